@@ -1,0 +1,1 @@
+from . import density, points, resampling, sampling  # noqa: F401

@@ -1,0 +1,27 @@
+import numpy as np
+from scipy import stats
+
+import repsim
+
+from ..race import Race, race
+
+
+@race("variance of 1e6 resamples of 31")
+def variances():
+    q, rng = repsim.mse_points(stats.norm, 31), np.random.default_rng(0)
+
+    def with_numpy():
+        shape = (2000, 31)  # batches that stay in the cache beat one large matrix
+        return np.concatenate(
+            [
+                rng.choice(q.points, shape, p=q.weights).var(axis=1, ddof=1)
+                for _ in range(500)
+            ]
+        )
+
+    return Race(
+        lambda: repsim.resample(q, "var", n_resamples=10**6, rng=rng).values,
+        {"choice + var": with_numpy},
+        {"choice + var": 20},
+        error=lambda values: abs(values.mean() - q.var()),
+    )

@@ -1,0 +1,29 @@
+"""Representative points for laws and data, and fast simulation with them."""
+
+from repsim import _config, _core
+from repsim._config import show_config
+from repsim._density.kde import KDE
+from repsim._density.optimal import optimal_bandwidth
+from repsim._points.choose import mse_points, quantile_points, random_points
+from repsim._points.discrete import Discrete
+from repsim._points.distance import cdf_distance
+from repsim._points.quantizer import Quantizer
+from repsim._resampling.resample import resample
+from repsim._study import compare
+
+__all__ = [
+    "KDE",
+    "Discrete",
+    "Quantizer",
+    "cdf_distance",
+    "compare",
+    "mse_points",
+    "optimal_bandwidth",
+    "quantile_points",
+    "random_points",
+    "resample",
+    "show_config",
+]
+__version__ = _core.version
+
+_config.choose_simd_level()

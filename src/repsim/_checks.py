@@ -1,0 +1,210 @@
+"""Checks of what callers pass. Every array enters through `as_array`."""
+
+import math
+import numbers
+import operator
+import os
+import sys
+import warnings
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from repsim._types import Array, Size
+
+MAX_POINTS = 10**7  # in a point set that the library computes
+MAX_ROWS = 2**30  # in a point set or data set that the caller gives
+MAX_DRAWS = 2**50
+
+_FLOAT64, _FLOAT32 = np.dtype(np.float64), np.dtype(np.float32)
+_PACKAGE = os.path.dirname(__file__) + os.sep
+
+
+def warn(message: str) -> None:
+    """Issue a RuntimeWarning that points at the caller's own line."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, RuntimeWarning, stacklevel=level)
+
+
+def check_memory(n_bytes: int, name: str) -> None:
+    """Refuse at once what overcommitted memory would let start and then kill."""
+    if n_bytes < 2**30:
+        return
+    if n_bytes > (memory := os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")):
+        raise MemoryError(
+            f"{name} needs {n_bytes // 2**30:,} GiB and this machine has "
+            f"{memory // 2**30:,} GiB; work in smaller pieces"
+        )
+
+
+def nan_error(name: str) -> ValueError:
+    return ValueError(f"{name} contains NaN; drop or fill those entries first")
+
+
+def _as_real(values: Any, name: str) -> NDArray[Any]:
+    if hasattr(values, "_mask") and np.ma.is_masked(values):
+        raise ValueError(
+            f"{name} has masked entries; pass {name}.compressed() or fill them"
+        )
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise ValueError(f"{name} must be a rectangular array of numbers") from error
+    if array.dtype.kind in "fiub":
+        return array
+    if array.dtype.kind == "O":
+        strays = (v for v in array.flat if not isinstance(v, numbers.Real))
+        kind = next((type(v).__name__ for v in strays), None)
+        if kind is None:
+            return array
+    else:
+        kind = array.dtype.name
+    raise TypeError(
+        f"{name} must hold real numbers, not {kind}; convert it and drop missing values"
+    )
+
+
+def as_array(
+    values: Any,
+    name: str,
+    *,
+    ndim: Collection[int] | None = None,
+    allow: str = "finite",
+    copy: bool = False,
+    keep_float32: bool = False,
+) -> Array:
+    """Return values as an aligned, C-contiguous array of native float64.
+
+    With `ndim`, the array must have one of those ranks and not be empty. `allow` is
+    "finite", "infinite", or "nan" for callers whose kernel finds NaN on its way.
+    """
+    array = values if type(values) is np.ndarray else _as_real(values, name)
+    if ndim is not None:
+        if array.ndim not in ndim:
+            shapes = " or ".join(("()", "(n,)", "(n, d)", "(m, n, d)")[k] for k in ndim)
+            raise ValueError(f"{name} must have shape {shapes}, not {array.shape}")
+        if not array.size:
+            raise ValueError(f"{name} is empty; pass at least one value")
+        if array.ndim and len(array) > MAX_ROWS:
+            raise ValueError(f"{name} is longer than the limit of {MAX_ROWS:,} rows")
+    dtype = _FLOAT32 if keep_float32 and array.dtype == _FLOAT32 else _FLOAT64
+    flags = array.flags
+    if copy or array.dtype != dtype or not (flags.c_contiguous and flags.aligned):
+        check_memory(8 * array.size, name)
+        array = np.array(_as_real(array, name), dtype, order="C")
+    if allow != "nan" and not np.isfinite(array).all():
+        if np.isnan(array).any():
+            raise nan_error(name)
+        if allow == "finite":
+            raise ValueError(f"{name} contains infinity; drop or clip those entries")
+    return array
+
+
+def as_probabilities(values: Any, name: str) -> Array:
+    q = as_array(values, name, allow="nan")
+    if q.size and not 0 <= q.min() <= q.max() <= 1:
+        if np.isnan(q).any():
+            raise nan_error(name)
+        raise ValueError(f"{name} must lie between 0 and 1")
+    return q
+
+
+def as_weights(values: Any, n: int, name: str = "weights") -> Array:
+    """Return n non-negative weights in a new array that sums to 1."""
+    weights = as_array(values, name, ndim=(1,), copy=True)
+    if len(weights) != n:
+        raise ValueError(f"{name} has {len(weights)} entries for {n} points")
+    if weights.min() < 0:
+        raise ValueError(f"{name} must not be negative")
+    if (largest := weights.max()) == 0:
+        raise ValueError(f"{name} are all zero; at least one must be positive")
+    if not 1e-200 < largest < 1e200:
+        weights /= largest
+    # Weights that are already normalised keep their last bits.
+    if abs((total := weights.sum()) - 1) > 1e-15:
+        weights /= total
+    return weights
+
+
+def as_count(value: Any, name: str, *, low: int = 1, high: int = MAX_POINTS) -> int:
+    try:
+        if isinstance(value, bool):
+            raise TypeError
+        count = operator.index(value)
+    except TypeError:
+        raise TypeError(f"{name} must be an integer, not {value!r}") from None
+    if count < low:
+        raise ValueError(f"{name} must be at least {low}, not {count}")
+    if count > high:
+        raise ValueError(f"{name} = {count:,} is past the limit of {high:,}")
+    return count
+
+
+def as_number(value: Any, name: str, *, above: float = -math.inf) -> float:
+    """Return a finite float that is greater than `above`."""
+    number = float(as_array(value, name, ndim=(0,)))
+    if not number > above:
+        raise ValueError(f"{name} must be greater than {above:g}, not {number:g}")
+    return number
+
+
+def as_interval(pair: Any, name: str) -> tuple[float, float]:
+    """Return (low, high) with low < high; None stands for an open end."""
+    try:
+        low, high = pair
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must be a pair (low, high), not {pair!r}") from None
+    ends = [-math.inf if low is None else low, math.inf if high is None else high]
+    low, high = as_array(ends, name, ndim=(1,), allow="infinite").tolist()
+    if not low < high:
+        raise ValueError(f"{name} must have low < high, not {pair!r}")
+    return low, high
+
+
+def as_choice(value: Any, name: str, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        listed = ", ".join(map(repr, choices))
+        raise ValueError(f"{name} must be one of {listed}, not {value!r}")
+    return value
+
+
+def as_shape(size: Size) -> tuple[int, ...]:
+    if size is None:
+        return ()
+    lengths = size if isinstance(size, tuple | list) or np.ndim(size) else (size,)
+    return tuple(as_count(k, "size", low=0, high=MAX_DRAWS) for k in lengths)  # type: ignore[union-attr]
+
+
+def as_output(
+    size: Size, out: Any, dtype: DTypeLike = np.float64, row: tuple[int, ...] = ()
+) -> NDArray[Any]:
+    """Return the array that draws go into: `out` if it is fit, or else a new one."""
+    if out is None:
+        if type(size) is int and 0 <= size < 2**20 and not row:
+            return np.empty(size, dtype)
+        shape = as_shape(size) + row
+        check_memory(8 * math.prod(shape), "size")
+        return np.empty(shape, dtype)
+    if not isinstance(out, np.ndarray) or out.dtype != dtype or hasattr(out, "_mask"):
+        raise TypeError(f"out must be a NumPy array of native {np.dtype(dtype).name}")
+    if not out.flags.carray:
+        raise ValueError("out must be writable, aligned and C-contiguous")
+    batch = out.shape[: out.ndim - len(row)] if size is None else as_shape(size)
+    if out.shape != batch + row:
+        raise ValueError(f"out has shape {out.shape}; the draws have {batch + row}")
+    return out
+
+
+def frozen(array: NDArray[Any]) -> NDArray[Any]:
+    """Return a view that cannot be made writable again."""
+    array.setflags(write=False)
+    return array.view()
+
+
+def unwrap(array: NDArray[Any]) -> Any:
+    """Return a scalar for a scalar argument, as NumPy's functions do."""
+    return array if array.ndim else array[()]

@@ -1,0 +1,1 @@
+"""Gaussian kernel density estimates."""

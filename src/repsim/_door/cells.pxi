@@ -1,0 +1,76 @@
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
+
+from repsim._kernels.locator cimport (
+    Real,
+    build_locator,
+    encode_all,
+    locate_one,
+    locator_slots,
+    look_up,
+)
+from repsim._kernels.simd cimport RS_FEW, rs_locator
+
+
+cdef bint encode_as(
+    const rs_locator* locator, const Real* x, void* out, int width, int64_t n
+) noexcept nogil:
+    if width == 1:
+        return encode_all(locator, x, <uint8_t*>out, n)
+    if width == 2:
+        return encode_all(locator, x, <uint16_t*>out, n)
+    return encode_all(locator, x, <uint32_t*>out, n)
+
+
+cdef class Steps:
+    """The step function that is values[k] on (edges[k - 1], edges[k]].
+
+    x is float32 or float64. The array methods return whether it holds NaN.
+    """
+
+    cdef rs_locator locator
+    cdef const double* heights
+    cdef int64_t n
+    cdef object edges, guide, values
+
+    def __init__(self, edges, values):
+        self.n = len(values)
+        self.edges = padded(edges, max(self.n, RS_FEW), INFINITY)
+        self.values = padded(values, RS_FEW, 0)
+        self.heights = doubles(self.values)
+        self.guide = empty(locator_slots(self.n - 1) + 1, np.int32)
+        build_locator(
+            &self.locator, doubles(self.edges), self.n - 1, <int32_t*>address(self.guide)
+        )
+
+    def cell(self, double x):
+        return locate_one(&self.locator, x)
+
+    def look_up(self, x, out):
+        cdef const void* data = address(x)
+        cdef double* result = doubles(out)
+        cdef int64_t n = len(x)
+        cdef bint single = x.itemsize == 4, nan
+        with nogil:
+            if single:
+                nan = look_up(
+                    &self.locator, self.heights, self.n, <const float*>data, result, n
+                )
+            else:
+                nan = look_up(
+                    &self.locator, self.heights, self.n, <const double*>data, result, n
+                )
+        return nan
+
+    def encode(self, x, out):
+        cdef const void* data = address(x)
+        cdef void* codes = address(out)
+        cdef int64_t n = len(x)
+        cdef int width = out.itemsize
+        cdef bint single = x.itemsize == 4, nan
+        with nogil:
+            if single:
+                nan = encode_as(&self.locator, <const float*>data, codes, width, n)
+            else:
+                nan = encode_as(&self.locator, <const double*>data, codes, width, n)
+        return nan

@@ -1,0 +1,63 @@
+# The vector loops of _simd/, as Cython sees them.
+from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
+
+
+cdef extern from "polynomials.h" nogil:
+    const double GAUSS_NODES[10]
+    const double GAUSS_WEIGHTS[10]
+
+
+cdef extern from "simd.h" nogil:
+    enum:
+        RS_LANES
+        RS_TILE
+        RS_CHUNK
+        RS_FEW
+    const uint64_t RS_GOLDEN
+
+    ctypedef struct rs_stream:
+        uint64_t state[4][8]
+        uint64_t tie_key
+        uint64_t position
+
+    ctypedef struct rs_table:
+        int64_t n
+        const uint64_t* first
+        const uint32_t* guide
+        int shift
+        uint32_t high[64]
+
+    ctypedef struct rs_locator:
+        int64_t n
+        const double* edges
+        const int32_t* guide
+        double origin
+        double scale
+        double last_slot
+
+    ctypedef struct rs_loops:
+        const char* name
+        void words(rs_stream*, uint64_t*, int64_t) noexcept nogil
+        void draw(
+            rs_stream*, const rs_table*, uint32_t*, int64_t, const double*
+        ) noexcept nogil
+        void take(
+            const double*, int64_t, const uint32_t*, double*, int64_t
+        ) noexcept nogil
+        int locate(const rs_locator*, const double*, uint32_t*, int64_t) noexcept nogil
+        void power_sums(
+            const double*, int64_t, const double*, double, int, double*
+        ) noexcept nogil
+        double gauss_sum(
+            const double*, const double*, int64_t, double, double, double
+        ) noexcept nogil
+        double tail_sum(
+            const double*, const double*, int64_t, double, double
+        ) noexcept nogil
+
+    const rs_loops* rs_simd
+    const rs_loops* rs_level(int rank)
+    uint32_t rs_cell_in_slot(const rs_locator* locator, uint32_t slot, double x)
+    void* rs_aligned(void* buffer)
+    uint64_t rs_mix(uint64_t z)
+    int64_t rs_search(const rs_table* table, int64_t low, uint64_t u)

@@ -1,0 +1,29 @@
+# The mean and the sum of squared deviations, in one pass over memory.
+from libc.stdint cimport int64_t
+from libc.string cimport memcpy
+
+from repsim._kernels.moments cimport PowerSums, start_run
+from repsim._kernels.simd cimport RS_CHUNK
+
+ctypedef (double, double) Summary
+
+
+cdef inline Summary summarise(const double* x, int64_t n) noexcept nogil:
+    cdef double run[2048]
+    cdef PowerSums p
+    cdef double origin = 0, mean = 0, squares = 0, shift, gap
+    cdef int64_t done = 0, count
+    p.unit, p.order = 1, 2
+    while done < n:
+        count = min(n - done, <int64_t>RS_CHUNK)
+        memcpy(run, x + done, count * sizeof(double))
+        start_run(&p, 0, run, count)
+        if not done:
+            origin = p.centre[0]
+        shift = p.sums[0][0] / count
+        gap = (p.centre[0] - origin) + shift - mean
+        mean += gap * count / (done + count)
+        squares += p.sums[1][0] - shift * p.sums[0][0]
+        squares += gap * gap * count * done / (done + count)
+        done += count
+    return origin + mean, squares

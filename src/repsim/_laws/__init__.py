@@ -1,0 +1,1 @@
+"""Probability laws, and the one internal form that they all take."""

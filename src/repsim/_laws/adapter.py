@@ -1,0 +1,134 @@
+"""The one adapter from every kind of law to `LawForm`."""
+
+import math
+import sys
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from repsim._checks import as_array
+from repsim._laws.form import LawForm
+from repsim._laws.panels import Panels
+from repsim._laws.tabulate import SEED_LEVELS, tabulate
+from repsim._types import Array, Function
+
+_LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
+
+
+def _tabulate(form: LawForm, landmarks: Array | None = None) -> Panels:
+    seeds = form.ppf(SEED_LEVELS)
+    if landmarks is not None:
+        seeds = np.append(seeds, landmarks)
+    return tabulate(seeds, form.support, pdf=form.pdf, cdf=form.cdf, ppf=form.ppf)
+
+
+def normal_form(loc: float = 0.0, scale: float = 1.0) -> LawForm:
+    special = sys.modules.get("scipy.special") or __import__("scipy.special").special
+    return LawForm(
+        lambda z: np.exp(-z * z / 2 - _LOG_ROOT_TWO_PI),
+        lambda z: -z * z / 2 - _LOG_ROOT_TWO_PI,
+        special.ndtr,
+        lambda z: special.ndtr(-z),
+        special.ndtri,
+        lambda q: -special.ndtri(q),
+        (-math.inf, math.inf),
+        _tabulate,
+        loc,
+        scale,
+        "normal",
+    )
+
+
+def _scalar(value: Any) -> float:
+    if type(value) is float or type(value) is int:
+        return float(value)
+    array = as_array(value, "a parameter of the law", allow="nan")
+    if array.size != 1:
+        raise ValueError("the law has array parameters; pass one law at a time")
+    return float(array.item())
+
+
+def _invalid(name: str) -> ValueError:
+    return ValueError(f"the parameters of the law {name} are not valid")
+
+
+def _classic_form(stats: Any, family: Any, args: Any, keywords: Any) -> LawForm:
+    discrete = isinstance(family, stats.rv_discrete)
+    names = family.shapes.replace(",", " ").split() if family.shapes else []
+    given = dict(zip([*names, "loc", "scale"], args, strict=False), **keywords)
+    if any(name not in given for name in names):
+        raise TypeError(
+            f"the law {family.name} needs its parameters; "
+            f"freeze it, as in {family.name}({family.shapes})"
+        )
+    loc, scale = _scalar(given.get("loc", 0)), _scalar(given.get("scale", 1))
+    if not (math.isfinite(loc) and 0 < scale < math.inf):
+        raise _invalid(family.name)
+    if type(family) is type(stats.norm):
+        return normal_form(loc, scale)
+
+    # The shape of poisson_binom is itself a vector.
+    vector = family.name == "poisson_binom"
+    shapes = [given[name] if vector else _scalar(given[name]) for name in names]
+    low, high = map(float, family.support(*shapes))
+    if math.isnan(low):
+        raise _invalid(family.name)
+    if family.name == "vonmises":  # SciPy repeats its density along the whole line
+        low, high = -math.pi, math.pi
+
+    def bind(name: str) -> Function:
+        method = getattr(family, name)
+        return lambda z: method(z, *shapes)
+
+    density = ("pmf", "logpmf") if discrete else ("pdf", "logpdf")
+    pdf, logpdf, cdf, sf, ppf, isf = map(bind, (*density, "cdf", "sf", "ppf", "isf"))
+    steps = getattr(family, "_hbins", None)  # where an rv_histogram jumps
+    form = LawForm(
+        pdf, logpdf, cdf, sf, ppf, isf, (low, high), partial(_tabulate, landmarks=steps)
+    )
+    form.loc, form.scale = loc, scale
+    form.kind = "discrete" if discrete else "continuous"
+    return form
+
+
+def _modern_form(stats: Any, law: Any) -> LawForm:
+    low, high = map(_scalar, law.support())
+    if math.isnan(low):
+        raise _invalid(str(law))
+    if isinstance(law, stats.Normal):
+        return normal_form(_scalar(law.mu), _scalar(law.sigma))
+    parts = [part.icdf(SEED_LEVELS) for part in getattr(law, "components", [])]
+    seeded = partial(_tabulate, landmarks=np.concatenate([[], *parts]))
+    tails = law.cdf, law.ccdf, law.icdf, law.iccdf
+    if any(base.__name__ == "DiscreteDistribution" for base in type(law).__mro__):
+        return LawForm(
+            law.pmf, law.logpmf, *tails, (low, high), seeded, kind="discrete"
+        )
+    return LawForm(law.pdf, law.logpdf, *tails, (low, high), seeded)
+
+
+def find_law(source: Any) -> LawForm | None:
+    """Return the internal form of a law, or None if source is not one."""
+    if hasattr(source, "_law_form"):
+        return source._law_form()
+    # A caller who holds one of SciPy's laws has already imported scipy.stats.
+    if (stats := sys.modules.get("scipy.stats")) is None:
+        return None
+    families = stats.rv_continuous, stats.rv_discrete
+    if isinstance(source, families):
+        return _classic_form(stats, source, (), {})
+    if isinstance(getattr(source, "dist", None), families):
+        return _classic_form(stats, source.dist, source.args, source.kwds)
+    if hasattr(source, "iccdf") and not isinstance(source, type):
+        return _modern_form(stats, source)
+    return None
+
+
+def as_law(law: Any, name: str = "law") -> LawForm:
+    if (form := find_law(law)) is None:
+        raise TypeError(
+            f"{name} must be a one-dimensional scipy.stats distribution, a KDE or a "
+            f"Law, not {type(law).__name__}"
+        )
+    return form

@@ -1,0 +1,59 @@
+"""The internal form of a one-dimensional law."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+from repsim._checks import warn
+from repsim._laws.panels import Panels
+from repsim._types import Array, Function
+
+_NORMAL_MOMENTS = (0.0, 1.0, 0.0, 3.0)
+
+
+@dataclass
+class LawForm:
+    """The law of loc + scale * Z.
+
+    The functions, the support and the panels are those of Z, which keeps a far
+    location or an extreme scale from costing digits.
+    """
+
+    pdf: Function
+    logpdf: Function
+    cdf: Function
+    sf: Function
+    ppf: Function
+    isf: Function
+    support: tuple[float, float]
+    tabulate: Callable[["LawForm"], Panels]
+    loc: float = 0.0
+    scale: float = 1.0
+    kind: Literal["normal", "continuous", "discrete"] = "continuous"
+
+    def to_x(self, z: Array) -> Array:
+        return self.loc + self.scale * z
+
+    def to_z(self, x: Array) -> Array:
+        return (x - self.loc) / self.scale
+
+    @cached_property
+    def panels(self) -> Panels:
+        if self.kind == "discrete":
+            raise TypeError("this needs a law with a density, not a discrete one")
+        panels = self.tabulate(self)
+        if panels.error > 1e-8:
+            warn(
+                f"the law's density could be integrated only to {panels.error:.1g}, "
+                "and results are no better; it is noisy or disagrees with its CDF"
+            )
+        return panels
+
+    def moment(self, order: int) -> float:
+        """Return the mean of X for order 1, and else its central moment."""
+        if self.kind == "normal":
+            moment = _NORMAL_MOMENTS[order - 1]
+        else:
+            moment = self.panels.moment(order)
+        return moment * self.scale**order + (self.loc if order == 1 else 0)

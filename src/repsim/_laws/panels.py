@@ -1,0 +1,144 @@
+"""A density held as Chebyshev series on panels, which compiled code can integrate."""
+
+import math
+from functools import cache, cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev, legendre
+
+from repsim import _core
+from repsim._blocks import map_array
+from repsim._types import Array
+
+TERMS = 17
+NODES = (1 - np.cos(np.pi * np.arange(TERMS) / (TERMS - 1))) / 2  # on [0, 1]
+_BLOCK = 2**15
+
+
+class Tail(NamedTuple):
+    """What lies past the last panel, taken as a power law."""
+
+    mass: float = 0.0
+    power: float = math.inf  # moments of this order and above are not finite
+
+
+@cache
+def gauss_rule(n: int) -> tuple[Array, Array]:
+    """Return Gauss-Legendre nodes and weights on [0, 1]."""
+    nodes, weights = legendre.leggauss(n)
+    return (nodes + 1) / 2, weights / 2
+
+
+def series_masses(series: Array) -> Array:
+    return series[:, ::2] @ (1 / (1 - np.arange(0, TERMS, 2) ** 2))
+
+
+def constant_series(masses: Array) -> Array:
+    series = np.zeros((len(masses), TERMS))
+    series[:, 0] = masses
+    return series
+
+
+class Panels:
+    """A normalised piecewise-polynomial density.
+
+    Row i of `series` gives the density times the panel's width between edges i and
+    i + 1. `total` is its mass as given, and `error` the share of it that is in doubt.
+    """
+
+    def __init__(
+        self,
+        edges: Array,
+        series: Array,
+        tails: tuple[Tail, Tail] = (Tail(), Tail()),
+        error: float = 0.0,
+    ) -> None:
+        masses = np.maximum(series_masses(series), 0)
+        held = np.flatnonzero(masses)
+        first, stop = held[0], held[-1] + 1
+        masses = masses[first:stop]
+        self.total = float(masses.sum())
+        self.edges = edges[first : stop + 1].copy()
+        self.series = series[first:stop] / self.total
+        self.masses = masses / self.total
+        self.below = np.append(0.0, _core.cumulative(masses))
+        self.above = np.append(_core.cumulative(masses[::-1].copy())[::-1], 0.0)
+        self.tails, self.error = tails, error
+        self.kernel = _core.PanelDensity(
+            self.edges, self.series, self.below, self.above
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Panels, (self.edges, self.series, self.tails, self.error)
+
+    def shifted(self, offset: float) -> "Panels":
+        return Panels(self.edges + offset, self.series, self.tails, self.error)
+
+    def _apply(self, kernel: Any, x: Array) -> Array:
+        return map_array(kernel, np.asarray(x, np.float64, order="C"), _BLOCK)
+
+    def pdf(self, x: Array) -> Array:
+        return self._apply(self.kernel.pdf, x)
+
+    def cdf(self, x: Array) -> Array:
+        return self._apply(partial(self.kernel.tail, False), x)
+
+    def sf(self, x: Array) -> Array:
+        return self._apply(partial(self.kernel.tail, True), x)
+
+    def ppf(self, q: Array) -> Array:
+        return self._apply(partial(self.kernel.quantile, False), q)
+
+    def isf(self, q: Array) -> Array:
+        return self._apply(partial(self.kernel.quantile, True), q)
+
+    @cached_property
+    def median(self) -> float:
+        return float(self.ppf(np.array(0.5)))
+
+    @property
+    def tail_power(self) -> float:
+        return min(tail.power for tail in self.tails)
+
+    def has_moment(self, order: float) -> bool:
+        return self.tail_power > order + 1e-3
+
+    @cached_property
+    def square_integrable(self) -> bool:
+        """Whether the integral of the squared density settles at every pole."""
+        widths = np.diff(self.edges)
+        squares = self.masses * (self.masses / widths)
+        # Only a pole draws panels this much narrower than the law's middle half.
+        narrow = widths < 1e-12 * np.ptp(self.ppf(np.array([0.25, 0.75])))
+        return bool(squares[narrow].sum() < 0.02 * squares.sum())
+
+    def heights(self, nodes: Array) -> Array:
+        """Return the density times the width, at the same nodes in every panel."""
+        basis = chebyshev.chebvander(2 * nodes - 1, TERMS - 1)
+        return np.maximum(self.series @ basis.T, 0)
+
+    def beyond(self, order: int) -> tuple[float, float]:
+        """Return the part of a moment about the median that lies past either end."""
+        low, high = (
+            tail.mass * (edge - self.median) ** order / (1 - order / tail.power)
+            if tail.mass
+            else 0.0
+            for tail, edge in zip(self.tails, self.edges[[0, -1]], strict=True)
+        )
+        return low, high
+
+    def moment(self, order: int) -> float:
+        """Return the mean for order 1, and else the central moment, up to order 4."""
+        if not self.has_moment(order):
+            return math.nan if order % 2 else math.inf
+        nodes, weights = gauss_rule(11)
+        masses = self.heights(nodes) * weights
+        widths = np.diff(self.edges)[:, None]
+        offsets = (self.edges[:-1, None] - self.median) + widths * nodes
+        shift = (masses * offsets).sum() + sum(self.beyond(1))
+        if order == 1:
+            return float(self.median + shift)
+        return float(
+            (masses * (offsets - shift) ** order).sum() + sum(self.beyond(order))
+        )

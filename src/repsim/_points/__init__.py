@@ -1,0 +1,1 @@
+"""Weighted point sets, and the ways to choose them."""

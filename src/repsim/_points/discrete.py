@@ -1,0 +1,275 @@
+"""The weighted point set that everything else takes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from repsim import _core
+from repsim._checks import (
+    as_array,
+    as_output,
+    as_probabilities,
+    as_weights,
+    frozen,
+    warn,
+)
+from repsim._points.steps import apply_steps
+from repsim._random import fill
+from repsim._results import plain
+from repsim._types import Array, Indices, Seed, Size
+
+
+class Discrete:
+    """An immutable set of weighted points.
+
+    Parameters
+    ----------
+    points : array_like, shape (n,)
+        Finite values. Their order is kept.
+    weights : array_like, shape (n,), optional
+        Non-negative weights, which are normalised. Equal by default.
+
+    Examples
+    --------
+    >>> import repsim
+    >>> coin = repsim.Discrete([0, 1], [1, 3])
+    >>> coin.weights
+    array([0.25, 0.75])
+    >>> coin.mean(), coin.var()
+    (0.75, 0.1875)
+    """
+
+    def __init__(self, points: ArrayLike, weights: ArrayLike | None = None) -> None:
+        array = as_array(points, "points", ndim=(1,), copy=True)
+        self._hold(array, None if weights is None else as_weights(weights, len(array)))
+
+    def _hold(self, points: Array, weights: Array | None) -> None:
+        self._points = frozen(points)
+        self._weights = None if weights is None else frozen(weights)
+
+    @classmethod
+    def _adopt(cls, points: Array, weights: Array | None = None) -> Self:
+        """Take arrays that are already checked and that no caller holds."""
+        self = cls.__new__(cls)
+        self._hold(points, weights)
+        return self
+
+    @property
+    def points(self) -> Array:
+        """The points, read-only."""
+        return self._points.view()
+
+    @property
+    def weights(self) -> Array:
+        """The weights, read-only. They sum to 1."""
+        return self._masses.view()
+
+    @cached_property
+    def _masses(self) -> Array:
+        if self._weights is None:
+            return frozen(np.full(len(self), 1 / len(self)))
+        return self._weights
+
+    def __len__(self) -> int:
+        return len(self._points)
+
+    def __repr__(self) -> str:
+        points, weights = (
+            np.array2string(a, precision=4, threshold=8, separator=", ")
+            for a in (self._points, self._masses)
+        )
+        return (
+            f"{type(self).__name__}(n={len(self)}, points={points}, weights={weights})"
+        )
+
+    @cached_property
+    def _live(self) -> tuple[Array, Array | None]:
+        """The points of positive weight, and their weights unless these are equal."""
+        points, weights = self._points, self._weights
+        if weights is not None and not weights.all():
+            points, weights = points[weights > 0], weights[weights > 0]
+        if weights is not None and weights.min() == weights.max():
+            weights = None
+        return points, weights
+
+    def _centred(self) -> tuple[Any, Array, Any]:
+        """Return the mean, deviations from it of order 1, and their unit."""
+        points, weights = self._live
+        origin = points[0 if weights is None else weights.argmax()]
+        offsets = points - origin
+        shift = np.average(offsets, 0, weights)
+        offsets -= shift
+        unit = np.ldexp(1.0, np.frexp(abs(offsets).max(axis=0))[1] - 1)
+        return origin + shift, offsets / unit, unit
+
+    def _moment(self, deviations: Array, order: int) -> Any:
+        return np.average(deviations**order, 0, self._live[1])
+
+    def _shape(self, order: int, name: str) -> Any:
+        deviations = self._centred()[1]
+        spread = self._moment(deviations, 2)
+        if not np.all(spread):
+            warn(f"the {name} of a single value is not defined, and is given as NaN")
+            spread = np.where(spread > 0, spread, math.nan)
+        return plain(self._moment(deviations, order) / spread ** (order / 2))
+
+    def mean(self) -> Any:
+        """Return the weighted mean."""
+        return plain(self._centred()[0])
+
+    def var(self) -> Any:
+        """Return the variance of the point set as a law, without any correction."""
+        _, deviations, unit = self._centred()
+        return plain(self._moment(deviations, 2) * unit * unit)
+
+    def std(self) -> Any:
+        """Return the square root of `var`."""
+        _, deviations, unit = self._centred()
+        return plain(np.sqrt(self._moment(deviations, 2)) * unit)
+
+    def skewness(self) -> Any:
+        """Return the third central moment over the cube of `std`."""
+        return self._shape(3, "skewness")
+
+    def kurtosis(self) -> Any:
+        """Return the excess kurtosis, which is 0 for the normal law."""
+        return self._shape(4, "kurtosis") - 3
+
+    def cov(self) -> Array:
+        """Return the covariance matrix, of shape (d, d); (1, 1) in one dimension."""
+        _, deviations, unit = self._centred()
+        columns, weights = deviations.reshape(len(deviations), -1), self._live[1]
+        columns *= np.sqrt(1 / len(columns) if weights is None else weights[:, None])
+        return columns.T @ columns * np.outer(unit, unit)
+
+    def expect(self, f: Callable[[Array], ArrayLike]) -> Any:
+        """Return the weighted mean of a function of the points.
+
+        Parameters
+        ----------
+        f : callable
+            Takes the array of all points with positive weight, and returns one value,
+            or one array, for each along its first axis.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from scipy import stats
+        >>> import repsim
+        >>> round(repsim.mse_points(stats.norm, 1000).expect(np.cos), 5)
+        0.60653
+        """
+        points, weights = self._live
+        values = np.asarray(f(points.copy()))
+        if values.shape[:1] != points.shape[:1]:
+            raise ValueError(
+                f"f must return one value for each of the {len(points)} points, "
+                f"not shape {values.shape}; wrap a scalar function in np.vectorize"
+            )
+        return plain(np.average(values, 0, weights))
+
+    @cached_property
+    def _staircase(self) -> tuple[Array, Array]:
+        """The points of positive weight in ascending order, and the CDF at each."""
+        points, weights = self._live
+        if weights is None:
+            return np.sort(points), np.arange(1, len(points) + 1) / len(points)
+        order = np.argsort(points)
+        return points[order], _core.cumulative(weights[order])
+
+    @cached_property
+    def _cdf_steps(self) -> _core.Steps:
+        points, levels = self._staircase
+        return _core.Steps(np.nextafter(points, -np.inf), np.append(0.0, levels))
+
+    @cached_property
+    def _ppf_steps(self) -> _core.Steps:
+        points, levels = self._staircase
+        # Rounding must not hide a light last point from q = 1.
+        return _core.Steps(np.minimum(levels[:-1], 1 - 2.0**-53), points)
+
+    def cdf(self, x: ArrayLike) -> Any:
+        """Return the weight of the points that are at most x.
+
+        Examples
+        --------
+        >>> import repsim
+        >>> repsim.Discrete([3, 1], [1, 3]).cdf([0, 1, 3])
+        array([0.  , 0.75, 1.  ])
+        """
+        return apply_steps(self._cdf_steps.look_up, x)
+
+    def ppf(self, q: ArrayLike) -> Any:
+        """Return the least point of positive weight at which `cdf` reaches q.
+
+        Examples
+        --------
+        >>> import repsim
+        >>> repsim.Discrete([3, 1], [1, 3]).ppf([0, 0.75, 0.76])
+        array([1., 1., 3.])
+        """
+        return apply_steps(self._ppf_steps.look_up, as_probabilities(q, "q"))
+
+    @cached_property
+    def _sampler(self) -> _core.PointSampler:
+        return _core.PointSampler(*self._live)
+
+    @cached_property
+    def _index_sampler(self) -> _core.PointSampler:
+        return _core.PointSampler(np.flatnonzero(self._masses), self._live[1])
+
+    def sample(
+        self,
+        size: Size = None,
+        *,
+        rng: Seed = None,
+        out: Array | None = None,
+        workers: int = 1,
+    ) -> Any:
+        """Draw points, with replacement, in constant time each.
+
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+            The shape of the draws. By default that of `out`, or else one draw.
+        rng : int or numpy.random.Generator, optional
+            A seed gives the same draws on every CPU and for any `workers`.
+        out : ndarray, optional
+            A C-contiguous float64 array to fill.
+        workers : int, default 1
+            Threads; -1 for all cores.
+
+        Examples
+        --------
+        >>> import repsim
+        >>> repsim.Discrete([0, 1], [1, 3]).sample((2, 3), rng=0).shape
+        (2, 3)
+        """
+        return fill(self._sampler, as_output(size, out), rng, workers)
+
+    def sample_indices(
+        self,
+        size: Size = None,
+        *,
+        rng: Seed = None,
+        out: Indices | None = None,
+        workers: int = 1,
+    ) -> Any:
+        """Draw the int64 positions of the points that `sample` would draw.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import repsim
+        >>> die = repsim.Discrete([1, 2, 3, 4, 5, 6])
+        >>> index = die.sample_indices(5, rng=0)
+        >>> np.array_equal(die.points[index], die.sample(5, rng=0))
+        True
+        """
+        return fill(self._index_sampler, as_output(size, out, np.int64), rng, workers)

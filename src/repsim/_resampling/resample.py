@@ -1,0 +1,102 @@
+"""The distribution of a statistic under resampling."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from repsim._checks import MAX_DRAWS, MAX_ROWS, as_array, as_count, warn
+from repsim._points.discrete import Discrete
+from repsim._random import draw_key
+from repsim._resampling.engine import Resampler, block_rows, collect, power_unit
+from repsim._resampling.statistic import as_statistic
+from repsim._results import Result, plain
+from repsim._types import Seed, Statistic
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ResampleResult(Result):
+    """What `resample` returns."""
+
+    mean: Any
+    std: Any
+    mc_error: Any
+    values: Any
+
+
+def resample(
+    source: Any,
+    statistic: Statistic,
+    size: int | None = None,
+    *,
+    n_resamples: int = 9999,
+    rng: Seed = None,
+    workers: int = 1,
+    executor: Executor | None = None,
+    progress: bool = False,
+) -> ResampleResult:
+    """Draw many samples from a source and compute a statistic of each.
+
+    Parameters
+    ----------
+    source : Discrete or array_like
+        What to draw from, with replacement.
+    statistic : str, sequence of str, or callable
+        Names run in compiled code, fused with the draws; a sequence gives one column
+        each, from the same draws. A callable gets those same draws, in batches if it
+        takes ``axis`` and else one sample at a time.
+    size : int, optional
+        The size of each sample. By default the number of points.
+    n_resamples : int, default 9999
+        The number of samples.
+    rng : int or numpy.random.Generator, optional
+        A seed gives the same values for any `workers` and `executor`.
+    workers : int, default 1
+        Threads; -1 for all cores.
+    executor : concurrent.futures.Executor, optional
+        Runs the blocks in place of local threads.
+    progress : bool, default False
+        Show a progress bar. Needs tqdm.
+
+    Returns
+    -------
+    result
+        ``values`` has one row for each sample. ``mean`` and ``std`` describe them, and
+        ``mc_error`` is the standard error of ``mean``. Values that are NaN are counted
+        in a warning and left out of those three.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> import repsim
+    >>> points = repsim.mse_points(stats.norm, 31)
+    >>> result = repsim.resample(points, "kurtosis", n_resamples=10**6, rng=0)
+    >>> round(result.mean, 2)
+    -0.2
+    """
+    n_resamples = as_count(n_resamples, "n_resamples", high=MAX_DRAWS)
+    if not isinstance(source, Discrete):
+        source = Discrete._adopt(as_array(source, "source", ndim=(1,), copy=True))
+    size = as_count(len(source) if size is None else size, "size", high=MAX_ROWS)
+    chosen = as_statistic(statistic, size)
+    values, summary = collect(
+        Resampler(source, chosen, size, draw_key(rng), power_unit(source._live[0])),
+        n_resamples,
+        block_rows(size),
+        workers=workers,
+        executor=executor,
+        progress=progress,
+    )
+    count, mean, std = summary.estimates()
+    if undefined := n_resamples - int(count.min()):
+        warn(
+            f"the statistic is NaN for {undefined} of {n_resamples} resamples, as the "
+            "skewness of equal values is; mean, std and mc_error leave those out"
+        )
+    error = std / np.sqrt(np.maximum(count, 1))
+    return ResampleResult(plain(mean), plain(std), plain(error), values)

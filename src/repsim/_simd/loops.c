@@ -1,0 +1,23 @@
+/* Built once for each CPU level, which RS_LEVEL names. */
+#include "words.h"
+
+#include "draw.h"
+#include "gauss.h"
+#include "locate.h"
+#include "power_sums.h"
+
+#define PASTE(a, b) a##b
+#define TABLE(level) PASTE(rs_loops_, level)
+#define QUOTE(word) #word
+#define NAME(level) QUOTE(level)
+
+const rs_loops TABLE(RS_LEVEL) = {
+    .name = NAME(RS_LEVEL),
+    .words = words,
+    .draw = draw,
+    .take = take,
+    .locate = locate,
+    .power_sums = power_sums,
+    .gauss_sum = gauss_sum,
+    .tail_sum = tail_sum,
+};

@@ -1,0 +1,97 @@
+/* What the kernels see of the vector loops: their data, and one table per CPU level. */
+#ifndef RS_SIMD_H
+#define RS_SIMD_H
+#include <stdint.h>
+
+enum {
+    RS_LANES = 8,    /* generators in a stream, whatever the vector width */
+    RS_TILE = 16,    /* columns of a tile; draws are made in multiples of this */
+    RS_CHUNK = 2048, /* most values in one call of a buffered loop */
+    RS_FEW = 32      /* tables are padded to this length, to be loaded whole */
+};
+
+typedef struct {
+    uint64_t state[4][RS_LANES]; /* xoshiro256++ */
+    uint64_t tie_key, position;  /* give the low half of a draw, when it matters */
+} rs_stream;
+
+/* Draw k stands for the 64-bit uniforms from first[k] up to first[k + 1]. */
+typedef struct {
+    int64_t n;
+    const uint64_t *first; /* NULL for equal weights */
+    const uint32_t *guide; /* see draw_table.pxd */
+    int shift;             /* bits of a 32-bit word below its slot number */
+    uint32_t high[2 * RS_FEW]; /* upper halves of first[1...], then all ones */
+} rs_table;
+
+/* Ascending edges, and an even grid that brackets a search among them. */
+typedef struct {
+    int64_t n;
+    const double *edges;  /* followed by +inf: once, and up to RS_FEW entries */
+    const int32_t *guide; /* the edges before each slot; inverted if it holds several */
+    double origin, scale, last_slot;
+} rs_locator;
+
+typedef struct {
+    const char *name;
+    void (*words)(rs_stream *, uint64_t *out, int64_t count);
+    void (*draw)(rs_stream *, const rs_table *, uint32_t *out, int64_t count,
+                 const double *ahead);
+    void (*take)(const double *values, int64_t n, const uint32_t *index, double *out,
+                 int64_t count);
+    int (*locate)(const rs_locator *, const double *x, uint32_t *out, int64_t count);
+    void (*power_sums)(const double *tile, int64_t rows, const double *centre,
+                       double unit, int order, double *sums);
+    double (*gauss_sum)(const double *x, const double *w, int64_t n, double at,
+                        double inverse_width, double lift);
+    double (*tail_sum)(const double *x, const double *w, int64_t n, double at,
+                       double inverse_width);
+} rs_loops;
+
+extern const rs_loops *rs_simd;
+
+/* The levels that this CPU runs, slowest first; NULL past the last. */
+const rs_loops *rs_level(int rank);
+
+/* The first cache line of a buffer that has 64 bytes to spare. */
+static inline void *rs_aligned(void *buffer) { return (char *)buffer + (-(uintptr_t)buffer & 63); }
+
+/* The output function of SplitMix64. */
+static inline uint64_t rs_mix(uint64_t z)
+{
+    z = (z ^ (z >> 30)) * 0xbf58476d1ce4e5b9u;
+    z = (z ^ (z >> 27)) * 0x94d049bb133111ebu;
+    return z ^ (z >> 31);
+}
+
+#define RS_GOLDEN 0x9e3779b97f4a7c15u
+
+/* The draw for the uniform u, searching upward from a draw that is not too high. */
+static inline int64_t rs_search(const rs_table *table, int64_t low, uint64_t u)
+{
+    if (!table->first) {
+        uint64_t n = (uint64_t)table->n;
+        return (int64_t)(((u >> 32) * n + (((u & 0xffffffffu) * n) >> 32)) >> 32);
+    }
+    int64_t step = 1;
+    for (; low + step < table->n && table->first[low + step] <= u; step *= 2)
+        low += step;
+    for (step /= 2; step; step /= 2)
+        if (low + step < table->n && table->first[low + step] <= u)
+            low += step;
+    return low;
+}
+
+static inline uint32_t rs_cell_in_slot(const rs_locator *locator, uint32_t slot, double x)
+{
+    int32_t low = locator->guide[slot];
+    if (__builtin_expect(low < 0, 0)) {
+        int32_t next = locator->guide[slot + 1];
+        low = ~low;
+        for (int32_t left = (next < 0 ? ~next : next) - low; left > 1; left -= left / 2)
+            low += locator->edges[low + left / 2 - 1] < x ? left / 2 : 0;
+    }
+    return (uint32_t)low + (locator->edges[low] < x);
+}
+
+#endif

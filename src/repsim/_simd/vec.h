@@ -1,0 +1,154 @@
+/* Vectors of the native width. All that differs between CPU levels is in this file.
+ * There are no gather instructions: on the many CPUs patched against Downfall, plain
+ * loads are several times faster. */
+#ifndef RS_VEC_H
+#define RS_VEC_H
+#include "simd.h"
+#include <math.h>
+#include <string.h>
+
+#if defined(__AVX512F__)
+#define W 8
+#elif defined(__AVX2__)
+#define W 4
+#else
+#define W 2
+#endif
+#ifdef __SSE2__
+#include <immintrin.h>
+#endif
+
+#define INLINE static inline __attribute__((always_inline))
+#define VECTOR(bytes) __attribute__((vector_size(bytes), aligned(1), may_alias))
+#define EACH(i, n) for (int i = 0; i < (n); i++)
+
+typedef double vd VECTOR(8 * W);
+typedef int64_t vl VECTOR(8 * W);
+typedef uint64_t vu VECTOR(8 * W);
+typedef uint32_t vw VECTOR(8 * W); /* 2 W words */
+typedef int32_t vi VECTOR(4 * W);  /* W indices */
+
+INLINE vd load(const double *p) { return *(const vd *)p; }
+INLINE void store(double *p, vd v) { *(vd *)p = v; }
+INLINE vd splat(double x) { return x - (vd){0}; }
+INLINE vd magnitude(vd x) { return (vd)((vl)x & INT64_MAX); }
+
+/* May point past the end of the array, as the hardware allows and C does not. */
+INLINE void prefetch(const double *array, int64_t i)
+{
+    __builtin_prefetch((const void *)((uintptr_t)array + 8 * (uintptr_t)i), 0, 2);
+}
+
+INLINE double total(vd v)
+{
+    double half[W / 2];
+    EACH(i, W / 2) half[i] = v[i] + v[i + W / 2];
+    for (int n = W / 4; n; n /= 2)
+        EACH(i, n) half[i] += half[i + n];
+    return half[0];
+}
+
+#if W == 8
+#define IN_REGISTERS 32
+INLINE vd muladd(vd a, vd b, vd c) { return _mm512_fmadd_pd(a, b, c); }
+INLINE vd lesser(vd a, vd b) { return _mm512_min_pd(a, b); }
+INLINE vd greater(vd a, vd b) { return _mm512_max_pd(a, b); }
+INLINE unsigned bits_less(vd a, vd b) { return _mm512_cmp_pd_mask(a, b, _CMP_LT_OQ); }
+INLINE vd if_less(vd a, vd b, vd yes, vd no)
+{
+    return _mm512_mask_blend_pd((__mmask8)bits_less(a, b), no, yes);
+}
+INLINE vd load_part(const double *p, int64_t n, double fill)
+{
+    return _mm512_mask_loadu_pd(splat(fill), (__mmask8)((1u << n) - 1), p);
+}
+INLINE vw pick_words(const vw *table, vw i)
+{
+    return (vw)_mm512_permutex2var_epi32((__m512i)table[0], (__m512i)i, (__m512i)table[1]);
+}
+INLINE vl widen(vi i) { return (vl)_mm512_cvtepu32_epi64((__m256i)i); }
+INLINE vd pick(const vd *table, vl i)
+{
+    __m512i wide = (__m512i)i;
+    return _mm512_mask_blend_pd(_mm512_test_epi64_mask(wide, _mm512_set1_epi64(16)),
+                                _mm512_permutex2var_pd(table[0], wide, table[1]),
+                                _mm512_permutex2var_pd(table[2], wide, table[3]));
+}
+INLINE unsigned bits_at_least(vw a, vw b)
+{
+    return _mm512_cmpge_epu32_mask((__m512i)a, (__m512i)b);
+}
+INLINE vw add_if_above(vw sum, vw a, vw b, uint32_t step)
+{
+    return (vw)_mm512_mask_add_epi32((__m512i)sum,
+                                     _mm512_cmpgt_epu32_mask((__m512i)a, (__m512i)b),
+                                     (__m512i)sum, _mm512_set1_epi32((int)step));
+}
+INLINE vu multiply_low_halves(vu a, vu b) { return (vu)_mm512_mul_epu32((__m512i)a, (__m512i)b); }
+
+#else
+INLINE vd if_less(vd a, vd b, vd yes, vd no)
+{
+    vl mask = (vl)(a < b);
+    return (vd)((mask & (vl)yes) | (~mask & (vl)no));
+}
+INLINE vd load_part(const double *p, int64_t n, double fill)
+{
+    vd v;
+    EACH(i, W) v[i] = i < n ? p[i] : fill;
+    return v;
+}
+INLINE vw add_if_above(vw sum, vw a, vw b, uint32_t step) { return sum + ((vw)(a > b) & step); }
+
+#if W == 4
+#define IN_REGISTERS 8
+INLINE vd muladd(vd a, vd b, vd c) { return _mm256_fmadd_pd(a, b, c); }
+INLINE vd lesser(vd a, vd b) { return _mm256_min_pd(a, b); }
+INLINE vd greater(vd a, vd b) { return _mm256_max_pd(a, b); }
+INLINE unsigned bits_less(vd a, vd b) { return (unsigned)_mm256_movemask_pd((__m256d)(a < b)); }
+INLINE vw pick_words(const vw *table, vw i)
+{
+    return (vw)_mm256_permutevar8x32_epi32((__m256i)table[0], (__m256i)i);
+}
+INLINE unsigned bits_at_least(vw a, vw b) { return (unsigned)_mm256_movemask_ps((__m256)(a >= b)); }
+INLINE vu multiply_low_halves(vu a, vu b) { return (vu)_mm256_mul_epu32((__m256i)a, (__m256i)b); }
+
+#else
+INLINE vd muladd(vd a, vd b, vd c) { return a * b + c; }
+#ifdef __SSE2__
+INLINE vd lesser(vd a, vd b) { return _mm_min_pd(a, b); }
+INLINE vd greater(vd a, vd b) { return _mm_max_pd(a, b); }
+INLINE unsigned bits_less(vd a, vd b) { return (unsigned)_mm_movemask_pd((__m128d)(a < b)); }
+INLINE unsigned bits_at_least(vw a, vw b) { return (unsigned)_mm_movemask_ps((__m128)(a >= b)); }
+INLINE vu multiply_low_halves(vu a, vu b) { return (vu)_mm_mul_epu32((__m128i)a, (__m128i)b); }
+#else
+/* As on x86, these two return b when either is NaN. */
+INLINE vd lesser(vd a, vd b) { return if_less(a, b, a, b); }
+INLINE vd greater(vd a, vd b) { return if_less(b, a, a, b); }
+INLINE unsigned bits_less(vd a, vd b) { return (a[0] < b[0]) | (a[1] < b[1]) << 1; }
+INLINE unsigned bits_at_least(vw a, vw b)
+{
+    unsigned bits = 0;
+    EACH(i, 4) bits |= (unsigned)(a[i] >= b[i]) << i;
+    return bits;
+}
+INLINE vu multiply_low_halves(vu a, vu b) { return (a & 0xffffffffu) * (b & 0xffffffffu); }
+#endif
+#endif
+#endif
+
+/* Long chains of dependent operations run on several vectors side by side, because the
+ * CPU does not look far enough ahead to overlap them itself. */
+#define WAYS 4
+#define WAY(ways) _Pragma("GCC unroll 4") EACH(j, ways)
+
+/* The polynomial with coefficients c, highest first. */
+INLINE void horner(const int ways, const double *c, int n, const vd *x, vd *sum)
+{
+    WAY(ways) sum[j] = splat(c[0]);
+#pragma GCC unroll 24
+    for (int k = 1; k < n; k++)
+        WAY(ways) sum[j] = muladd(sum[j], x[j], splat(c[k]));
+}
+
+#endif

@@ -1,0 +1,54 @@
+"""The code in the docstrings, the manual and the examples runs."""
+
+import doctest
+import importlib
+import inspect
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import pytest
+
+import repsim
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PUBLIC = [getattr(repsim, name) for name in repsim.__all__]
+
+
+@pytest.mark.parametrize("thing", PUBLIC, ids=lambda thing: thing.__name__)
+def test_docstring_examples(thing):
+    assert ">>>" in inspect.getdoc(thing)
+    runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS)
+    module = importlib.import_module(thing.__module__)
+    for test in doctest.DocTestFinder().find(thing, module=module, globs={}):
+        assert runner.run(test).failed == 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_manual(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text, names = page.read_text(encoding="utf-8"), {}
+    for code in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
+        exec(compile(code, page.name, "exec"), names)
+    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / link).exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "figures", "words"),
+    [
+        (
+            "representative_points",
+            2,
+            ["Table 10.", "0.00392036", "3.1180e-05", "2.126971"],
+        )
+    ],
+)
+def test_example(name, figures, words, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", [name, str(tmp_path)])
+    runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
+    printed = capsys.readouterr().out
+    assert [word for word in words if word not in printed] == []
+    assert len(list(tmp_path.glob("*.png"))) == figures

@@ -1,0 +1,117 @@
+"""The study of Fang, Zhou and Wang, against values recomputed with NumPy and SciPy."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import repsim
+from repsim._cli import main
+
+KINDS = (repsim.quantile_points, repsim.mse_points)
+
+
+@pytest.mark.parametrize(
+    ("n", "expected"),
+    [
+        (5, [(-0.2331, -1.1143), (-0.0799, -0.5753)]),
+        (15, [(-0.0812, -0.5903), (-0.0107, -0.1033)]),
+        (31, [(-0.0401, -0.3732), (-0.0027, -0.0284)]),
+    ],
+)
+def test_moment_biases(n, expected):
+    sets = [make(stats.norm, n) for make in KINDS]
+    assert_allclose([(d.var() - 1, d.kurtosis()) for d in sets], expected, atol=5e-5)
+
+
+@pytest.mark.parametrize(
+    ("n", "expected"),
+    [
+        (10, (0.00392036, 0.00459927)),
+        (20, (0.00108115, 0.00124073)),
+        (31, (0.000475158, 0.000531975)),
+    ],
+)
+def test_cdf_distances(n, expected):
+    found = [
+        repsim.cdf_distance(make(stats.norm, n), stats.norm) ** 2 for make in KINDS
+    ]
+    assert_allclose(found, expected, rtol=5e-6)
+
+
+def test_cdf_distance_closed_forms(rng):
+    points = repsim.quantile_points(stats.uniform(0, 3), 4)
+    for p in (1, 1.5, 2, 500):
+        expected = (3 / (p + 1)) ** (1 / p) / 8
+        assert_allclose(repsim.cdf_distance(points, stats.uniform(0, 3), p=p), expected)
+    x = rng.normal(size=50)
+    assert_allclose(
+        repsim.cdf_distance(x, stats.norm, p=np.inf), stats.kstest(x, "norm").statistic
+    )
+    assert_allclose(repsim.cdf_distance([1], stats.pareto(1.05), p=1), 20)
+    assert_allclose(repsim.cdf_distance([0], stats.cauchy) ** 2, 2 * np.log(2) / np.pi)
+    assert repsim.cdf_distance([0], stats.cauchy, p=1) == np.inf
+
+
+@pytest.mark.parametrize(
+    ("make", "on_grid", "squared", "best"),
+    [(KINDS[0], 0.25, 4.49897e-4, 0.23830), (KINDS[1], 0.15, 3.11802e-5, 0.13683)],
+)
+def test_bandwidths(make, on_grid, squared, best):
+    points, grid = make(stats.norm, 31), np.arange(1, 13) / 20
+    assert repsim.optimal_bandwidth(points, stats.norm, grid=grid) == on_grid
+    kde = repsim.KDE(points, bandwidth=on_grid)
+    assert_allclose(kde.l2_distance(stats.norm) ** 2, squared, rtol=2e-6)
+    assert_allclose(repsim.optimal_bandwidth(points, stats.norm), best, atol=5e-6)
+
+
+def test_quantile_bias():
+    kde = repsim.KDE(repsim.mse_points(stats.norm, 31), bandwidth=0.15)
+    assert_allclose(kde.ppf(0.001) - stats.norm.ppf(0.001), -0.09733, atol=5e-6)
+
+
+def test_compare():
+    study = repsim.compare(stats.norm, 31, n_resamples=10**6, rng=0)
+    for kind, kurtosis in ((study.quantile, -0.406), (study.mse, -0.198)):
+        margin = 5e-4 + 3 * kind.mc_error["kurtosis"]
+        assert abs(kind.resampling_bias["kurtosis"] - kurtosis) < margin
+    assert (
+        study.quantile.cdf_distance < study.mse.cdf_distance < study.random.cdf_distance
+    )
+    assert "0.136826" in str(study)
+
+
+def test_compare_marks_what_a_law_lacks():
+    assert np.isnan(repsim.compare(stats.t(3.5), 12, rng=0).mse.moment_bias["kurtosis"])
+    assert np.isnan(repsim.compare(stats.arcsine, 12, rng=0).mse.bandwidth)
+    law = stats.gamma(2.5, 1, 2)
+    mse = repsim.compare(law, 20, rng=0).mse
+    assert_allclose(mse.moment_bias["kurtosis"], mse.points.kurtosis() - law.stats("k"))
+
+
+def test_random_points_follow_the_law():
+    points = repsim.random_points(stats.gamma(2.5), 5000, rng=0).points
+    assert stats.kstest(points, stats.gamma(2.5).cdf).pvalue > 0.01
+
+
+def test_command(capsys, tmp_path):
+    figure = tmp_path / "study.png"
+    assert (
+        main(["study", "gamma", "--params", "2.5", "-n", "20", "--plot", str(figure)])
+        == 0
+    )
+    assert "best bandwidth" in capsys.readouterr().out
+    assert figure.stat().st_size > 10_000
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["gauss"], "no law"),
+        (["gamma"], "--params a"),
+        (["norm", "-n", "1"], "at least 2"),
+    ],
+)
+def test_command_errors(capsys, arguments, words):
+    assert main(["study", *arguments]) == 2
+    assert words in capsys.readouterr().err
