@@ -59,7 +59,7 @@ def test_weights_are_normalised_in_float64():
     [
         ([1, -1], "negative"),
         ([0, 0], "all zero"),
-        ([1], "1 entries for 2"),
+        ([1], "1 entries, and needs 2"),
         ([1, np.nan], "NaN"),
     ],
 )

@@ -56,3 +56,61 @@ def normal_points():
         {"NumPy Newton": 15},
         error=lambda x: abs(x - exact).max(),
     )
+
+
+@race("t(5) points, n = 256", stats.t(5), (-150, 150))
+@race("gamma(2.5) points, n = 256", stats.gamma(2.5), (0, 30))
+def law_points(law, span):
+    exact = repsim.mse_points(law, 256)
+    grid = repsim.mse_points(law, 50_000)
+
+    def excess_mse(points):
+        nearest = points[np.searchsorted((points[1:] + points[:-1]) / 2, grid.points)]
+        return abs(grid.weights @ (grid.points - nearest) ** 2 / exact.mse - 1)
+
+    return Race(
+        lambda: repsim.mse_points(law, 256).points,
+        {"komm": lambda: komm_points(law.pdf, 256, span)},
+        {"komm": 1000},
+        error=excess_mse,
+    )
+
+
+@race("1e7 values, n = 16", 10**7, 16, None)
+@race("1e5 values, n = 256", 10**5, 256, 10)
+@race("1e6 values, n = 16", 10**6, 16, 3)
+def data_points(size, n, target):
+    import ckmeans
+
+    x = np.random.default_rng(0).normal(size=size)
+    best = repsim.mse_points(x, n).mse
+
+    def with_ckmeans():
+        # Its count of clusters is a byte, so 255 is the nearest that it comes to 256.
+        return np.array([part.mean() for part in ckmeans.ckmeans(x, min(n, 255))])
+
+    def excess_mse(points):
+        nearest = points[np.searchsorted((points[1:] + points[:-1]) / 2, x)]
+        least = best if len(points) == n else repsim.mse_points(x, len(points)).mse
+        return abs(np.mean((x - nearest) ** 2) / least - 1)
+
+    return Race(
+        lambda: repsim.mse_points(x, n).points,
+        {"ckmeans": with_ckmeans},
+        {"ckmeans": target},
+        error=excess_mse,
+    )
+
+
+@race("encode 1e7 values, 256 points", 256)
+@race("encode 1e7 values, 16 points", 16)
+def encoding(n):
+    q, x = repsim.mse_points(stats.norm, n), np.random.default_rng(0).normal(size=10**7)
+    exact = np.searchsorted(q.boundaries, x)
+    return Race(
+        lambda: q.encode(x),
+        {"searchsorted": lambda: np.searchsorted(q.boundaries, x)},
+        {"searchsorted": 10},
+        error=lambda codes: np.mean(codes != exact),
+        floor=x.max,
+    )

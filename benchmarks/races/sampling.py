@@ -13,7 +13,7 @@ DRAWS = 10**7
 def discrete_draws(n, target):
     rng = np.random.default_rng(0)
     d = repsim.Discrete(np.arange(n), rng.random(n))
-    urn = sampling.DiscreteAliasUrn(d.weights, random_state=rng)
+    urn = sampling.DiscreteAliasUrn(d.weights.copy(), random_state=rng)
     return Race(
         lambda: d.sample(DRAWS, rng=rng),
         {

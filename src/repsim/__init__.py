@@ -4,6 +4,7 @@ from repsim import _config, _core
 from repsim._config import show_config
 from repsim._density.kde import KDE
 from repsim._density.optimal import optimal_bandwidth
+from repsim._laws.law import Law
 from repsim._points.choose import mse_points, quantile_points, random_points
 from repsim._points.discrete import Discrete
 from repsim._points.distance import cdf_distance
@@ -14,6 +15,7 @@ from repsim._study import compare
 __all__ = [
     "KDE",
     "Discrete",
+    "Law",
     "Quantizer",
     "cdf_distance",
     "compare",

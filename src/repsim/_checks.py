@@ -117,7 +117,7 @@ def as_weights(values: Any, n: int, name: str = "weights") -> Array:
     """Return n non-negative weights in a new array that sums to 1."""
     weights = as_array(values, name, ndim=(1,), copy=True)
     if len(weights) != n:
-        raise ValueError(f"{name} has {len(weights)} entries for {n} points")
+        raise ValueError(f"{name} has {len(weights)} entries, and needs {n}")
     if weights.min() < 0:
         raise ValueError(f"{name} must not be negative")
     if (largest := weights.max()) == 0:
@@ -128,6 +128,16 @@ def as_weights(values: Any, n: int, name: str = "weights") -> Array:
     if abs((total := weights.sum()) - 1) > 1e-15:
         weights /= total
     return weights
+
+
+def as_codes(values: Any, name: str, n: int) -> NDArray[Any]:
+    """Return contiguous integers from 0 up to n."""
+    codes = _as_real(values, name)
+    if codes.size and codes.dtype.kind not in "iu":
+        raise TypeError(f"{name} must be integers, not {codes.dtype.name}")
+    if codes.size and not 0 <= codes.min() <= codes.max() < n:
+        raise ValueError(f"{name} must lie between 0 and {n - 1}")
+    return np.asarray(codes, None if codes.size else np.intp, order="C")
 
 
 def as_count(value: Any, name: str, *, low: int = 1, high: int = MAX_POINTS) -> int:

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from repsim import _core
+from repsim._points.choose import mse_points
+from repsim._points.export import FORMATS
 from repsim._study import compare
 
 
@@ -33,6 +35,13 @@ def _study(options: argparse.Namespace) -> None:
         study_figure(study, law).savefig(options.plot, dpi=110)
 
 
+def _points(options: argparse.Namespace) -> None:
+    codebook = mse_points(_named_law(options), options.n)
+    law = f"{options.law}({', '.join(map(repr, options.params))})"
+    for line in FORMATS[options.format](codebook, f"{options.n} MSE points of {law}"):
+        print(line)
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="repsim", description="Representative points of probability laws."
@@ -58,6 +67,12 @@ def _parser() -> argparse.ArgumentParser:
     study.add_argument("--seed", type=int, default=0, help="default 0")
     study.add_argument("--plot", metavar="FILE", help="save a figure; needs Matplotlib")
     study.set_defaults(run=_study)
+
+    points = commands.add_parser(
+        "points", parents=[law], help="print an optimal codebook"
+    )
+    points.add_argument("--format", choices=list(FORMATS), default="table")
+    points.set_defaults(run=_points)
     return parser
 
 

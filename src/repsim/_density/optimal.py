@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from repsim._checks import as_array
 from repsim._density.kde import KDE
 from repsim._laws.adapter import as_law
-from repsim._points.discrete import Discrete
+from repsim._points.source import as_discrete
 
 
 def optimal_bandwidth(
@@ -34,8 +34,7 @@ def optimal_bandwidth(
     >>> round(repsim.optimal_bandwidth(points, stats.norm), 5)
     0.13683
     """
-    if not isinstance(discrete, Discrete):
-        discrete = Discrete(as_array(discrete, "discrete", ndim=(1,)))
+    discrete = as_discrete(discrete, "discrete")
     form = as_law(law)
 
     def distance(bandwidth: float) -> float:

@@ -65,5 +65,11 @@ cdef inline void fill_points(
     cdef const PointTable* points = <const PointTable*>law
     cdef uint32_t buffer[2064]
     cdef uint32_t* index = <uint32_t*>rs_aligned(buffer)
-    rs_simd.draw(stream, &points.table, index, count, out)
-    rs_simd.take(points.values, points.table.n, index, out, count)
+    # Short runs leave the L1 cache to the guide.
+    cdef int64_t run = 512 if points.table.first and points.table.n > RS_FEW else count
+    while count:
+        run = min(run, count)
+        rs_simd.draw(stream, &points.table, index, run, out)
+        rs_simd.take(points.values, points.table.n, index, out, run)
+        out += run
+        count -= run

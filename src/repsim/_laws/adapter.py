@@ -18,9 +18,9 @@ _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 
 def _tabulate(form: LawForm, landmarks: Array | None = None) -> Panels:
     seeds = form.ppf(SEED_LEVELS)
-    if landmarks is not None:
-        seeds = np.append(seeds, landmarks)
-    return tabulate(seeds, form.support, pdf=form.pdf, cdf=form.cdf, ppf=form.ppf)
+    return tabulate(
+        seeds, form.support, landmarks, pdf=form.pdf, cdf=form.cdf, ppf=form.ppf
+    )
 
 
 def normal_form(loc: float = 0.0, scale: float = 1.0) -> LawForm:
@@ -89,6 +89,10 @@ def _classic_form(stats: Any, family: Any, args: Any, keywords: Any) -> LawForm:
     )
     form.loc, form.scale = loc, scale
     form.kind = "discrete" if discrete else "continuous"
+    if family.name == "kstwo":  # SciPy's density is a slow, noisy difference of the CDF
+        form.tabulate = lambda _: tabulate(ppf(SEED_LEVELS), (low, high), cdf=cdf)
+    if discrete and hasattr(family, "xk"):  # rv_discrete(values=...)
+        form.table = family.xk.astype(float), family.pk.astype(float)
     return form
 
 

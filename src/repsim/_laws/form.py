@@ -31,6 +31,21 @@ class LawForm:
     loc: float = 0.0
     scale: float = 1.0
     kind: Literal["normal", "continuous", "discrete"] = "continuous"
+    table: tuple[Array, Array] | None = None  # of a discrete law off the integers
+    log_mass: float = 0.0  # of the density as the caller gave it
+
+    @classmethod
+    def of_panels(cls, panels: Panels) -> "LawForm":
+        functions = (
+            panels.pdf,
+            panels.logpdf,
+            panels.cdf,
+            panels.sf,
+            panels.ppf,
+            panels.isf,
+        )
+        low, high = panels.edges[[0, -1]].tolist()
+        return cls(*functions, (low, high), lambda _: panels)
 
     def to_x(self, z: Array) -> Array:
         return self.loc + self.scale * z

@@ -73,13 +73,20 @@ class Panels:
         return Panels, (self.edges, self.series, self.tails, self.error)
 
     def shifted(self, offset: float) -> "Panels":
-        return Panels(self.edges + offset, self.series, self.tails, self.error)
+        edges = self.edges + offset
+        kept = np.diff(edges) > 0
+        edges = np.append(edges[0], edges[1:][kept])
+        return Panels(edges, self.series[kept], self.tails, self.error)
 
     def _apply(self, kernel: Any, x: Array) -> Array:
         return map_array(kernel, np.asarray(x, np.float64, order="C"), _BLOCK)
 
     def pdf(self, x: Array) -> Array:
         return self._apply(self.kernel.pdf, x)
+
+    def logpdf(self, x: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            return np.log(self.pdf(x))
 
     def cdf(self, x: Array) -> Array:
         return self._apply(partial(self.kernel.tail, False), x)
@@ -97,6 +104,11 @@ class Panels:
     def median(self) -> float:
         return float(self.ppf(np.array(0.5)))
 
+    @cached_property
+    def spread(self) -> float:
+        """The interquartile range."""
+        return float(np.ptp(self.ppf(np.array([0.25, 0.75]))))
+
     @property
     def tail_power(self) -> float:
         return min(tail.power for tail in self.tails)
@@ -110,7 +122,7 @@ class Panels:
         widths = np.diff(self.edges)
         squares = self.masses * (self.masses / widths)
         # Only a pole draws panels this much narrower than the law's middle half.
-        narrow = widths < 1e-12 * np.ptp(self.ppf(np.array([0.25, 0.75])))
+        narrow = widths < 1e-12 * self.spread
         return bool(squares[narrow].sum() < 0.02 * squares.sum())
 
     def heights(self, nodes: Array) -> Array:

@@ -80,10 +80,12 @@ def _fit(target: Target, low: Array, high: Array) -> tuple[Array, Array, Array, 
         raise ValueError("cdf must not decrease; if it is a formula, give its support")
     mass = np.maximum(values[:, -1] - values[:, 0], 0)
     integral = _interpolate(x, values - values[:, :1], low, high)
-    noise = 4e-16 * values[:, -1] + 2 * mass * _spacing(low, high) / width
+    noise = 4e-16 * values[:, -1] + mass * np.minimum(
+        2 * _spacing(low, high) / width, 1e-12
+    )
     error = np.maximum(abs(integral[:, -3:]).max(axis=1) - noise, 0)
     series = constant_series(mass)
-    clear = mass > 1e4 * noise
+    clear = mass > 100 * noise
     series[clear, :-1] = 2 * chebyshev.chebder(integral[clear], axis=1)
     return series, error, mass, np.zeros(len(low), bool)
 
@@ -138,8 +140,8 @@ def _split(
 
 def _check_defined(edges: Array, series: Array, undefined: Array, scale: float) -> None:
     """Allow NaN only where the density has died away, as when a formula overflows."""
-    near = np.searchsorted(edges, undefined)[:, None] + np.arange(-3, 4)
-    near = near.clip(0, len(series) - 1)
+    beside = undefined[:, None] + 1e-6 * scale * np.array([-1, 1])
+    near = (np.searchsorted(edges, beside) - 1).clip(0, len(series) - 1)
     tall = (series[near, 0] / np.diff(edges)[near] * scale > 1e-9).any(axis=1)
     if tall.any():
         raise ValueError(
@@ -176,7 +178,7 @@ def refine(target: Target, edges: Array) -> tuple[Array, Array, float]:
         doubt += float(np.minimum(error, height)[done & failed].sum())
         starts.append(low[done])
         rows.append(series[done])
-        undefined_at.append(low[undefined & ~narrow])
+        undefined_at += [low[undefined & ~narrow], high[undefined & ~narrow]]
         for a, b in zip(low[sliver], high[sliver], strict=True):
             cuts, masses, unsure = _sliver(target, a, b)
             starts.append(cuts[:-1])

@@ -65,6 +65,7 @@ def _tabulate_from(target: Target, seeds: Array) -> Panels:
     lower, lower_tail = _follow_tail(target, seeds.min(), -1)
     upper, upper_tail = _follow_tail(target, seeds.max(), 1)
     zero = [0.0] if lower[-1] < 0 < upper[-1] else []
+    seeds = seeds[abs(seeds) > 1e-9 * target.scale] if zero else seeds
     edges = np.unique(np.concatenate([lower, seeds, zero, upper]))
     edges, series, doubt = refine(target, edges)
     if not series.any():
@@ -81,12 +82,13 @@ def _tabulate_from(target: Target, seeds: Array) -> Panels:
 def tabulate(
     seeds: Array,
     support: tuple[float, float],
+    landmarks: Array | None = None,
     *,
     pdf: Function | None = None,
     cdf: Function | None = None,
     ppf: Function | None = None,
 ) -> Panels:
-    """Return panels for a law, given places that are spread through its mass.
+    """Return panels for a law, given rough quantiles and any places not to overlook.
 
     With `ppf` and `cdf` the density is taken as normalised, and any mass that the
     panels miss is hunted down.
@@ -99,6 +101,8 @@ def tabulate(
         centre = float(seeds[len(seeds) // 2])
         scale = float(seeds[-1 - quarter] - seeds[quarter])
         target = Target(pdf, cdf, support, centre, scale or abs(centre) * 1e-9 or 1e-99)
+        if landmarks is not None:
+            seeds = np.union1d(seeds, landmarks[np.isfinite(landmarks)].clip(*support))
         panels = _tabulate_from(target, seeds)
         if pdf is None or cdf is None or ppf is None:
             return panels

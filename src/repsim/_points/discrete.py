@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from repsim import _core
 from repsim._checks import (
     as_array,
+    as_choice,
     as_output,
     as_probabilities,
     as_weights,
@@ -22,10 +23,11 @@ from repsim._checks import (
 from repsim._points.steps import apply_steps
 from repsim._random import fill
 from repsim._results import plain
+from repsim._storage import FORMAT_VERSION, Stored, check_version
 from repsim._types import Array, Indices, Seed, Size
 
 
-class Discrete:
+class Discrete(Stored):
     """An immutable set of weighted points.
 
     Parameters
@@ -58,6 +60,56 @@ class Discrete:
         """Take arrays that are already checked and that no caller holds."""
         self = cls.__new__(cls)
         self._hold(points, weights)
+        return self
+
+    def _state(self) -> dict[str, Any]:
+        return {"points": self._points, "weights": self._weights}
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        points = as_array(state["points"], "points", ndim=(1,), copy=True)
+        if (weights := state["weights"]) is not None:
+            checked = as_weights(weights, len(points))
+            stored = np.array(weights, float)  # normalising again could change a bit
+            weights = stored if abs(stored.sum() - 1) < 1e-12 else checked
+        self._hold(points, weights)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return a versioned dict that `json.dump` can write and `from_dict` reads.
+
+        Examples
+        --------
+        >>> import repsim
+        >>> repsim.Discrete([0, 1]).to_dict()
+        {'type': 'Discrete', 'version': 1, 'points': [0.0, 1.0], 'weights': [0.5, 0.5]}
+        """
+        arrays = {"points": self._points.tolist(), "weights": self._masses.tolist()}
+        header = {"type": type(self).__name__, "version": FORMAT_VERSION}
+        return header | self._state() | arrays
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> Self:
+        """Return the point set that `to_dict` described, bit for bit.
+
+        `Discrete.from_dict` also reads a `Quantizer`, and returns one.
+
+        Examples
+        --------
+        >>> import repsim
+        >>> repsim.Discrete.from_dict(repsim.Discrete([0, 1]).to_dict()).points
+        array([0., 1.])
+        """
+        if not isinstance(stored, dict):
+            raise TypeError(
+                "stored must be a dict from to_dict; read JSON with json.load"
+            )
+        check_version(stored)
+        kinds = {kind.__name__: kind for kind in (cls, *cls.__subclasses__())}
+        kind = kinds[as_choice(stored.get("type"), "the stored type", kinds)]
+        self = kind.__new__(kind)
+        try:
+            self._restore(stored)
+        except KeyError as missing:
+            raise ValueError(f"the stored point set lacks {missing}") from None
         return self
 
     @property

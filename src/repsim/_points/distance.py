@@ -8,7 +8,7 @@ import numpy as np
 from repsim._checks import as_array
 from repsim._laws.adapter import as_law
 from repsim._laws.quadrature import integrate
-from repsim._points.discrete import Discrete
+from repsim._points.source import as_discrete
 from repsim._types import Array
 
 
@@ -41,8 +41,7 @@ def cdf_distance(discrete: Any, law: Any, *, p: float = 2) -> float:
     """
     if not (p := float(as_array(p, "p", ndim=(0,), allow="infinite"))) >= 1:
         raise ValueError(f"p must be at least 1, not {p:g}")
-    if not isinstance(discrete, Discrete):
-        discrete = Discrete(as_array(discrete, "discrete", ndim=(1,)))
+    discrete = as_discrete(discrete, "discrete")
     form = as_law(law)
     panels = form.panels
     points, levels = discrete._staircase

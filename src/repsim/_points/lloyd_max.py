@@ -1,25 +1,64 @@
 """Optimal points of a one-dimensional law with a density."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from repsim import _core
 from repsim._checks import warn
 from repsim._laws.form import LawForm
 from repsim._laws.panels import Panels
+from repsim._points.clustering import cluster, merge_ties
 from repsim._points.quantizer import Quantizer
 from repsim._types import Array
 
 _CELLS_PER_CALL = 2**16  # a few milliseconds, after which Ctrl-C gets through
+_MAX_GLOBAL = 10**5  # points, past which the search on a grid is left out
 
 
-def _companded(panels: Panels, levels: Array) -> Array:
-    """Return quantiles of the density's cube root: the optimum for large n."""
+def no_variance() -> ValueError:
+    return ValueError(
+        "the law's variance is not finite, so no points minimise the mean squared "
+        "error; use quantile_points, or truncate the law"
+    )
+
+
+def _companded(panels: Panels, count: int) -> Array:
+    """Return quantiles of the density's cube root: the optimum for many points."""
     pieces = 32
     widths = np.diff(panels.edges)[:, None]
     roots = np.cbrt(panels.heights((np.arange(pieces) + 0.5) / pieces))
     running = np.append(0, np.cumsum(roots * np.cbrt(widths) ** 2))
     x = panels.edges[:-1, None] + widths * (np.arange(pieces) / pieces)
-    return np.interp(levels * running[-1], running, np.append(x, panels.edges[-1]))
+    levels = (np.arange(count) + 0.5) / count * running[-1]
+    return np.interp(levels, running, np.append(x, panels.edges[-1]))
+
+
+def _is_log_concave(panels: Panels) -> bool:
+    grid = _companded(panels, 200)
+    middles = panels.edges[:-1] / 2 + panels.edges[1:] / 2
+    # Slivers, and the last of the tails, would show only noise.
+    telling = np.diff(panels.edges) > 1e-6 * np.ptp(grid)
+    telling &= np.minimum(panels.below[1:], panels.above[:-1]) > 1e-20
+    x = np.union1d(grid, middles[telling])
+    if not (heights := panels.pdf(x)).all():
+        return False
+    slopes = np.diff(np.log(heights)) / np.diff(x)
+    return bool((np.diff(slopes) < 1e-6 * (abs(slopes[1:]) + 1 / np.ptp(grid))).all())
+
+
+def _starts(panels: Panels, n: int) -> Iterator[Array]:
+    yield _companded(panels, n)
+    if 1 < n <= _MAX_GLOBAL and not _is_log_concave(panels):
+        count = max(4096, min(32 * n, 8 * _MAX_GLOBAL))
+        # With the panels' edges among them, no cell of the grid spans a gap.
+        edges = np.union1d(_companded(panels, count), panels.edges)
+        middles = edges[:-1] / 2 + edges[1:] / 2
+        mass, first, _ = panels.kernel.cells(edges, middles).T
+        held = mass > 0
+        x, weights = merge_ties(middles[held] + first[held] / mass[held], mass[held])
+        if len(x) >= n:
+            yield cluster(x, weights, n)[0]
 
 
 def _run(solver: _core.LloydMax, newton: bool, max_iter: int) -> _core.LloydMax:
@@ -31,26 +70,56 @@ def _run(solver: _core.LloydMax, newton: bool, max_iter: int) -> _core.LloydMax:
     return solver
 
 
+def _tails_suffice(panels: Panels, solver: _core.LloydMax) -> bool:
+    """Whether what lies past the panels leaves the outer points where they are."""
+    shifts = np.abs(panels.beyond(1)) / solver.masses[[0, -1]]
+    reach = abs(solver.points[[0, -1]] - panels.median) + np.sqrt(solver.mse)
+    return bool((shifts < 1e-6 * reach).all())
+
+
 def solve_law(form: LawForm, n: int, method: str, max_iter: int | None) -> Quantizer:
     newton = method != "lloyd"
     if max_iter is None:
         # Lloyd's step needs on the order of n² repeats; cap them at about a minute.
-        max_iter = 500 if newton else min(100 * n * n + 1000, 2 * 10**8 // n)
+        max_iter = 1000 if newton else min(100 * n * n + 1000, 2 * 10**8 // n)
+    origin, beyond, trouble = 0.0, 0.0, ""
     if form.kind == "normal":
-        solver = _run(_core.LloydMax(np.empty(n)), newton, max_iter)
+        best = _run(_core.LloydMax(np.empty(n)), newton, max_iter)
     else:
         panels = form.panels
-        start = _companded(panels, (np.arange(n) + 0.5) / n)
-        solver = _run(_core.LloydMax(start, panels.kernel), newton, max_iter)
-    if not solver.converged:
-        warn(
-            f"mse_points stopped after {solver.iterations} steps without converging; "
-            + ("raise max_iter" if newton else "raise max_iter or use method='newton'")
-        )
-    return Quantizer._solved(
-        form.to_x(solver.points),
-        solver.masses,
-        solver.mse * form.scale * form.scale,
-        solver.converged,
-        solver.iterations,
+        if not panels.has_moment(2):
+            raise no_variance()
+        if abs(panels.median) > 1e3 * panels.spread:
+            origin, panels = panels.median, panels.shifted(-panels.median)
+        solvers = [
+            _run(_core.LloydMax(start, panels.kernel), newton, max_iter)
+            for start in _starts(panels, n)
+        ]
+        # Among equals, take one that converged, and then the first, which is symmetric.
+        least = min(solver.mse for solver in solvers) * (1 + 1e-12)
+        best = max((s for s in solvers if s.mse <= least), key=lambda s: s.converged)
+        if best.mse == np.inf:
+            raise _too_narrow(n)
+        beyond = sum(panels.beyond(2))
+        if not _tails_suffice(panels, best):
+            trouble = (
+                "the law's tail is not known far enough out for the outer points; "
+                "use fewer, or give its density"
+            )
+    if not best.converged:
+        advice = "raise max_iter" + ("" if newton else " or use method='newton'")
+        trouble = f"mse_points stopped after {best.iterations} steps without converging; {advice}"
+    points = form.to_x(best.points + origin if origin else best.points)
+    if (form.loc or origin) and not (points[1:] > points[:-1]).all():
+        raise _too_narrow(n)
+    if trouble:
+        warn(trouble)
+    mse = (best.mse + beyond) * form.scale * form.scale
+    return Quantizer._solved(points, best.masses, mse, not trouble, best.iterations)
+
+
+def _too_narrow(n: int) -> ValueError:
+    return ValueError(
+        f"the law is too narrow for {n} distinct float64 points at its location; "
+        "centre it on zero, or use fewer points"
     )

@@ -4,9 +4,13 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from repsim._checks import frozen
+from repsim import _core
+from repsim._blocks import map_array
+from repsim._checks import as_codes, frozen
 from repsim._points.discrete import Discrete
+from repsim._points.steps import apply_steps
 from repsim._types import Array
 
 
@@ -39,6 +43,20 @@ class Quantizer(Discrete):
         self._mse, self._converged, self._iterations = float(mse), converged, iterations
         return self
 
+    def _state(self) -> dict[str, Any]:
+        return super()._state() | {
+            "mse": self._mse,
+            "converged": self._converged,
+            "iterations": self._iterations,
+        }
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        super()._restore(state)
+        if not (np.diff(self._points) > 0).all():
+            raise ValueError("the points of a Quantizer must be strictly increasing")
+        self._mse, self._converged = float(state["mse"]), bool(state["converged"])
+        self._iterations = int(state["iterations"])
+
     @property
     def mse(self) -> float:
         """The mean squared error E|X - Q(X)|² on the source, not scaled."""
@@ -64,6 +82,66 @@ class Quantizer(Discrete):
     def boundaries(self) -> Array:
         """The n - 1 midpoints between the points, read-only."""
         return self._boundaries.view()
+
+    @cached_property
+    def _cells(self) -> _core.Steps:
+        return _core.Steps(self._boundaries, self._points)
+
+    @cached_property
+    def _code_type(self) -> Any:
+        return np.min_scalar_type(len(self) - 1).type
+
+    def encode(self, x: ArrayLike, *, workers: int = 1) -> Any:
+        """Return the position of the point nearest to each value.
+
+        A value on a boundary goes to the lower cell, and an infinite one to an outer
+        cell. NaN raises ValueError.
+
+        Parameters
+        ----------
+        x : array_like
+            Values of any shape. float32 is read as it is, without a copy.
+        workers : int, default 1
+            Threads; -1 for all cores.
+
+        Returns
+        -------
+        ndarray
+            Codes of the smallest unsigned type that holds them all.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> import repsim
+        >>> repsim.mse_points(stats.norm, 4).encode([-3, 0, 0.1, 1])
+        array([0, 1, 2, 3], dtype=uint8)
+        """
+        return apply_steps(self._cells.encode, x, self._code_type, workers)
+
+    def decode(self, codes: ArrayLike) -> Any:
+        """Return the points that the codes stand for.
+
+        Examples
+        --------
+        >>> import repsim
+        >>> repsim.mse_points([0, 1, 9], 2).decode([1, 0])
+        array([9. , 0.5])
+        """
+        codes = as_codes(codes, "codes", len(self))
+        return map_array(
+            lambda part, out: self._points.take(part, 0, out, "clip"), codes, 2**14
+        )
+
+    def quantize(self, x: ArrayLike, *, workers: int = 1) -> Any:
+        """Return the nearest point to each value: `decode` of `encode`, in one pass.
+
+        Examples
+        --------
+        >>> import repsim
+        >>> repsim.mse_points([0, 1, 9], 2).quantize([2, 7])
+        array([0.5, 9. ])
+        """
+        return apply_steps(self._cells.look_up, x, workers=workers)
 
     def __repr__(self) -> str:
         flag = "" if self._converged else ", converged=False"

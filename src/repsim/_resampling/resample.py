@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from repsim._checks import MAX_DRAWS, MAX_ROWS, as_array, as_count, warn
-from repsim._points.discrete import Discrete
+from repsim._checks import MAX_DRAWS, MAX_ROWS, as_count, warn
+from repsim._points.source import as_discrete
 from repsim._random import draw_key
 from repsim._resampling.engine import Resampler, block_rows, collect, power_unit
 from repsim._resampling.statistic import as_statistic
@@ -80,8 +80,7 @@ def resample(
     -0.2
     """
     n_resamples = as_count(n_resamples, "n_resamples", high=MAX_DRAWS)
-    if not isinstance(source, Discrete):
-        source = Discrete._adopt(as_array(source, "source", ndim=(1,), copy=True))
+    source = as_discrete(source, "source")
     size = as_count(len(source) if size is None else size, "size", high=MAX_ROWS)
     chosen = as_statistic(statistic, size)
     values, summary = collect(

@@ -1,0 +1,135 @@
+import pickle
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from repsim import Law, mse_points
+
+LEVELS = np.array([1e-6, 0.01, 0.35, 0.5, 0.9, 1 - 1e-6])
+
+
+@pytest.mark.parametrize(
+    "known", ["pdf", "logpdf", "cdf", "ppf", "pdf cdf", "logpdf ppf"]
+)
+@pytest.mark.parametrize(
+    "truth",
+    [
+        stats.norm(3, 2),
+        stats.gamma(2.5),
+        stats.t(7),
+        stats.triang(0.3),
+        stats.uniform(1, 2),
+        stats.gamma(0.5),
+    ],
+    ids=lambda law: law.dist.name,
+)
+def test_any_one_function_gives_the_others(truth, known):
+    law = Law(**{name: getattr(truth, name) for name in known.split()})
+    x = truth.ppf(LEVELS)
+    assert_allclose(law.cdf(x), LEVELS, rtol=0, atol=1e-12)
+    assert_allclose(law.sf(x), 1 - LEVELS, rtol=0, atol=1e-12)
+    assert_allclose(truth.cdf(law.ppf(LEVELS)), LEVELS, rtol=0, atol=1e-12)
+    assert_allclose(law.pdf(x[1:-1]), truth.pdf(x[1:-1]), rtol=1e-9)
+    assert_allclose([law.mean(), law.var()], truth.stats(), rtol=1e-8, atol=1e-11)
+    assert_allclose(mse_points(law, 5).points, mse_points(truth, 5).points, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("options", "truth"),
+    [
+        ({"pdf": lambda x: 1e-200 * np.exp(-x * x / 2)}, stats.norm()),
+        (
+            {"logpdf": lambda x: -x * x / 2 - 1e3, "support": (50, None)},
+            stats.truncnorm(50, np.inf),
+        ),
+        ({"pdf": lambda x: np.exp(x) / (1 + np.exp(x)) ** 2}, stats.logistic()),
+        ({"cdf": lambda x: np.exp(x) / (1 + np.exp(x))}, stats.logistic()),
+        ({"pdf": lambda x: x**1.5 * np.exp(-x)}, stats.gamma(2.5)),
+        ({"pdf": lambda x: 1, "support": (2, 5)}, stats.uniform(2, 3)),
+        ({"pdf": lambda x: (x * (1 - x)) ** -0.5, "support": (0, 1)}, stats.arcsine()),
+        ({"pdf": lambda x: (x >= 70) & (x <= 70.01)}, stats.uniform(70, 0.01)),
+        ({"cdf": stats.norm.cdf, "support": (-1, 2)}, stats.truncnorm(-1, 2)),
+        ({"pdf": lambda x: 1 / (1 + x * x)}, stats.cauchy()),
+    ],
+)
+def test_formulas_as_people_write_them(options, truth):
+    assert_allclose(Law(**options).cdf(truth.ppf(LEVELS)), LEVELS, rtol=0, atol=1e-9)
+
+
+def test_far_modes_and_gaps():
+    law = Law(pdf=lambda x: np.exp(-(x**2)) + np.exp(-((x - 5000) ** 2)) * 3)
+    assert_allclose(law.cdf([0, 100, 5000]), [0.125, 0.25, 0.625], atol=1e-11)
+    assert_allclose(mse_points(law, 2).points, [0, 5000], atol=1e-10)
+
+
+def test_heavy_tails_have_no_moments():
+    law = Law(pdf=stats.cauchy.pdf)
+    assert np.isnan(law.mean()) and law.var() == np.inf
+    assert Law(cdf=stats.t(2).cdf).var() == np.inf
+
+
+def test_a_cdf_cannot_place_points_far_in_a_heavy_tail():
+    with pytest.warns(RuntimeWarning, match="tail is not known"):
+        assert not mse_points(Law(cdf=stats.pareto(2.5).cdf), 100).converged
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "words"),
+    [
+        ({}, TypeError, "needs one of"),
+        ({"pdf": [1, 2]}, TypeError, "must be a function"),
+        ({"pdf": np.exp, "support": (1, 0)}, ValueError, "low < high"),
+        ({"pdf": lambda x: x * np.exp(-x * x)}, ValueError, "negative"),
+        ({"pdf": np.zeros_like}, ValueError, "support"),
+        ({"pdf": np.ones_like}, ValueError, "cannot be integrated"),
+        (
+            {"pdf": lambda x: 1 / x, "support": (0, 1)},
+            ValueError,
+            "cannot be integrated",
+        ),
+        (
+            {"pdf": lambda x: np.where(x > 1, np.nan, np.exp(-x * x))},
+            ValueError,
+            "not a finite",
+        ),
+        ({"pdf": lambda x: 1 if x > 0 else 0}, TypeError, "np.vectorize"),
+        ({"cdf": lambda x: x}, ValueError, "support"),
+        ({"ppf": lambda q: -q}, ValueError, "must"),
+        ({"pdf": stats.norm.pdf, "cdf": stats.logistic.cdf}, ValueError, "disagree"),
+    ],
+)
+def test_bad_laws(options, error, words):
+    with pytest.raises(error, match=words):
+        Law(**options).mean()
+
+
+def test_tables():
+    law = pickle.loads(pickle.dumps(Law.from_cdf_table([0, 1, 2, 4], [0, 0.5, 0.5, 1])))
+    assert_allclose(law.ppf([0, 0.25, 0.5, 0.75, 1]), [0, 0.5, 1, 3, 4])
+    assert_allclose(law.pdf([0.5, 1.5, 3, 5]), [0.5, 0, 0.25, 0])
+    with pytest.warns(RuntimeWarning, match="conditioned"):
+        assert_allclose(Law.from_cdf_table([0, 1], [0.2, 1]).cdf(0.5), 0.5)
+    for x, cdf in (
+        ([0, 0], [0, 1]),
+        ([0, 1, 2], [0, 1, 0.5]),
+        ([0, 1], [0, 2]),
+        ([0, 1], [0]),
+    ):
+        with pytest.raises(ValueError):
+            Law.from_cdf_table(x, cdf)
+
+
+@given(
+    st.lists(st.integers(0, 9), min_size=1, max_size=30).filter(any), st.integers(1, 12)
+)
+def test_histograms_reach_the_optimum_of_a_fine_sample(counts, n):
+    q = mse_points(Law.from_histogram(counts, np.arange(len(counts) + 1)), n)
+    fine = mse_points(
+        (np.arange(200 * len(counts)) + 0.5) / 200, n, weights=np.repeat(counts, 200)
+    )
+    assert q.converged
+    assert q.mse <= (fine.mse + 1 / (12 * 200**2)) * (1 + 1e-4)
