@@ -1,6 +1,7 @@
 """Optimal points of laws, confirmed by quadrature that shares nothing with the solver."""
 
 import warnings
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -84,9 +85,7 @@ def test_many_points(law, n):
 
 
 def sweep_cases():
-    # Their densities are themselves slow or rough quadratures; docs/points.md says more.
-    apart = {"studentized_range", "levy_stable"}
-    return [case for case in distcont if case[0] not in apart]
+    return [case for case in distcont if case[0] not in ("kstwo", "studentized_range")]
 
 
 def check_scipy_law(name, shapes, n):
@@ -112,6 +111,36 @@ def test_some_scipy_laws(name, shapes):
 @pytest.mark.parametrize(("name", "shapes"), sweep_cases(), ids=str)
 def test_every_scipy_law(name, shapes, n):
     check_scipy_law(name, shapes, n)
+
+
+@pytest.mark.sweep
+@pytest.mark.parametrize("n", [2, 10, 100])
+def test_studentized_range(n):
+    """Its density is itself a double integral, too slow to integrate cell by cell."""
+    law = stats.studentized_range(3, 10)
+    q = mse_points(law, n)
+    assert q.converged
+    assert_allclose(
+        q.weights, np.diff([0, *law.cdf(q.boundaries), 1]), rtol=0, atol=1e-8
+    )
+    assert_allclose(q.mean(), law.mean(), rtol=1e-8)
+
+
+@pytest.mark.sweep
+@pytest.mark.parametrize("n", [2, 10, 100])
+def test_kstwo(n):
+    """Its density is noisy, so the cells are integrated by parts."""
+    law = stats.kstwo(10)
+    q = mse_points(law, n)
+    edges = np.array([0.05, *q.boundaries, 1])
+    masses = -np.diff(law.sf(edges))
+    assert_allclose(q.weights, masses, rtol=0, atol=1e-8)
+    for a, b, point, mass in zip(edges, edges[1:], q.points, masses, strict=False):
+        cuts = np.unique(np.linspace(0, 1, 21).clip(a, b))
+        area = sum(
+            integrate.fixed_quad(law.sf, *piece, n=8)[0] for piece in pairwise(cuts)
+        )
+        assert abs(a + (area - (b - a) * law.sf(b)) / mass - point) < 1e-8 * q.std()
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Checks of what callers pass. Every array enters through `as_array`."""
 
+import functools
 import math
 import numbers
 import operator
@@ -19,13 +20,13 @@ MAX_ROWS = 2**30  # in a point set or data set that the caller gives
 MAX_DRAWS = 2**50
 
 _FLOAT64, _FLOAT32 = np.dtype(np.float64), np.dtype(np.float32)
-_PACKAGE = os.path.dirname(__file__) + os.sep
+_INTERNAL = os.path.dirname(__file__) + os.sep, functools.__file__
 
 
 def warn(message: str) -> None:
     """Issue a RuntimeWarning that points at the caller's own line."""
     level, frame = 1, sys._getframe()
-    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame.f_back and frame.f_code.co_filename.startswith(_INTERNAL):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, RuntimeWarning, stacklevel=level)
 

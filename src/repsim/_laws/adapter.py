@@ -16,10 +16,18 @@ from repsim._types import Array, Function
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 
 
-def _tabulate(form: LawForm, landmarks: Array | None = None) -> Panels:
+def _tabulate(
+    form: LawForm, landmarks: Array | None = None, rough: bool = False
+) -> Panels:
     seeds = form.ppf(SEED_LEVELS)
     return tabulate(
-        seeds, form.support, landmarks, pdf=form.pdf, cdf=form.cdf, ppf=form.ppf
+        seeds,
+        form.support,
+        landmarks,
+        pdf=form.pdf,
+        cdf=form.cdf,
+        ppf=form.ppf,
+        rough=rough,
     )
 
 
@@ -91,6 +99,9 @@ def _classic_form(stats: Any, family: Any, args: Any, keywords: Any) -> LawForm:
     form.kind = "discrete" if discrete else "continuous"
     if family.name == "kstwo":  # SciPy's density is a slow, noisy difference of the CDF
         form.tabulate = lambda _: tabulate(ppf(SEED_LEVELS), (low, high), cdf=cdf)
+    if family.name in ("levy_stable", "studentized_range"):  # quadrature at each point
+        form.tabulate = partial(_tabulate, rough=True)
+        form.known_heavy = family.name == "levy_stable" and shapes[0] < 2
     if discrete and hasattr(family, "xk"):  # rv_discrete(values=...)
         form.table = family.xk.astype(float), family.pk.astype(float)
     return form

@@ -32,6 +32,7 @@ class LawForm:
     scale: float = 1.0
     kind: Literal["normal", "continuous", "discrete"] = "continuous"
     table: tuple[Array, Array] | None = None  # of a discrete law off the integers
+    known_heavy: bool = False  # has no variance, which its panels might not show
     log_mass: float = 0.0  # of the density as the caller gave it
 
     @classmethod

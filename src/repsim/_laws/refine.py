@@ -30,6 +30,7 @@ class Target:
     support: tuple[float, float]
     centre: float
     scale: float
+    rough: bool = False  # slow, and good to only about ten digits
 
 
 @cache
@@ -162,6 +163,8 @@ def refine(target: Target, edges: Array) -> tuple[Array, Array, float]:
         effect = error * (1 + (reach / target.scale) ** 2)
         relative = error / np.maximum(height, 1e-300)
         failed = (relative > _TOLERANCE) & (effect > _NEGLIGIBLE)
+        if target.rough:
+            failed &= (error > 1e-11) & (depth < 6)
 
         # Splitting isolates a kink in one child. Noise stays in all of them.
         stuck = failed & (relative > previous / 8)

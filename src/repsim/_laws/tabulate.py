@@ -38,6 +38,8 @@ def _follow_tail(target: Target, start: float, way: int) -> tuple[Array, Tail]:
         masses = np.append(masses, _tail_masses(target, batch, way))
         z = distances[: len(masses)] / target.scale
         spent = ~(masses * z * z > _NEGLIGIBLE) | np.isinf(masses)
+        if target.rough:
+            spent |= masses < 1e-17
         if spent.any():
             x = x[: spent.argmax() + 1]
             break
@@ -87,6 +89,7 @@ def tabulate(
     pdf: Function | None = None,
     cdf: Function | None = None,
     ppf: Function | None = None,
+    rough: bool = False,
 ) -> Panels:
     """Return panels for a law, given rough quantiles and any places not to overlook.
 
@@ -100,11 +103,14 @@ def tabulate(
         quarter = len(seeds) // 4
         centre = float(seeds[len(seeds) // 2])
         scale = float(seeds[-1 - quarter] - seeds[quarter])
-        target = Target(pdf, cdf, support, centre, scale or abs(centre) * 1e-9 or 1e-99)
+        scale = scale or abs(centre) * 1e-9 or 1e-99
+        target = Target(pdf, cdf, support, centre, scale, rough)
         if landmarks is not None:
             seeds = np.union1d(seeds, landmarks[np.isfinite(landmarks)].clip(*support))
         panels = _tabulate_from(target, seeds)
-        if pdf is None or cdf is None or ppf is None:
+        if pdf is None or cdf is None or ppf is None or rough:
+            if rough:
+                panels.error = abs(1 - panels.total)
             return panels
         for _ in range(8):
             if panels.total > 1 - 1e-10:

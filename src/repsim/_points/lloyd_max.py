@@ -86,9 +86,9 @@ def solve_law(form: LawForm, n: int, method: str, max_iter: int | None) -> Quant
     if form.kind == "normal":
         best = _run(_core.LloydMax(np.empty(n)), newton, max_iter)
     else:
-        panels = form.panels
-        if not panels.has_moment(2):
+        if form.known_heavy or not form.panels.has_moment(2):
             raise no_variance()
+        panels = form.panels
         if abs(panels.median) > 1e3 * panels.spread:
             origin, panels = panels.median, panels.shifted(-panels.median)
         solvers = [
