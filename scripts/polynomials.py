@@ -47,6 +47,18 @@ show(
     "Phi(-z) exp(z^2 / 2) (z + pivot) in (z - pivot) / (z + pivot), for z up to 45",
     mp.chebyfit(scaled_tail, [-1, 0.8], 21),
 )
+quarter = [0, (mp.pi / 4) ** 2]
+show(
+    "SINE",
+    "sin(t) / t in t^2, to pi / 4",
+    mp.chebyfit(lambda v: mp.sinc(mp.sqrt(v)), quarter, 7),
+)
+show("COSINE", "cos(t) likewise", mp.chebyfit(lambda v: mp.cos(mp.sqrt(v)), quarter, 8))
+show(
+    "LOG",
+    "log((1 + s) / (1 - s)) / s in s^2, for ratios up to the root of 2",
+    mp.chebyfit(lambda v: 2 * mp.atanh(mp.sqrt(v)) / mp.sqrt(v), [0, 0.0295], 8),
+)
 nodes, weights = gauss_legendre(10)
 show("GAUSS_NODES", "Gauss-Legendre nodes on [0, 1]", nodes)
 show("GAUSS_WEIGHTS", "Their weights", weights)

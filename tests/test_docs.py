@@ -14,7 +14,8 @@ import repsim
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-PUBLIC = [getattr(repsim, name) for name in repsim.__all__]
+PUBLIC = [getattr(repsim, name) for name in repsim.__all__ if name != "plot"]
+PUBLIC += [getattr(repsim.plot, name) for name in repsim.plot.__all__]
 
 
 @pytest.mark.parametrize("thing", PUBLIC, ids=lambda thing: thing.__name__)

@@ -95,7 +95,11 @@ def test_any_order_and_shape():
 
 def test_threads(rng):
     kde, at = KDE(rng.normal(size=5000)), rng.normal(size=3001)
-    assert_array_equal(kde.pdf(at, workers=3), kde.pdf(at))
+    assert_array_equal(
+        kde.pdf(at, method="direct", workers=3), kde.pdf(at, method="direct")
+    )
+    many = rng.normal(size=2**20 + 3)
+    assert_array_equal(kde.pdf(many, workers=2), kde.pdf(many))
 
 
 @given(

@@ -12,13 +12,13 @@ from scipy.stats._distr_params import distcont, distdiscrete
 from repsim import Law, mse_points, quantile_points
 
 NO_VARIANCE = {
-    "alpha", "cauchy", "crystalball", "dpareto_lognorm", "foldcauchy", "halfcauchy", "kappa3", "landau",
-    "levy", "levy_l", "levy_stable", "lomax", "skewcauchy",
+    "alpha", "cauchy", "crystalball", "dpareto_lognorm", "foldcauchy", "halfcauchy",
+    "kappa3", "landau", "levy", "levy_l", "levy_stable", "lomax", "skewcauchy",
 }  # fmt: skip
 
 
 def cell_errors(law, q, breaks=()):
-    """Return the worst errors of the cells' means, in the law's sd, and of their masses."""
+    """Return the worst errors of the cells' means, in sds, and of their masses."""
     low, high = law.support()
     edges = np.concatenate([[low], q.boundaries, [high]])
     cuts = np.union1d(edges, [x for x in [*breaks, *q.points] if low < x < high])

@@ -40,7 +40,7 @@ def direct():
     h, compiled = repsim.KDE(x).bandwidth, numba.njit(fastmath=True)(loop_kde)
     compiled(x[:1], at[:1], h)
     return Race(
-        lambda: repsim.KDE(x).pdf(at),
+        lambda: repsim.KDE(x).pdf(at, method="direct"),
         {
             "gaussian_kde": lambda: stats.gaussian_kde(x)(at),
             "Numba loop": lambda: compiled(x, at, h),
@@ -48,4 +48,67 @@ def direct():
         },
         {"gaussian_kde": 10},
         error=share_of_peak(x, at, h),
+    )
+
+
+def fft_kde(x, grid):
+    from KDEpy import FFTKDE
+
+    return FFTKDE(bw=x.std(ddof=1) * len(x) ** -0.2).fit(x).evaluate(grid)
+
+
+@race("KDE, 1e7 sources on a grid of 1,024", 10**7, None)
+@race("KDE, 1e6 sources on a grid of 1,024", 10**6, 2)
+@race("KDE, 1e5 sources on a grid of 1,024", 10**5, None)
+def on_a_grid(n, target):
+    x, grid = np.random.default_rng(0).normal(size=n), np.linspace(-6, 6, 1024)
+    return Race(
+        lambda: repsim.KDE(x).pdf(grid),
+        {"KDEpy": lambda: fft_kde(x, grid)},
+        {"KDEpy": target},
+        error=share_of_peak(x, grid, repsim.KDE(x).bandwidth),
+        floor=x.copy,
+    )
+
+
+@race("KDE, 1e6 x 1e6 scattered", 10**6, "KDEpy + interp", 1)
+@race("KDE, 1e4 x 1e4 scattered", 10**4, "gaussian_kde", 500)
+def scattered(n, peer, target):
+    (x, at), grid = (
+        np.random.default_rng(0).normal(size=(2, n)),
+        np.linspace(-6, 6, 1024),
+    )
+    peers = {
+        "gaussian_kde": lambda: stats.gaussian_kde(x)(at),
+        "KDEpy + interp": lambda: np.interp(at, grid, fft_kde(x, grid)),
+    }
+    return Race(
+        lambda: repsim.KDE(x).pdf(at),
+        {peer: peers[peer]},
+        {peer: target},
+        error=share_of_peak(x, at, repsim.KDE(x).bandwidth),
+        floor=lambda: (x.copy(), at.copy()),
+    )
+
+
+@race("KDE, d = 3, 1e4 x 1e4")
+def three_dimensions():
+    from sklearn.neighbors import KernelDensity
+
+    x, at = np.random.default_rng(0).normal(size=(2, 10**4, 3))
+    exact = stats.gaussian_kde(x.T)(at[:200].T)
+
+    def with_sklearn():
+        whiten = np.linalg.inv(np.linalg.cholesky(np.cov(x.T))).T
+        tree = KernelDensity(bandwidth="scott", rtol=1e-10).fit(x @ whiten)
+        return np.exp(tree.score_samples(at @ whiten)) * np.linalg.det(whiten)
+
+    return Race(
+        lambda: repsim.KDE(x).pdf(at),
+        {
+            "gaussian_kde": lambda: stats.gaussian_kde(x.T)(at.T),
+            "scikit-learn": with_sklearn,
+        },
+        {"gaussian_kde": 8},
+        error=lambda values: abs(values[:200] / exact - 1).max(),
     )

@@ -58,9 +58,19 @@ def normal_points():
     )
 
 
-@race("t(5) points, n = 256", stats.t(5), (-150, 150))
-@race("gamma(2.5) points, n = 256", stats.gamma(2.5), (0, 30))
-def law_points(law, span):
+@race(
+    "t(5) points, n = 256",
+    stats.t(5),
+    lambda x: 0.3796067 / (1 + x * x / 5) ** 3,
+    (-150, 150),
+)
+@race(
+    "gamma(2.5) points, n = 256",
+    stats.gamma(2.5),
+    lambda x: 0.7522528 * x**1.5 * np.exp(-x),
+    (0, 30),
+)
+def law_points(law, pdf, span):
     exact = repsim.mse_points(law, 256)
     grid = repsim.mse_points(law, 50_000)
 
@@ -70,7 +80,7 @@ def law_points(law, span):
 
     return Race(
         lambda: repsim.mse_points(law, 256).points,
-        {"komm": lambda: komm_points(law.pdf, 256, span)},
+        {"komm": lambda: komm_points(pdf, 256, span)},
         {"komm": 1000},
         error=excess_mse,
     )

@@ -1,6 +1,6 @@
 """Representative points for laws and data, and fast simulation with them."""
 
-from repsim import _config, _core
+from repsim import _config, _core, plot
 from repsim._config import show_config
 from repsim._density.kde import KDE
 from repsim._density.optimal import optimal_bandwidth
@@ -21,6 +21,7 @@ __all__ = [
     "compare",
     "mse_points",
     "optimal_bandwidth",
+    "plot",
     "quantile_points",
     "random_points",
     "resample",

@@ -105,6 +105,16 @@ def as_array(
     return array
 
 
+def as_rows(values: Any, name: str, d: int, allow: str = "finite") -> Array:
+    """Return an array of any rank whose last axis holds d coordinates."""
+    array = as_array(values, name, allow=allow)
+    if array.shape[-1:] != (d,):
+        raise ValueError(
+            f"{name} must have shape (..., {d}), one row a point, not {array.shape}"
+        )
+    return array
+
+
 def as_probabilities(values: Any, name: str) -> Array:
     q = as_array(values, name, allow="nan")
     if q.size and not 0 <= q.min() <= q.max() <= 1:

@@ -35,6 +35,11 @@ def draw_key(rng: Seed) -> Key:
     return _core.draw_key(generator.bit_generator)
 
 
+def standard_normal() -> _core.Sampler:
+    origin = _core.PointSampler(np.zeros(1), None)
+    return _core.SmoothedSampler(origin, 1.0, -np.inf, np.inf)
+
+
 def fill(sampler: _core.Sampler, out: NDArray[Any], rng: Seed, workers: int) -> Any:
     """Fill `out` with draws, and return it."""
     key, flat = draw_key(rng), np.asarray(out).ravel()

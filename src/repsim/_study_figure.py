@@ -3,10 +3,8 @@
 import math
 from typing import Any
 
-import numpy as np
-
+from repsim import plot
 from repsim._density.kde import KDE
-from repsim._laws.adapter import as_law
 from repsim._study import Comparison
 
 try:
@@ -16,21 +14,12 @@ except ImportError:
 
 
 def study_figure(study: Comparison, law: Any) -> Figure:
-    form = as_law(law)
-    low, high = form.ppf(np.array([2e-4, 1 - 2e-4]))
-    z = np.linspace(low, high, 500)
-    x = form.to_x(z)
-    figure = Figure(figsize=(11, 5.5), layout="constrained")
-    axes = figure.subplots(2, 3, sharex=True, sharey="row")
-    for name, (top, bottom) in zip(("random", "quantile", "mse"), axes.T, strict=True):
+    figure = Figure(figsize=(11, 7.5), layout="constrained")
+    axes = figure.subplots(3, 3, sharex=True, sharey="row")
+    for name, column in zip(("random", "quantile", "mse"), axes.T, strict=True):
         kind = getattr(study, name)
-        top.plot(x, form.pdf(z) / form.scale, "k--", lw=1, label="law")
+        plot.points(kind.points, law, ax=column[0]).set_title(f"{name} points")
+        plot.cdf(kind.points, law, ax=column[1])
         if math.isfinite(kind.bandwidth):
-            kde = KDE(kind.points, bandwidth=kind.bandwidth)
-            top.plot(x, kde.pdf(x), label=f"KDE, h = {kind.bandwidth:.3g}")
-        top.plot(kind.points.points, np.zeros(len(kind.points)), "|", color="C1")
-        top.set(title=f"{len(kind.points)} {name} points", xlim=x[[0, -1]])
-        top.legend()
-        bottom.plot(x, form.cdf(z), "k--", lw=1)
-        bottom.plot(x, kind.points.cdf(x))
+            plot.kde(KDE(kind.points, bandwidth=kind.bandwidth), law, ax=column[2])
     return figure

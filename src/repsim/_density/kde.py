@@ -1,29 +1,65 @@
 """The Gaussian kernel density estimate."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from repsim._checks import as_array, as_choice, as_number, as_probabilities, unwrap
-from repsim._density.quantiles import invert_tail
-from repsim._density.sums import GaussianSum, Quantity
+from repsim import _core
+from repsim._checks import (
+    as_array,
+    as_choice,
+    as_interval,
+    as_number,
+    as_output,
+    as_probabilities,
+    frozen,
+    unwrap,
+)
+from repsim._density.bandwidth import select_bandwidth, select_covariance
+from repsim._density.cloud import Cloud, as_kernel_covariance
+from repsim._density.line import UNBOUNDED, Line
+from repsim._density.sums import Quantity
 from repsim._laws.adapter import as_law
 from repsim._laws.form import LawForm
 from repsim._laws.quadrature import integrate
-from repsim._points.discrete import Discrete
-from repsim._types import Array
+from repsim._points.source import as_discrete
+from repsim._random import fill
+from repsim._results import plain
+from repsim._storage import Stored
+from repsim._types import Array, Seed, Size
+
+_METHODS = ("auto", "direct", "fast")
 
 
-class KDE:
-    """A weighted sum of Gaussian kernels.
+class KDE(Stored):
+    """A weighted sum of Gaussian kernels. In one dimension it is also a law.
+
+    Parameters
+    ----------
+    data_or_discrete : array_like, shape (n,) or (n, d), or Discrete
+        The kernels' centres.
+    weights : array_like, shape (n,), optional
+        Weights for an array of data.
+    bandwidth : str, float or array_like, default "scott"
+        A number is the kernel's standard deviation. "scott" and "silverman" are as in
+        SciPy. One dimension also has "sheather-jones", "isj" (its improvement by Botev
+        et al.) and "cv" (least-squares leave-one-out cross-validation). Several also
+        take d standard deviations or a covariance matrix.
+    bounds : (low, high), optional
+        Reflect a one-dimensional density at these ends. None leaves an end open.
 
     Examples
     --------
     >>> import repsim
-    >>> repsim.KDE([0, 10], weights=[1, 0], bandwidth=0.5).pdf([0]).round(6)
-    array([0.797885])
+    >>> kde = repsim.KDE([0, 10], weights=[1, 0], bandwidth=0.5)
+    >>> kde.pdf([0, 1]).round(6)
+    array([0.797885, 0.107982])
+    >>> repsim.KDE([0.1, 0.2, 0.9], bounds=(0, 1)).cdf([0, 1])
+    array([0., 1.])
     """
 
     def __init__(
@@ -31,90 +67,200 @@ class KDE:
         data_or_discrete: Any,
         *,
         weights: ArrayLike | None = None,
-        bandwidth: Any = "scott",
+        bandwidth: str | ArrayLike = "scott",
+        bounds: tuple[float | None, float | None] | None = None,
     ) -> None:
-        data = data_or_discrete
-        self._data = data if isinstance(data, Discrete) else Discrete(data, weights)
+        data = self._data = as_discrete(data_or_discrete, "data", weights)
+        self._bounds = UNBOUNDED if bounds is None else as_interval(bounds, "bounds")
+        self._bandwidth: Any
+        self._model: Line | Cloud
+        if data._points.ndim == 2:
+            if self._bounds != UNBOUNDED:
+                raise ValueError("bounds are for data of shape (n,)")
+            if isinstance(bandwidth, str):
+                bandwidth = select_covariance(data, bandwidth)
+            self._bandwidth = frozen(
+                as_kernel_covariance(bandwidth, data._points.shape[1])
+            )
+            self._model = Cloud(data, self._bandwidth)
+            return
+        if bounds is not None:
+            (low, high), (first, last) = self._bounds, data._range
+            if first < low or last > high:
+                raise ValueError(
+                    f"the data run from {first:g} to {last:g}, outside the bounds; "
+                    "widen the bounds or drop those values"
+                )
         if isinstance(bandwidth, str):
-            rule = as_choice(bandwidth, "bandwidth", ("scott", "silverman"))
-            n = 1 / (self._data.weights**2).sum()
-            if self._data.std() == 0:
-                raise ValueError("the data are constant; pass a number as bandwidth")
-            factor = (n if rule == "scott" else 0.75 * n) ** -0.2
-            bandwidth = factor * self._data.std() * math.sqrt(n / (n - 1))
-        self._bandwidth = as_number(bandwidth, "bandwidth", above=0)
-        self._sum = GaussianSum(*self._data._live, self._bandwidth)
+            bandwidth = select_bandwidth(data, bandwidth)
+        self._bandwidth = as_number(bandwidth, "bandwidth", above=1e-300)
+        self._model = Line(data, self._bandwidth, self._bounds)
+
+    def _state(self) -> dict[str, Any]:
+        return {
+            "data": self._data,
+            "bandwidth": self._bandwidth,
+            "bounds": self._bounds,
+        }
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        KDE.__init__(
+            self, state["data"], bandwidth=state["bandwidth"], bounds=state["bounds"]
+        )
+
+    def __repr__(self) -> str:
+        if isinstance(self._model, Cloud):
+            return f"KDE(n={len(self._data)}, d={self._model.d})"
+        bounds = f", bounds={self._bounds}" if self._model.bounded else ""
+        return f"KDE(n={len(self._data)}, bandwidth={self._bandwidth:.6g}{bounds})"
 
     @property
     def bandwidth(self) -> Any:
-        """The standard deviation of the kernel."""
+        """The kernel's standard deviation, or for (n, d) data its covariance matrix."""
         return self._bandwidth
 
-    def _evaluate(self, quantity: Quantity, x: ArrayLike, workers: int) -> Any:
-        return self._sum.evaluate(quantity, as_array(x, "x", allow="infinite"), workers)
+    def _line(self, what: str) -> Line:
+        if isinstance(self._model, Cloud):
+            raise ValueError(f"{what} needs a one-dimensional KDE, of data shaped (n,)")
+        return self._model
 
-    def pdf(self, x: ArrayLike, *, workers: int = 1) -> Any:
-        """Return the density."""
-        return self._evaluate(Quantity.PDF, x, workers)
+    @property
+    def _sampler(self) -> _core.Sampler:
+        return self._line("resample").sampler
 
-    def logpdf(self, x: ArrayLike, *, workers: int = 1) -> Any:
-        """Return the logarithm of the density."""
-        return self._evaluate(Quantity.LOGPDF, x, workers)
+    def _law_form(self) -> LawForm:
+        return self._line("use as a law").form
 
-    def cdf(self, x: ArrayLike, *, workers: int = 1) -> Any:
-        """Return the mass below x."""
-        return self._evaluate(Quantity.CDF, x, workers)
+    def _evaluate(
+        self, quantity: Quantity, x: ArrayLike, method: str, workers: int
+    ) -> Any:
+        as_choice(method, "method", _METHODS)
+        if (
+            isinstance(self._model, Cloud)
+            and quantity < Quantity.CDF
+            and method != "fast"
+        ):
+            logs = self._model.logpdf(x, workers)
+            return logs if quantity == Quantity.LOGPDF else np.exp(logs)
+        line = self._line(
+            "method='fast'" if quantity < Quantity.CDF else quantity.name.lower()
+        )
+        at = as_array(x, "x", allow="infinite")
+        values = line.evaluate(
+            quantity, at.ravel(), method, workers, quantity == Quantity.SF
+        )
+        return unwrap(values.reshape(at.shape))
 
-    def sf(self, x: ArrayLike, *, workers: int = 1) -> Any:
-        """Return the mass above x."""
-        return self._evaluate(Quantity.SF, x, workers)
+    def pdf(self, x: ArrayLike, *, method: str = "auto", workers: int = 1) -> Any:
+        """Return the density.
+
+        Parameters
+        ----------
+        x : array_like
+            Places, in any order and shape; for (n, d) data the last axis has length d.
+        method : {"auto", "direct", "fast"}, default "auto"
+            "direct" sums every pair, to 1e-12 of each value. "fast" takes linear time,
+            to 1e-12 of the peak, in one dimension. "auto" picks the cheaper.
+        workers : int, default 1
+            Threads; -1 for all cores.
+        """
+        return self._evaluate(Quantity.PDF, x, method, workers)
+
+    def logpdf(self, x: ArrayLike, *, method: str = "auto", workers: int = 1) -> Any:
+        """Return the logarithm of `pdf`, right to 1e-9 however far out."""
+        return self._evaluate(Quantity.LOGPDF, x, method, workers)
+
+    def cdf(self, x: ArrayLike, *, method: str = "auto", workers: int = 1) -> Any:
+        """Return the mass below x, to 1e-12. The options are those of `pdf`."""
+        return self._evaluate(Quantity.CDF, x, method, workers)
+
+    def sf(self, x: ArrayLike, *, method: str = "auto", workers: int = 1) -> Any:
+        """Return the mass above x, to its own relative accuracy in the tail."""
+        return self._evaluate(Quantity.SF, x, method, workers)
 
     def ppf(self, q: ArrayLike) -> Any:
-        """Return quantiles."""
-        from scipy.special import ndtri
-
+        """Return the values below which the masses q lie."""
         levels = as_probabilities(q, "q")
-        out = np.where(levels > 0, np.inf, -np.inf)
-        for way, tail, mass in ((1, self.cdf, levels), (-1, self.sf, 1 - levels)):
-            chosen = (mass > 0) & (mass <= 0.5)
-            reach = way * self._bandwidth * ndtri(mass[chosen])
-            low, high = self._sum.x.min() + reach, self._sum.x.max() + reach
-            out[chosen] = invert_tail(tail, self.pdf, way, mass[chosen], low, high)
-        return unwrap(out)
+        return unwrap(self._line("ppf").quantiles(levels.ravel()).reshape(levels.shape))
+
+    def sample(
+        self,
+        size: Size = None,
+        *,
+        rng: Seed = None,
+        out: Array | None = None,
+        workers: int = 1,
+    ) -> Any:
+        """Draw from the density. The options are those of `Discrete.sample`.
+
+        Examples
+        --------
+        >>> import repsim
+        >>> repsim.KDE([[0, 1], [2, 0], [5, 5]]).sample(4, rng=0).shape
+        (4, 2)
+        """
+        if isinstance(self._model, Cloud):
+            return self._model.fill(
+                as_output(size, out, row=(self._model.d,)), rng, workers
+            )
+        return fill(self._model.sampler, as_output(size, out), rng, workers)
 
     def mean(self) -> Any:
         """Return the mean."""
+        if self._bounds != UNBOUNDED:
+            return self._law_form().moment(1)
         return self._data.mean()
 
     def var(self) -> Any:
-        """Return the variance."""
-        return self._data.var() + self._bandwidth**2
+        """Return the variance, of each coordinate."""
+        return self.std() * self.std()
 
     def std(self) -> Any:
-        """Return the standard deviation."""
-        return math.hypot(self._data.std(), self._bandwidth)
+        """Return the standard deviation, of each coordinate."""
+        if self._bounds != UNBOUNDED:
+            return math.sqrt(self._law_form().moment(2))
+        several = isinstance(self._model, Cloud)
+        kernel = np.sqrt(np.diag(self._bandwidth)) if several else self._bandwidth
+        return plain(np.hypot(self._data.std(), kernel))
+
+    def _shape(self, order: int, normal: float) -> Any:
+        if self._bounds != UNBOUNDED:
+            return self._law_form().moment(order) / self.std() ** order - normal
+        # The kernel adds nothing to the cumulants past the second.
+        _, deviations, unit = self._data._centred()
+        deviations *= unit / self.std()
+        second = self._data._moment(deviations, 2)
+        return plain(self._data._moment(deviations, order) - normal * second**2)
 
     def skewness(self) -> Any:
-        """Return the skewness."""
-        share = self._data.std() / self.std()
-        return self._data.skewness() * share**3 if share else 0.0
+        """Return the skewness, of each coordinate."""
+        return self._shape(3, 0)
 
     def kurtosis(self) -> Any:
-        """Return the excess kurtosis."""
-        share = self._data.std() / self.std()
-        return self._data.kurtosis() * share**4 if share else 0.0
+        """Return the excess kurtosis, of each coordinate."""
+        return self._shape(4, 3)
 
     def l2_distance(self, law: Any) -> float:
-        """Return the L2 distance from the density of a law, not its square."""
+        """Return the L2 distance from the density of a law, not its square.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> import repsim
+        >>> round(repsim.KDE([0], bandwidth=1.1).l2_distance(stats.norm), 4)
+        0.0428
+        """
         return self._l2_distance(as_law(law))
 
     def _l2_distance(self, form: LawForm) -> float:
-        panels = form.panels
+        line, panels = self._line("l2_distance"), form.panels
         if not panels.square_integrable:
             return math.inf
 
         def gap(z: Array) -> Array:
-            return (self.pdf(form.to_x(z)) * form.scale - panels.pdf(z)) ** 2
+            return (
+                line.evaluate(Quantity.PDF, form.to_x(z)) * form.scale - panels.pdf(z)
+            ) ** 2
 
-        edges = np.append(panels.edges, form.to_z(self._sum.landmarks()))
+        edges = np.append(panels.edges, form.to_z(line.landmarks(7)))
         return math.sqrt(integrate(gap, edges) / form.scale)

@@ -34,7 +34,7 @@ def optimal_bandwidth(
     >>> round(repsim.optimal_bandwidth(points, stats.norm), 5)
     0.13683
     """
-    discrete = as_discrete(discrete, "discrete")
+    discrete = as_discrete(discrete, "discrete", ndim=(1,))
     form = as_law(law)
 
     def distance(bandwidth: float) -> float:

@@ -4,6 +4,7 @@ from libc.stdint cimport int64_t, uint32_t, uint64_t
 from repsim._kernels.cumulative cimport cumulate
 from repsim._kernels.draw_table cimport PointTable, build_table, fill_points, guide_bits
 from repsim._kernels.simd cimport RS_FEW, rs_simd, rs_stream
+from repsim._kernels.smoothed cimport Smoothed, fill_smoothed
 from repsim._kernels.stream cimport Draws, Key, fill_draws, seed_stream
 
 # The start of NumPy's bitgen_t, which is a stable interface.
@@ -75,3 +76,15 @@ cdef class PointSampler(Sampler):
         if masses:
             with nogil:
                 build_table(&self.points.table, masses, n, first, guide)
+
+
+cdef class SmoothedSampler(Sampler):
+    """Another sampler's draws plus normal noise, reflected into [low, high]."""
+
+    cdef Smoothed smoothed
+    cdef Sampler centres
+
+    def __init__(self, Sampler centres, double bandwidth, double low, double high):
+        self.centres = centres
+        self.smoothed = Smoothed(centres.draws, bandwidth, low, high)
+        self.draws = Draws(fill_smoothed, &self.smoothed)

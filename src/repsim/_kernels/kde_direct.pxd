@@ -1,7 +1,8 @@
 # A sum of Gaussian kernels in one dimension, term by term.
-from libc.math cimport INFINITY, log
+from libc.math cimport INFINITY, log, nextafter, sqrt
 from libc.stdint cimport int64_t
 
+from repsim._kernels.locator cimport count_below
 from repsim._kernels.simd cimport rs_simd
 
 # The order is that of Quantity in _density/sums.py.
@@ -47,3 +48,29 @@ cdef inline double direct_sum(const Kernels* k, int quantity, double at) noexcep
     if quantity == SF:
         inverse = -inverse
     return min(rs_simd.tail_sum(k.x, k.weights, k.n, at, inverse) / k.total, 1.0)
+
+
+cdef inline double windowed_sum(
+    const Kernels* k, const double* beyond, int quantity, double at
+) noexcept nogil:
+    """direct_sum over just the ascending sources that matter, to 1e-16 of itself.
+
+    For a tail, beyond holds the weight before (CDF) or from (SF) each source.
+    """
+    cdef int64_t near = min(count_below(k.x, 0, k.n, at), k.n - 1), low, high
+    if near and at - k.x[near - 1] < k.x[near] - at:
+        near -= 1
+    cdef double z = (at - k.x[near]) / k.bandwidth
+    cdef double odds = log(k.total) - (log(k.weights[near]) if k.weights else 0)
+    cdef double radius = k.bandwidth * sqrt(z * z + 2 * (37 + odds)) * (1 + 1e-15)
+    cdef Kernels window = k[0]
+    low = count_below(k.x, 0, near, at - radius)
+    high = count_below(k.x, near + 1, k.n, nextafter(at + radius, INFINITY))
+    if not radius < INFINITY:
+        low, high = 0, k.n
+    window.x, window.n = k.x + low, high - low
+    window.weights = k.weights + low if k.weights else NULL
+    cdef double value = direct_sum(&window, quantity, at)
+    if quantity >= CDF:
+        value += beyond[low if quantity == CDF else high] / k.total
+    return value

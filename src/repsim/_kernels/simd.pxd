@@ -54,6 +54,17 @@ cdef extern from "simd.h" nogil:
         double tail_sum(
             const double*, const double*, int64_t, double, double
         ) noexcept nogil
+        double gauss_sum_nd(
+            const double*, const double*, int64_t, int64_t, const double*, double
+        ) noexcept nogil
+        void place(const double*, int64_t, double, double*, double*) noexcept nogil
+        void add_moments(
+            const double*, const double*, const uint32_t*, int64_t, double*
+        ) noexcept nogil
+        void translate(
+            const double*, const double*, int64_t, double, const double*, double*
+        ) noexcept nogil
+        void normals(rs_stream*, double*, int64_t) noexcept nogil
 
     const rs_loops* rs_simd
     const rs_loops* rs_level(int rank)

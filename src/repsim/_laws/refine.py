@@ -91,6 +91,11 @@ def _fit(target: Target, low: Array, high: Array) -> tuple[Array, Array, Array, 
     return series, error, mass, np.zeros(len(low), bool)
 
 
+def interpolate_density(pdf: Function, edges: Array) -> Array:
+    """Return the series on panels that are known to be narrow enough."""
+    return _fit(Target(pdf, None, (-np.inf, np.inf), 0, 1), edges[:-1], edges[1:])[0]
+
+
 def _sliver(target: Target, low: float, high: float) -> tuple[Array, Array, float]:
     """Cut a panel too narrow for a series at every float; return edges, masses, error."""
     step = float(np.spacing(max(abs(low), abs(high))))

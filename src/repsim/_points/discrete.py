@@ -66,7 +66,7 @@ class Discrete(Stored):
         return {"points": self._points, "weights": self._weights}
 
     def _restore(self, state: dict[str, Any]) -> None:
-        points = as_array(state["points"], "points", ndim=(1,), copy=True)
+        points = as_array(state["points"], "points", ndim=(1, 2), copy=True)
         if (weights := state["weights"]) is not None:
             checked = as_weights(weights, len(points))
             stored = np.array(weights, float)  # normalising again could change a bit
@@ -150,6 +150,19 @@ class Discrete(Stored):
             weights = None
         return points, weights
 
+    @cached_property
+    def _range(self) -> tuple[float, float]:
+        points = self._live[0]
+        return float(points.min()), float(points.max())
+
+    @cached_property
+    def _ascending(self) -> tuple[Array, Array | None]:
+        points, weights = self._live
+        if weights is None:
+            return np.sort(points), None
+        order = np.argsort(points)
+        return points[order], weights[order]
+
     def _centred(self) -> tuple[Any, Array, Any]:
         """Return the mean, deviations from it of order 1, and their unit."""
         points, weights = self._live
@@ -182,6 +195,11 @@ class Discrete(Stored):
 
     def std(self) -> Any:
         """Return the square root of `var`."""
+        points, weights = self._live
+        if weights is None and points.ndim == 1:
+            squares = _core.mean_and_squares(points)[1]
+            if 1e-250 < squares < 1e250:
+                return math.sqrt(squares / len(points))
         _, deviations, unit = self._centred()
         return plain(np.sqrt(self._moment(deviations, 2)) * unit)
 
@@ -229,11 +247,10 @@ class Discrete(Stored):
     @cached_property
     def _staircase(self) -> tuple[Array, Array]:
         """The points of positive weight in ascending order, and the CDF at each."""
-        points, weights = self._live
+        points, weights = self._ascending
         if weights is None:
-            return np.sort(points), np.arange(1, len(points) + 1) / len(points)
-        order = np.argsort(points)
-        return points[order], _core.cumulative(weights[order])
+            return points, np.arange(1, len(points) + 1) / len(points)
+        return points, _core.cumulative(weights)
 
     @cached_property
     def _cdf_steps(self) -> _core.Steps:

@@ -41,7 +41,7 @@ def cdf_distance(discrete: Any, law: Any, *, p: float = 2) -> float:
     """
     if not (p := float(as_array(p, "p", ndim=(0,), allow="infinite"))) >= 1:
         raise ValueError(f"p must be at least 1, not {p:g}")
-    discrete = as_discrete(discrete, "discrete")
+    discrete = as_discrete(discrete, "discrete", ndim=(1,))
     form = as_law(law)
     panels = form.panels
     points, levels = discrete._staircase

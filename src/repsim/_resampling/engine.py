@@ -13,7 +13,6 @@ import numpy as np
 from repsim import _core
 from repsim._blocks import run_blocks
 from repsim._checks import check_memory
-from repsim._points.discrete import Discrete
 from repsim._resampling.statistic import Compiled, Custom
 from repsim._resampling.summary import Summary
 from repsim._types import Array, Key
@@ -31,9 +30,8 @@ def block_rows(size: int) -> int:
     return max(1, min(rows - rows % _TILE if rows > _TILE else rows, 2**16))
 
 
-def power_unit(points: Array) -> float:
+def power_unit(spread: float) -> float:
     """Return a power of two that keeps fourth powers of deviations in range."""
-    spread = float(points.max() / 2 - points.min() / 2)
     if spread == 0 or 1e-30 < spread < 1e30:
         return 1.0
     return math.ldexp(1.0, min(-math.frexp(spread)[1], 1000))
@@ -43,7 +41,7 @@ def power_unit(points: Array) -> float:
 class Resampler:
     """Computes the statistic of any block of resamples, in any process."""
 
-    source: Discrete
+    source: Any  # has a `_sampler`, which is rebuilt wherever the source is unpickled
     statistic: Compiled | Custom
     size: int
     key: Key

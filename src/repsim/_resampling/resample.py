@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from repsim._checks import MAX_DRAWS, MAX_ROWS, as_count, warn
+from repsim._density.kde import KDE
 from repsim._points.source import as_discrete
 from repsim._random import draw_key
 from repsim._resampling.engine import Resampler, block_rows, collect, power_unit
@@ -29,6 +30,16 @@ class ResampleResult(Result):
     values: Any
 
 
+def _describe(source: Any) -> tuple[Any, int, float]:
+    """Return what to draw from, the size of its samples by default, and its spread."""
+    if isinstance(source, KDE):
+        source._line("resample")
+        return source, len(source._data), source._data.std() + source.bandwidth
+    points = as_discrete(source, "source", ndim=(1,))
+    low, high = points._range
+    return points, len(points), high / 2 - low / 2
+
+
 def resample(
     source: Any,
     statistic: Statistic,
@@ -44,8 +55,8 @@ def resample(
 
     Parameters
     ----------
-    source : Discrete or array_like
-        What to draw from, with replacement.
+    source : Discrete, array_like or KDE
+        What to draw from, with replacement. A `KDE` gives the smoothed bootstrap.
     statistic : str, sequence of str, or callable
         Names run in compiled code, fused with the draws; a sequence gives one column
         each, from the same draws. A callable gets those same draws, in batches if it
@@ -80,11 +91,11 @@ def resample(
     -0.2
     """
     n_resamples = as_count(n_resamples, "n_resamples", high=MAX_DRAWS)
-    source = as_discrete(source, "source")
-    size = as_count(len(source) if size is None else size, "size", high=MAX_ROWS)
+    source, usual_size, spread = _describe(source)
+    size = as_count(usual_size if size is None else size, "size", high=MAX_ROWS)
     chosen = as_statistic(statistic, size)
     values, summary = collect(
-        Resampler(source, chosen, size, draw_key(rng), power_unit(source._live[0])),
+        Resampler(source, chosen, size, draw_key(rng), power_unit(spread)),
         n_resamples,
         block_rows(size),
         workers=workers,

@@ -91,3 +91,20 @@ static double tail_sum(const double *x, const double *w, int64_t n, double at,
 {
     return kernel_sum(1, x, w, n, at, inverse_width, 0);
 }
+
+/* The sum of w exp(lift - |at - x|^2 / 2) in d dimensions. x holds one row of n values
+ * for each coordinate; n is a multiple of RS_FEW. */
+static double gauss_sum_nd(const double *x, const double *w, int64_t n, int64_t d,
+                           const double *at, double lift)
+{
+    vd all = {0}, sum = {0}, y[WAYS];
+    for (int64_t i = 0; i < n; i += WAYS * W) {
+        squared_distances(x + i, n, d, at, y);
+        WAY(WAYS) y[j] = muladd(y[j], splat(-HALF_LOG2_E), splat(lift * (2 * HALF_LOG2_E)));
+        power_of_two(WAYS, y);
+        WAY(WAYS) sum = muladd(y[j], load(w + i + j * W), sum);
+        if (i % RS_CHUNK == 0)
+            all += sum, sum = splat(0);
+    }
+    return total(all + sum);
+}

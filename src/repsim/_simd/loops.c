@@ -1,9 +1,11 @@
 /* Built once for each CPU level, which RS_LEVEL names. */
 #include "words.h"
 
+#include "boxes.h"
 #include "draw.h"
 #include "gauss.h"
 #include "locate.h"
+#include "normals.h"
 #include "power_sums.h"
 
 #define PASTE(a, b) a##b
@@ -20,4 +22,9 @@ const rs_loops TABLE(RS_LEVEL) = {
     .power_sums = power_sums,
     .gauss_sum = gauss_sum,
     .tail_sum = tail_sum,
+    .gauss_sum_nd = gauss_sum_nd,
+    .place = place,
+    .add_moments = add_moments,
+    .translate = translate,
+    .normals = normals,
 };

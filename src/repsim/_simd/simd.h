@@ -7,6 +7,7 @@ enum {
     RS_LANES = 8,    /* generators in a stream, whatever the vector width */
     RS_TILE = 16,    /* columns of a tile; draws are made in multiples of this */
     RS_CHUNK = 2048, /* most values in one call of a buffered loop */
+    RS_MOMENTS = 8,  /* kept for each box of the fast Gauss transform */
     RS_FEW = 32      /* tables are padded to this length, to be loaded whole */
 };
 
@@ -46,6 +47,14 @@ typedef struct {
                         double inverse_width, double lift);
     double (*tail_sum)(const double *x, const double *w, int64_t n, double at,
                        double inverse_width);
+    double (*gauss_sum_nd)(const double *x, const double *w, int64_t n, int64_t d,
+                           const double *at, double lift);
+    void (*place)(const double *x, int64_t count, double width, double *keys, double *t);
+    void (*add_moments)(const double *t, const double *w, const uint32_t *slot,
+                        int64_t count, double *moments);
+    void (*translate)(const double *moments, const double *keys, int64_t count, double key,
+                      const double *table, double *sums);
+    void (*normals)(rs_stream *, double *out, int64_t count);
 } rs_loops;
 
 extern const rs_loops *rs_simd;

@@ -51,6 +51,8 @@ INLINE double total(vd v)
 #if W == 8
 #define IN_REGISTERS 32
 INLINE vd muladd(vd a, vd b, vd c) { return _mm512_fmadd_pd(a, b, c); }
+INLINE vd root(vd x) { return _mm512_sqrt_pd(x); }
+INLINE vd nearest_integer(vd x) { return _mm512_roundscale_pd(x, 8); }
 INLINE vd lesser(vd a, vd b) { return _mm512_min_pd(a, b); }
 INLINE vd greater(vd a, vd b) { return _mm512_max_pd(a, b); }
 INLINE unsigned bits_less(vd a, vd b) { return _mm512_cmp_pd_mask(a, b, _CMP_LT_OQ); }
@@ -103,6 +105,8 @@ INLINE vw add_if_above(vw sum, vw a, vw b, uint32_t step) { return sum + ((vw)(a
 #if W == 4
 #define IN_REGISTERS 8
 INLINE vd muladd(vd a, vd b, vd c) { return _mm256_fmadd_pd(a, b, c); }
+INLINE vd root(vd x) { return _mm256_sqrt_pd(x); }
+INLINE vd nearest_integer(vd x) { return _mm256_round_pd(x, 8); }
 INLINE vd lesser(vd a, vd b) { return _mm256_min_pd(a, b); }
 INLINE vd greater(vd a, vd b) { return _mm256_max_pd(a, b); }
 INLINE unsigned bits_less(vd a, vd b) { return (unsigned)_mm256_movemask_pd((__m256d)(a < b)); }
@@ -115,6 +119,12 @@ INLINE vu multiply_low_halves(vu a, vu b) { return (vu)_mm256_mul_epu32((__m256i
 
 #else
 INLINE vd muladd(vd a, vd b, vd c) { return a * b + c; }
+INLINE vd root(vd x) { return (vd){sqrt(x[0]), sqrt(x[1])}; }
+INLINE vd nearest_integer(vd x)
+{
+    vd rounder = (vd)(((vl)x & INT64_MIN) | (vl)splat(0x1p52));
+    return if_less(magnitude(x), splat(0x1p52), (x + rounder) - rounder, x);
+}
 #ifdef __SSE2__
 INLINE vd lesser(vd a, vd b) { return _mm_min_pd(a, b); }
 INLINE vd greater(vd a, vd b) { return _mm_max_pd(a, b); }
@@ -141,6 +151,17 @@ INLINE vu multiply_low_halves(vu a, vu b) { return (a & 0xffffffffu) * (b & 0xff
  * CPU does not look far enough ahead to overlap them itself. */
 #define WAYS 4
 #define WAY(ways) _Pragma("GCC unroll 4") EACH(j, ways)
+
+/* From a point to WAYS vectors of others, whose coordinates lie stride apart. */
+INLINE void squared_distances(const double *x, int64_t stride, int64_t d, const double *at, vd *sum)
+{
+    WAY(WAYS) sum[j] = splat(0);
+    for (int64_t k = 0; k < d; k++)
+        WAY(WAYS) {
+            vd gap = at[k] - load(x + k * stride + j * W);
+            sum[j] = muladd(gap, gap, sum[j]);
+        }
+}
 
 /* The polynomial with coefficients c, highest first. */
 INLINE void horner(const int ways, const double *c, int n, const vd *x, vd *sum)

@@ -1,0 +1,138 @@
+"""Plots. Each function takes a Matplotlib `ax`, or uses the current one, and returns it."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from repsim import _checks, _types
+from repsim._laws import adapter as _adapter
+from repsim._laws import form as _form
+from repsim._points import source as _source
+
+__all__ = ["cdf", "histogram", "kde", "points"]
+
+_LAW_STYLE = {"color": "black", "linestyle": "--", "linewidth": 1, "label": "law"}
+
+
+def _axes(ax: Any) -> Any:
+    if ax is not None:
+        return ax
+    try:
+        from matplotlib import pyplot
+    except ImportError:
+        raise ImportError("plots need Matplotlib: pip install matplotlib") from None
+    return pyplot.gca()
+
+
+def _span(form: _form.LawForm, *more: float) -> _types.Array:
+    """Return places through a law's mass, close where it is dense, and out to `more`."""
+    quantiles = form.to_x(form.ppf(np.linspace(5e-4, 1 - 5e-4, 400)))
+    low, quarter, three_quarters, high = quantiles[[0, 100, -101, -1]]
+    reach = 8 * (three_quarters - quarter)  # a heavy tail must not flatten the picture
+    low, high = (
+        min(max(low, quarter - reach), *more, high),
+        max(min(high, three_quarters + reach), *more, low),
+    )
+    return np.union1d(np.linspace(low, high, 400), quantiles.clip(low, high))
+
+
+def _density(form: _form.LawForm, x: _types.Array) -> _types.Array:
+    return form.pdf(form.to_z(x)) / form.scale
+
+
+def _finish(ax: Any, label: str) -> Any:
+    ax.set_ylabel(label)
+    ax.legend()
+    return ax
+
+
+def points(discrete: Any, law: Any = None, *, ax: Any = None) -> Any:
+    """Draw points as stems, over the density of a law.
+
+    With a law the stems reach its density and the dots' areas show the weights.
+    Without one the stems' heights do.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> import repsim
+    >>> ax = repsim.plot.points(repsim.mse_points(stats.norm, 9), stats.norm)
+    """
+    data, ax = _source.as_discrete(discrete, "discrete", ndim=(1,)), _axes(ax)
+    heights = data.weights
+    if law is not None:
+        form = _adapter.as_law(law)
+        x, heights = _span(form, *data._range), _density(form, data.points)
+        ax.plot(x, _density(form, x), **_LAW_STYLE)
+    ax.vlines(data.points, 0, heights, color="C0", linewidth=0.8)
+    sizes = 3 + 40 * data.weights / data.weights.max()
+    ax.scatter(data.points, heights, sizes, color="C0", label=f"{len(data)} points")
+    return _finish(ax, "weight" if law is None else "density")
+
+
+def cdf(discrete: Any, law: Any = None, *, ax: Any = None) -> Any:
+    """Draw the steps of a point set's CDF, over the CDF of a law.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> import repsim
+    >>> ax = repsim.plot.cdf(repsim.quantile_points(stats.norm, 9), stats.norm)
+    """
+    data, ax = _source.as_discrete(discrete, "discrete", ndim=(1,)), _axes(ax)
+    low, high = data._range
+    x = np.array([low, high]) + 0.05 * (high - low or 1) * np.array([-1, 1])
+    if law is not None:
+        form = _adapter.as_law(law)
+        x = _span(form, *x)
+        ax.plot(x, form.cdf(form.to_z(x)), **_LAW_STYLE)
+    x = np.union1d(x[[0, -1]], data.points)
+    ax.step(x, data.cdf(x), where="post", label=f"{len(data)} points")
+    return _finish(ax, "CDF")
+
+
+def kde(estimate: Any, law: Any = None, *, ax: Any = None) -> Any:
+    """Draw a one-dimensional `KDE`, over the density of a law.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> import repsim
+    >>> ax = repsim.plot.kde(repsim.KDE([-1, 0, 0.5]), stats.norm)
+    """
+    if not hasattr(estimate, "bandwidth"):
+        raise TypeError("estimate must be a KDE; for data pass KDE(data)")
+    x, ax = _span(_adapter.as_law(estimate)), _axes(ax)
+    if law is not None:
+        form = _adapter.as_law(law)
+        x = np.union1d(x, _span(form, x[0], x[-1]))
+        ax.plot(x, _density(form, x), **_LAW_STYLE)
+    ax.plot(x, estimate.pdf(x), label=f"KDE, h = {estimate.bandwidth:.3g}")
+    return _finish(ax, "density")
+
+
+def histogram(
+    data: ArrayLike, law: Any = None, *, bins: Any = 50, ax: Any = None
+) -> Any:
+    """Draw a histogram of unit area, under the density of a law or a KDE.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> import repsim
+    >>> ax = repsim.plot.histogram(stats.norm.rvs(size=500, random_state=0), stats.norm)
+    """
+    values, ax = _checks.as_array(data, "data", ndim=(1,)), _axes(ax)
+    counts, edges = np.histogram(values, bins)
+    ax.stairs(
+        counts / len(values) / np.diff(edges),
+        edges,
+        fill=True,
+        alpha=0.5,
+        label="sample",
+    )
+    if law is not None:
+        x = np.linspace(edges[0], edges[-1], 500)
+        ax.plot(x, _density(_adapter.as_law(law), x), **_LAW_STYLE)
+    return _finish(ax, "density")
