@@ -44,7 +44,13 @@ def test_manual(page, tmp_path, monkeypatch):
             "representative_points",
             2,
             ["Table 10.", "0.00392036", "3.1180e-05", "2.126971"],
-        )
+        ),
+        ("option_price", 0, ["7.12806467", "8.5e-08"]),
+        (
+            "sampling_and_checks",
+            1,
+            ["bound 1.595769", "bound 5.000000", "+- 0.0026", ": 3.14"],
+        ),
     ],
 )
 def test_example(name, figures, words, tmp_path, monkeypatch, capsys):

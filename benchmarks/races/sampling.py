@@ -1,4 +1,7 @@
+import math
+
 import numpy as np
+from scipy import stats
 from scipy.stats import sampling
 
 import repsim
@@ -23,4 +26,92 @@ def discrete_draws(n, target):
         {"DiscreteAliasUrn": target},
         error=lambda x: abs(x.mean() - d.mean()) / d.std(),
         floor=lambda: np.empty(DRAWS).fill(1),
+    )
+
+
+class GammaDensity:
+    """The quickest Python density that SciPy's set-up can call."""
+
+    def pdf(self, x):
+        return x**1.5 * math.exp(-x)
+
+
+def scipy_inverse(rng=None):
+    return sampling.NumericalInversePolynomial(
+        GammaDensity(),
+        center=1.5,
+        domain=(0, np.inf),
+        u_resolution=1e-10,
+        random_state=rng,
+    )
+
+
+def u_error(sampler):
+    u = np.random.default_rng(0).random(10**5)
+    return abs(stats.gamma.cdf(sampler.ppf(u), 2.5) - u).max()
+
+
+@race("1e7 draws of gamma(2.5)")
+def continuous_draws():
+    rng = np.random.default_rng(0)
+    ours, theirs = repsim.InverseSampler(stats.gamma(2.5)), scipy_inverse(rng)
+    return Race(
+        lambda: ours.sample(DRAWS, rng=rng),
+        {
+            "NumericalInversePolynomial": lambda: theirs.rvs(DRAWS),
+            "Generator.gamma": lambda: rng.gamma(2.5, size=DRAWS),
+        },
+        {"NumericalInversePolynomial": 4},
+        error=lambda x: abs(x.mean() - 2.5) / 2.5**0.5,
+        floor=lambda: np.empty(DRAWS).fill(1),
+    )
+
+
+@race("set-up of gamma(2.5)")
+def inversion_set_up():
+    law = stats.gamma(2.5)
+    return Race(
+        lambda: repsim.InverseSampler(law),
+        {"NumericalInversePolynomial": scipy_inverse},
+        {"NumericalInversePolynomial": 3},
+        error=u_error,
+    )
+
+
+def normal_logpdf(x):
+    return x * x * -0.5 - math.log(2 * math.pi) / 2
+
+
+def logistic_logpdf(x):
+    x = -abs(x)
+    return x - 2 * np.log1p(np.exp(x))
+
+
+@race("1e6 draws by rejection, NumPy densities", False)
+@race("1e6 draws by rejection, SciPy densities", True)
+def rejection(from_scipy):
+    rng, bound, size = np.random.default_rng(0), 4 / math.sqrt(2 * math.pi), 10**6
+    if from_scipy:
+        laws, logs = (
+            (stats.norm, stats.logistic),
+            (stats.norm.logpdf, stats.logistic.logpdf),
+        )
+    else:
+        logs = normal_logpdf, logistic_logpdf
+        laws = [repsim.Law(logpdf=log) for log in logs]
+    sampler = repsim.RejectionSampler(*laws, bound=bound)
+
+    def with_numpy():
+        kept = []
+        while sum(map(len, kept)) < size:
+            u, v = rng.random((2, 2**14))
+            x = np.log(u / (1 - u))
+            kept.append(x.compress(bound * v < np.exp(logs[0](x) - logs[1](x))))
+        return np.concatenate(kept)[:size]
+
+    return Race(
+        lambda: sampler.sample(size, rng=rng),
+        {"NumPy loop": with_numpy},
+        {"NumPy loop": 1},
+        error=lambda x: abs(x.var() - 1),
     )

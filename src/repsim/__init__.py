@@ -4,21 +4,29 @@ from repsim import _config, _core, plot
 from repsim._config import show_config
 from repsim._density.kde import KDE
 from repsim._density.optimal import optimal_bandwidth
+from repsim._fitting.likelihood import fit_likelihood
+from repsim._fitting.residuals import histogram_residuals
 from repsim._laws.law import Law
 from repsim._points.choose import mse_points, quantile_points, random_points
 from repsim._points.discrete import Discrete
 from repsim._points.distance import cdf_distance
 from repsim._points.quantizer import Quantizer
 from repsim._resampling.resample import resample
+from repsim._samplers.inverse import InverseSampler
+from repsim._samplers.rejection import RejectionSampler
 from repsim._study import compare
 
 __all__ = [
     "KDE",
     "Discrete",
+    "InverseSampler",
     "Law",
     "Quantizer",
+    "RejectionSampler",
     "cdf_distance",
     "compare",
+    "fit_likelihood",
+    "histogram_residuals",
     "mse_points",
     "optimal_bandwidth",
     "plot",

@@ -186,6 +186,20 @@ def as_interval(pair: Any, name: str) -> tuple[float, float]:
     return low, high
 
 
+def as_ascending(values: Any, name: str) -> Array:
+    array = as_array(values, name, ndim=(1,), copy=True)
+    if len(array) < 2 or not (np.diff(array) > 0).all():
+        raise ValueError(f"{name} must hold two or more strictly increasing values")
+    return array
+
+
+def as_bins(bins: Any, low: float, high: float) -> Array:
+    """Return the edges that were given, or those of so many equal bins."""
+    if np.ndim(bins):
+        return as_ascending(bins, "bins")
+    return np.histogram_bin_edges([low, high], as_count(bins, "bins"))
+
+
 def as_choice(value: Any, name: str, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         listed = ", ".join(map(repr, choices))

@@ -10,7 +10,7 @@ from repsim._laws import adapter as _adapter
 from repsim._laws import form as _form
 from repsim._points import source as _source
 
-__all__ = ["cdf", "histogram", "kde", "points"]
+__all__ = ["cdf", "envelope", "histogram", "kde", "likelihood", "points", "residuals"]
 
 _LAW_STYLE = {"color": "black", "linestyle": "--", "linewidth": 1, "label": "law"}
 
@@ -124,7 +124,9 @@ def histogram(
     >>> ax = repsim.plot.histogram(stats.norm.rvs(size=500, random_state=0), stats.norm)
     """
     values, ax = _checks.as_array(data, "data", ndim=(1,)), _axes(ax)
-    counts, edges = np.histogram(values, bins)
+    counts, edges = np.histogram(
+        values, _checks.as_bins(bins, values.min(), values.max())
+    )
     ax.stairs(
         counts / len(values) / np.diff(edges),
         edges,
@@ -136,3 +138,69 @@ def histogram(
         x = np.linspace(edges[0], edges[-1], 500)
         ax.plot(x, _density(_adapter.as_law(law), x), **_LAW_STYLE)
     return _finish(ax, "density")
+
+
+def likelihood(fit: Any, name: str, *, delta: float = 0.5, ax: Any = None) -> Any:
+    """Draw the profile likelihood of one parameter of a fit, and its interval.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> import repsim
+    >>> fit = repsim.fit_likelihood(stats.norm.logpdf, [1, 2, 3, 6], {"loc": 0})
+    >>> ax = repsim.plot.likelihood(fit, "loc")
+    """
+    interval, ax = fit.interval(name, delta=delta), _axes(ax)
+    best, ends = fit.params[name], np.array([interval.low, interval.high])
+    reach = 2.5 * max(abs(ends - best)[np.isfinite(ends)], default=0) or max(
+        1, abs(best)
+    )
+    limits = fit._cost.bounds[fit._cost.names.index(name)]
+    x = np.linspace(max(best - reach, limits[0]), min(best + reach, limits[1]), 41)
+    ax.plot(x, fit.profile(name, x))
+    ax.axhline(delta, color="black", linestyle=":", linewidth=1)
+    label = f"{best:.5g} in [{interval.low:.5g}, {interval.high:.5g}]"
+    ax.axvspan(*ends.clip(x[0], x[-1]), alpha=0.2, label=label)
+    ax.set_xlabel(name)
+    return _finish(ax, "fall in ln L")
+
+
+def envelope(sampler: Any, *, ax: Any = None) -> Any:
+    """Draw a `RejectionSampler`'s envelope over its target.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> import repsim
+    >>> ax = repsim.plot.envelope(repsim.RejectionSampler(stats.norm, stats.logistic))
+    """
+    target, proposal, ax = (
+        sampler._envelope.target,
+        sampler._envelope.proposal,
+        _axes(ax),
+    )
+    x = np.union1d(_span(target), _span(proposal))
+    # Both are drawn on the scale on which the target has unit area.
+    bound = np.exp(sampler._log_bound - target.log_mass)
+    ax.fill_between(x, _density(target, x), alpha=0.5, label="target")
+    ax.plot(
+        x, bound * _density(proposal, x), color="C1", label=f"{bound:.4g} × proposal"
+    )
+    return _finish(ax, "density")
+
+
+def residuals(result: Any, *, ax: Any = None) -> Any:
+    """Draw the result of `histogram_residuals`, bin by bin.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> import repsim
+    >>> x = stats.norm.rvs(size=5000, random_state=0)
+    >>> ax = repsim.plot.residuals(repsim.histogram_residuals(x, stats.norm))
+    """
+    ax = _axes(ax)
+    label = f"χ² = {result.chi2:.1f} on {result.dof}, p = {result.pvalue:.2g}"
+    ax.axhspan(-2, 2, color="0.9")
+    ax.stairs(result.residuals, result.edges, fill=True, label=label)
+    return _finish(ax, "residual in standard deviations")

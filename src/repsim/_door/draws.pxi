@@ -5,7 +5,7 @@ from repsim._kernels.cumulative cimport cumulate
 from repsim._kernels.draw_table cimport PointTable, build_table, fill_points, guide_bits
 from repsim._kernels.simd cimport RS_FEW, rs_simd, rs_stream
 from repsim._kernels.smoothed cimport Smoothed, fill_smoothed
-from repsim._kernels.stream cimport Draws, Key, fill_draws, seed_stream
+from repsim._kernels.stream cimport Draws, Key, fill_draws, fill_uniform, seed_stream
 
 # The start of NumPy's bitgen_t, which is a stable interface.
 ctypedef struct BitGenerator:
@@ -88,3 +88,10 @@ cdef class SmoothedSampler(Sampler):
         self.centres = centres
         self.smoothed = Smoothed(centres.draws, bandwidth, low, high)
         self.draws = Draws(fill_smoothed, &self.smoothed)
+
+
+cdef class UniformSampler(Sampler):
+    """Draws strictly between 0 and 1."""
+
+    def __init__(self):
+        self.draws = Draws(fill_uniform, NULL)

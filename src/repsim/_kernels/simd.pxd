@@ -65,6 +65,10 @@ cdef extern from "simd.h" nogil:
             const double*, const double*, int64_t, double, const double*, double*
         ) noexcept nogil
         void normals(rs_stream*, double*, int64_t) noexcept nogil
+        void uniforms(rs_stream*, double*, int64_t) noexcept nogil
+        void quantiles(
+            const double*, const uint32_t*, const double*, double*, int64_t
+        ) noexcept nogil
 
     const rs_loops* rs_simd
     const rs_loops* rs_level(int rank)

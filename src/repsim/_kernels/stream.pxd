@@ -1,7 +1,8 @@
 # Random streams, one for each block of work, and what can be drawn from them.
 from libc.stdint cimport int64_t, uint64_t
+from libc.string cimport memcpy
 
-from repsim._kernels.simd cimport RS_CHUNK, RS_GOLDEN, RS_LANES, rs_mix, rs_stream
+from repsim._kernels.simd cimport RS_CHUNK, RS_GOLDEN, RS_LANES, rs_mix, rs_simd, rs_stream
 
 ctypedef (uint64_t, uint64_t) Key
 
@@ -32,3 +33,11 @@ cdef inline void fill_draws(
     while done < count:
         draws.fill(draws.law, stream, out + done, min(count - done, <int64_t>RS_CHUNK))
         done += RS_CHUNK
+
+
+cdef inline void fill_uniform(
+    const void* _law, rs_stream* stream, double* out, int64_t count
+) noexcept nogil:
+    cdef double u[2048]
+    rs_simd.uniforms(stream, u, count)
+    memcpy(out, u, count * sizeof(double))

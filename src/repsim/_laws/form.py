@@ -1,5 +1,6 @@
 """The internal form of a one-dimensional law."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -53,6 +54,12 @@ class LawForm:
 
     def to_z(self, x: Array) -> Array:
         return (x - self.loc) / self.scale
+
+    def log_density(self, x: Array, offset: float = 0.0) -> Array:
+        """Return the log density of X, plus an offset."""
+        if self.loc == 0 and self.scale == 1:
+            return self.logpdf(x) + offset if offset else self.logpdf(x)
+        return self.logpdf(self.to_z(x)) + (offset - math.log(self.scale))
 
     @cached_property
     def panels(self) -> Panels:

@@ -44,19 +44,25 @@ class Formulas:
     def logpdf(self, x: Array) -> Array:
         """Return the log density as given, less `log_mass`."""
         low, high = self.support
+        if x.size and low < x.min() and x.max() < high:
+            return self._log_inside(x) - self.log_mass
         inside = (x >= low) & (x <= high) & np.isfinite(x)
         out = np.full(x.shape, -np.inf)
+        if inside.any():
+            out[inside] = self._log_inside(x[inside]) - self.log_mass
+        return out
+
+    def _log_inside(self, x: Array) -> Array:
         if "logpdf" in self.functions:
-            out[inside] = self.call("logpdf", x[inside])
-        elif (values := self.call("pdf", x[inside])).size:
-            if (negative := values < -1e-14 * np.fmax.reduce(values)).any():
-                raise ValueError(
-                    f"pdf is negative at {x[inside][negative][0]:g}; give a support "
-                    "on which it is a density"
-                )
-            with np.errstate(divide="ignore"):
-                out[inside] = np.log(np.maximum(values, 0))
-        return out - self.log_mass
+            return self.call("logpdf", x)
+        values = self.call("pdf", x)
+        if (negative := values < -1e-14 * np.fmax.reduce(values, None)).any():
+            raise ValueError(
+                f"pdf is negative at {x[negative][0]:g}; give a support on which it "
+                "is a density"
+            )
+        with np.errstate(divide="ignore"):
+            return np.log(np.maximum(values, 0))
 
     def pdf(self, x: Array) -> Array:
         return np.exp(self.logpdf(x))

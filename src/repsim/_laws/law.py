@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from repsim._checks import (
     as_array,
+    as_ascending,
     as_interval,
     as_probabilities,
     as_weights,
@@ -23,13 +24,6 @@ from repsim._storage import Stored
 from repsim._types import Array
 
 Formula = Callable[[Array], ArrayLike]
-
-
-def _ascending(values: ArrayLike, name: str) -> Array:
-    array = as_array(values, name, ndim=(1,), copy=True)
-    if len(array) < 2 or not (np.diff(array) > 0).all():
-        raise ValueError(f"{name} must hold two or more strictly increasing values")
-    return array
 
 
 class Law(Stored):
@@ -95,7 +89,7 @@ class Law(Stored):
         >>> repsim.Law.from_histogram([1, 3], [0, 1, 2]).cdf([1, 1.5])
         array([0.25 , 0.625])
         """
-        places = _ascending(edges, "edges")
+        places = as_ascending(edges, "edges")
         self = cls.__new__(cls)
         self._functions, self._support = {}, (float(places[0]), float(places[-1]))
         self._bins = as_weights(counts, len(places) - 1, "counts"), places
@@ -119,7 +113,7 @@ class Law(Stored):
         >>> repsim.Law.from_cdf_table([0, 1, 3], [0, 0.5, 1]).ppf([0.75])
         array([2.])
         """
-        places, levels = _ascending(x, "x"), as_probabilities(cdf, "cdf")
+        places, levels = as_ascending(x, "x"), as_probabilities(cdf, "cdf")
         if levels.shape != places.shape:
             raise ValueError(f"cdf has shape {levels.shape}, and x has {places.shape}")
         if (masses := np.diff(levels)).min() < 0 or not masses.any():

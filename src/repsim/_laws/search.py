@@ -43,7 +43,9 @@ def _scan_grid(support: tuple[float, float], density: int) -> Array:
     return np.unique(x[(x > low) & (x < high)])
 
 
-def _climb(logpdf: Function, low: Array, high: Array) -> tuple[Array, Array]:
+def climb(
+    logpdf: Function, low: Array, high: Array, flat: float
+) -> tuple[Array, Array]:
     """Narrow each bracket onto its peak; return the peaks and their widths."""
     low, high, active = low.copy(), high.copy(), np.arange(len(low))
     peaks = low / 2 + high / 2
@@ -52,7 +54,7 @@ def _climb(logpdf: Function, low: Array, high: Array) -> tuple[Array, Array]:
         heights = logpdf(x.ravel()).reshape(x.shape)
         top, rows = heights.argmax(axis=1), np.arange(len(x))
         peaks[active] = x[rows, top]
-        steep = ~(np.ptp(heights, axis=1) < 1)
+        steep = ~(np.ptp(heights, axis=1) < flat)
         low[active] = x[rows, np.maximum(top - 1, 0)]
         high[active] = x[rows, np.minimum(top + 1, 16)]
         if not (active := active[steep]).size:
@@ -85,7 +87,7 @@ def find_mass(
     found = found[np.argsort(-here[found])[:_MAX_PEAKS]]
     around = np.empty((0, 1))
     if found.size:
-        peaks, widths = _climb(height, x[found], x[found + 2])
+        peaks, widths = climb(height, x[found], x[found + 2], 1)
         rungs = np.append(0, np.outer([-1, 1], 4.0 ** np.arange(27)))
         around = peaks[:, None] + widths[:, None] * rungs
         around = around.clip(x[found, None], x[found + 2, None])

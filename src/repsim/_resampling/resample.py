@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from repsim._checks import MAX_DRAWS, MAX_ROWS, as_count, warn
-from repsim._density.kde import KDE
-from repsim._points.source import as_discrete
 from repsim._random import draw_key
 from repsim._resampling.engine import Resampler, block_rows, collect, power_unit
+from repsim._resampling.population import as_population
 from repsim._resampling.statistic import as_statistic
 from repsim._results import Result, plain
 from repsim._types import Seed, Statistic
@@ -30,16 +29,6 @@ class ResampleResult(Result):
     values: Any
 
 
-def _describe(source: Any) -> tuple[Any, int, float]:
-    """Return what to draw from, the size of its samples by default, and its spread."""
-    if isinstance(source, KDE):
-        source._line("resample")
-        return source, len(source._data), source._data.std() + source.bandwidth
-    points = as_discrete(source, "source", ndim=(1,))
-    low, high = points._range
-    return points, len(points), high / 2 - low / 2
-
-
 def resample(
     source: Any,
     statistic: Statistic,
@@ -55,14 +44,15 @@ def resample(
 
     Parameters
     ----------
-    source : Discrete, array_like or KDE
-        What to draw from, with replacement. A `KDE` gives the smoothed bootstrap.
+    source : law, Discrete or array_like
+        What to draw from, with replacement. A `KDE` gives the smoothed bootstrap. Other
+        laws go through `InverseSampler`; pass one of those to set it up only once.
     statistic : str, sequence of str, or callable
         Names run in compiled code, fused with the draws; a sequence gives one column
         each, from the same draws. A callable gets those same draws, in batches if it
         takes ``axis`` and else one sample at a time.
     size : int, optional
-        The size of each sample. By default the number of points.
+        The size of each sample. By default the number of points; a law needs it.
     n_resamples : int, default 9999
         The number of samples.
     rng : int or numpy.random.Generator, optional
@@ -91,7 +81,9 @@ def resample(
     -0.2
     """
     n_resamples = as_count(n_resamples, "n_resamples", high=MAX_DRAWS)
-    source, usual_size, spread = _describe(source)
+    source, usual_size, spread = as_population(source)
+    if size is None and usual_size is None:
+        raise TypeError("size is needed to resample from a law")
     size = as_count(usual_size if size is None else size, "size", high=MAX_ROWS)
     chosen = as_statistic(statistic, size)
     values, summary = collect(

@@ -34,11 +34,14 @@ static int locate(const rs_locator *shared, const double *x, uint32_t *out, int6
         vd slot = greater((v - locator.origin) * locator.scale, splat(0));
         *(vi *)(out + i) = __builtin_convertvector(lesser(slot, splat(locator.last_slot)), vi);
     }
-    if (!few)
+    if (!few) {
 #pragma GCC unroll 4
         for (int64_t i = 0; i < count; i++) {
             prefetch(x, i + RS_CHUNK);
             out[i] = rs_cell_in_slot(&locator, out[i], x[i]);
         }
+        for (int64_t i = count; i % W; i++)
+            out[i] = 0;
+    }
     return ordered != (1u << W) - 1;
 }

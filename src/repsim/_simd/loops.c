@@ -4,6 +4,7 @@
 #include "boxes.h"
 #include "draw.h"
 #include "gauss.h"
+#include "inverse.h"
 #include "locate.h"
 #include "normals.h"
 #include "power_sums.h"
@@ -27,4 +28,6 @@ const rs_loops TABLE(RS_LEVEL) = {
     .add_moments = add_moments,
     .translate = translate,
     .normals = normals,
+    .uniforms = uniforms,
+    .quantiles = quantiles,
 };

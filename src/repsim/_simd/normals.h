@@ -11,9 +11,6 @@ INLINE vd plain_horner(const double *c, int n, vd x)
     return sum;
 }
 
-/* The top 52 bits of each word, as the middle of one of 2^52 cells of (0, 1). */
-INLINE vd open_uniform(vu word) { return (vd)(word >> 12 | (vu)splat(1)) - (1 - 0x1p-53); }
-
 /* For positive normal numbers. */
 INLINE vd logarithm(vd x)
 {

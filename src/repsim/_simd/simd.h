@@ -55,6 +55,9 @@ typedef struct {
     void (*translate)(const double *moments, const double *keys, int64_t count, double key,
                       const double *table, double *sums);
     void (*normals)(rs_stream *, double *out, int64_t count);
+    void (*uniforms)(rs_stream *, double *out, int64_t count);
+    void (*quantiles)(const double *rows, const uint32_t *index, const double *u, double *out,
+                      int64_t count);
 } rs_loops;
 
 extern const rs_loops *rs_simd;

@@ -147,6 +147,36 @@ INLINE vu multiply_low_halves(vu a, vu b) { return (a & 0xffffffffu) * (b & 0xff
 #endif
 #endif
 
+/* Lane i of column[k] is entry k of row index[i], for rows of eight. */
+INLINE void load_rows(const double *rows, const uint32_t *index, vd *column)
+{
+    const double *row[W];
+    EACH(i, W) row[i] = rows + 8 * (int64_t)index[i];
+#if W == 8
+    const __m512i lower = {0, 1, 8, 9, 4, 5, 12, 13}, upper = {2, 3, 10, 11, 6, 7, 14, 15};
+    EACH(half, 2) {
+        __m512d r[4];
+        EACH(i, 4) r[i] = _mm512_insertf64x4(_mm512_castpd256_pd512(_mm256_loadu_pd(row[i] + 4 * half)),
+                                             _mm256_loadu_pd(row[i + 4] + 4 * half), 1);
+        __m512d even[2] = {_mm512_unpacklo_pd(r[0], r[1]), _mm512_unpacklo_pd(r[2], r[3])};
+        __m512d odd[2] = {_mm512_unpackhi_pd(r[0], r[1]), _mm512_unpackhi_pd(r[2], r[3])};
+        column[4 * half] = _mm512_permutex2var_pd(even[0], lower, even[1]);
+        column[4 * half + 1] = _mm512_permutex2var_pd(odd[0], lower, odd[1]);
+        column[4 * half + 2] = _mm512_permutex2var_pd(even[0], upper, even[1]);
+        column[4 * half + 3] = _mm512_permutex2var_pd(odd[0], upper, odd[1]);
+    }
+#elif W == 4
+    for (int k = 0; k < 8; k += 2) {
+        __m256d a = _mm256_loadu2_m128d(row[2] + k, row[0] + k);
+        __m256d b = _mm256_loadu2_m128d(row[3] + k, row[1] + k);
+        column[k] = _mm256_unpacklo_pd(a, b);
+        column[k + 1] = _mm256_unpackhi_pd(a, b);
+    }
+#else
+    EACH(k, 8) column[k] = (vd){row[0][k], row[1][k]};
+#endif
+}
+
 /* Long chains of dependent operations run on several vectors side by side, because the
  * CPU does not look far enough ahead to overlap them itself. */
 #define WAYS 4

@@ -3,6 +3,9 @@
 
 INLINE vu rotate(vu x, int k) { return (x << k) | (x >> (64 - k)); }
 
+/* The top 52 bits of each word, as the middle of one of 2^52 cells of (0, 1). */
+INLINE vd open_uniform(vu word) { return (vd)(word >> 12 | (vu)splat(1)) - (1 - 0x1p-53); }
+
 /* Word i comes from lane i % RS_LANES. Rounds count up to a multiple of RS_LANES. */
 static void words(rs_stream *stream, uint64_t *out, int64_t count)
 {

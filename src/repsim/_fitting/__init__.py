@@ -1,0 +1,1 @@
+"""Checks of a sample against a model."""

@@ -1,0 +1,116 @@
+"""Bin-by-bin comparison of a sample with another sample, or with a law."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from repsim._checks import as_array, as_bins, warn
+from repsim._laws.adapter import find_law
+from repsim._laws.form import LawForm
+from repsim._results import Result
+from repsim._types import Array
+
+_LEAST_EXPECTED = 5
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class HistogramResiduals(Result):
+    """What `histogram_residuals` returns."""
+
+    chi2: float
+    dof: int
+    pvalue: float
+    residuals: Array
+    edges: Array
+
+
+def _bin_masses(form: LawForm, edges: Array) -> Array:
+    z = form.to_z(edges)
+    if form.kind == "discrete":  # every bin but the last is open on the right
+        z[:-1] = (
+            np.ceil(z[:-1]) - 1 if form.table is None else np.nextafter(z[:-1], -np.inf)
+        )
+    below = form.cdf(z)
+    return np.maximum(
+        np.where(below[:-1] > 0.5, -np.diff(form.sf(z)), np.diff(below)), 0
+    )
+
+
+def _pool(expected: Array) -> list[int]:
+    """Return the starts of runs of bins that each expect enough for the χ² law."""
+    starts, held = [0], 0.0
+    for k, count in enumerate(expected.tolist()):
+        if (held := held + count) >= _LEAST_EXPECTED:
+            starts.append(k + 1)
+            held = 0
+    return starts[:-1] or [0]
+
+
+def _standardise(gap: Array, variance: Array) -> Array:
+    with np.errstate(divide="ignore"):
+        return np.divide(gap, np.sqrt(variance), out=np.zeros(len(gap)), where=gap != 0)
+
+
+def histogram_residuals(a: ArrayLike, b: Any, *, bins: Any = 50) -> HistogramResiduals:
+    """Compare the histogram of a sample with that of another, or with a law.
+
+    Parameters
+    ----------
+    a : array_like, shape (n,)
+        A sample.
+    b : array_like or law
+        A sample of any size, or a law that was not fitted to `a`.
+    bins : int or array_like, default 50
+        The number of equal bins over the samples, or their edges. Only what lies
+        within the edges is compared.
+
+    Returns
+    -------
+    result
+        ``residuals`` is each bin's excess of `a` in standard deviations, and 0 where
+        both are empty; ``edges`` are the bins'. ``chi2``, ``dof`` and ``pvalue`` are
+        Pearson's test, for which bins that expect fewer than five values are merged.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> import repsim
+    >>> x = repsim.InverseSampler(stats.norm).sample(10**4, rng=0)
+    >>> repsim.histogram_residuals(x, stats.logistic).pvalue < 1e-9
+    True
+    """
+    from scipy.special import chdtrc
+
+    first, form = as_array(a, "a", ndim=(1,)), find_law(b)
+    second = first if form else as_array(b, "b", ndim=(1,))
+    edges = as_bins(
+        bins, min(first.min(), second.min()), max(first.max(), second.max())
+    )
+    counts = np.histogram(first, edges)[0].astype(float)
+    others = (
+        _bin_masses(form, edges)
+        if form
+        else np.histogram(second, edges)[0].astype(float)
+    )
+    n, m = counts.sum(), others.sum()
+    if not (n and m):
+        raise ValueError("bins must hold some of both a and b")
+    if form:
+        expected = variance = others * (n / m)
+        gap = counts - expected
+    else:
+        expected = (counts + others) * (min(n, m) / (n + m))
+        gap, variance = (counts * m - others * n) / math.sqrt(n * m), counts + others
+    residuals, starts = _standardise(gap, variance), _pool(expected)
+    pooled = _standardise(
+        np.add.reduceat(gap, starts), np.add.reduceat(variance, starts)
+    )
+    impossible = np.isinf(residuals).any()
+    chi2, dof = math.inf if impossible else float(pooled @ pooled), len(starts) - 1
+    if not dof and not impossible:
+        warn("nearly all values share one bin, so nothing is tested; choose other bins")
+    pvalue = float(chdtrc(dof, chi2) if dof else not impossible)
+    return HistogramResiduals(chi2, dof, pvalue, residuals, edges)

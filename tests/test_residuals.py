@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from repsim import histogram_residuals
+
+EDGES = np.linspace(0, 1, 11)
+
+
+@pytest.mark.parametrize("size", [500, 3000])
+def test_two_samples_equal_the_contingency_test(rng, size):
+    a, b = rng.random(500), rng.random(size)
+    ours = histogram_residuals(a, b, bins=EDGES)
+    theirs = stats.chi2_contingency([np.histogram(x, EDGES)[0] for x in (a, b)])
+    assert_allclose([ours.chi2, ours.pvalue, ours.dof], theirs[:3])
+    assert_allclose(ours.residuals @ ours.residuals, ours.chi2)
+
+
+def test_a_law_equals_pearsons_test(rng):
+    a = rng.random(500)
+    ours = histogram_residuals(a, stats.uniform, bins=EDGES)
+    assert_allclose(
+        [ours.chi2, ours.pvalue], stats.chisquare(np.histogram(a, EDGES)[0])
+    )
+    counts = np.repeat([0, 1, 2], [25, 50, 25])
+    assert histogram_residuals(counts, stats.binom(2, 0.5), bins=range(4)).chi2 < 1e-20
+
+
+def test_empty_bins(rng):
+    a, b, edges = rng.random(99), rng.random(99), np.linspace(0, 2, 9)
+    for other in (b, stats.uniform):
+        assert (
+            histogram_residuals(a, other, bins=edges).residuals[4:].tolist() == [0] * 4
+        )
+    assert histogram_residuals([*a, 1.9], stats.uniform, bins=edges).pvalue == 0
+
+
+@pytest.mark.parametrize("against_a_law", [False, True])
+def test_pvalues_are_uniform_despite_sparse_bins(rng, against_a_law):
+    pvalues = [
+        histogram_residuals(
+            rng.logistic(size=300),
+            stats.logistic if against_a_law else rng.logistic(size=9000),
+        ).pvalue
+        for _ in range(300)
+    ]
+    assert stats.kstest(pvalues, "uniform").pvalue > 1e-3
