@@ -36,10 +36,9 @@ class GammaDensity:
         return x**1.5 * math.exp(-x)
 
 
-def scipy_inverse(rng=None):
+def scipy_inverse(law, rng=None):
     return sampling.NumericalInversePolynomial(
-        GammaDensity(),
-        center=1.5,
+        law, center=1.5,
         domain=(0, np.inf),
         u_resolution=1e-10,
         random_state=rng,
@@ -54,7 +53,7 @@ def u_error(sampler):
 @race("1e7 draws of gamma(2.5)")
 def continuous_draws():
     rng = np.random.default_rng(0)
-    ours, theirs = repsim.InverseSampler(stats.gamma(2.5)), scipy_inverse(rng)
+    ours, theirs = repsim.InverseSampler(stats.gamma(2.5)), scipy_inverse(GammaDensity(), rng)
     return Race(
         lambda: ours.sample(DRAWS, rng=rng),
         {
@@ -72,7 +71,10 @@ def inversion_set_up():
     law = stats.gamma(2.5)
     return Race(
         lambda: repsim.InverseSampler(law),
-        {"NumericalInversePolynomial": scipy_inverse},
+        {
+            "NumericalInversePolynomial": lambda: scipy_inverse(law),
+            "the same, given a scalar formula": lambda: scipy_inverse(GammaDensity()),
+        },
         {"NumericalInversePolynomial": 3},
         error=u_error,
     )

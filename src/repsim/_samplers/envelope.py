@@ -31,7 +31,7 @@ class Envelope:
         logs[0] -= self.target.log_mass
         clear = ((abs(logs) < 1e6) & (abs(logs + 723) > 25)).all(axis=0)
         return (
-            np.subtract(*logs, out=np.full(len(x), -np.inf), where=clear)
+            np.subtract(logs[0], logs[1], out=np.full(len(x), -np.inf), where=clear)
             + self.target.log_mass
         )
 
