@@ -11,7 +11,7 @@ from scipy import stats
 from repsim import Discrete, mse_points, resample
 
 MOMENTS = {
-    "mean": np.mean,
+    "mean": np.average,
     "var": lambda x, axis: np.var(x, axis, ddof=1),
     "std": lambda x, axis: np.std(x, axis, ddof=1),
     "skewness": stats.skew,
@@ -83,7 +83,7 @@ def test_callables_of_every_form():
     assert_array_equal(run(lambda x, axis: np.quantile(x, [0, 1], axis)), expected)
 
 
-@pytest.mark.parametrize("statistic", ["var", np.mean])
+@pytest.mark.parametrize("statistic", ["var", np.average])
 def test_memory_is_bounded(statistic):
     tracemalloc.start()
     resample(range(31), statistic, n_resamples=10**6, rng=0)

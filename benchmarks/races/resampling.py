@@ -25,3 +25,26 @@ def variances():
         {"choice + var": 20},
         error=lambda values: abs(values.mean() - q.var()),
     )
+
+
+@race("BCa of the median, 1,000 values", np.median, 15)
+@race("BCa of the mean, 1,000 values", np.mean, 8)
+def bca(statistic, target):
+    rng = np.random.default_rng(0)
+    x = rng.lognormal(size=1000)
+    exact = repsim.bootstrap(x, statistic, n_resamples=10**6, rng=rng)
+    return Race(
+        lambda: repsim.bootstrap((x,), statistic, rng=rng),
+        {
+            "scipy.stats.bootstrap": lambda: stats.bootstrap(
+                (x,), statistic, batch=100, rng=rng
+            )
+        },
+        {"scipy.stats.bootstrap": target},
+        error=lambda result: (
+            abs(
+                np.subtract(result.confidence_interval, exact.confidence_interval)
+            ).max()
+            / exact.standard_error
+        ),
+    )

@@ -38,7 +38,8 @@ class GammaDensity:
 
 def scipy_inverse(law, rng=None):
     return sampling.NumericalInversePolynomial(
-        law, center=1.5,
+        law,
+        center=1.5,
         domain=(0, np.inf),
         u_resolution=1e-10,
         random_state=rng,
@@ -53,7 +54,10 @@ def u_error(sampler):
 @race("1e7 draws of gamma(2.5)")
 def continuous_draws():
     rng = np.random.default_rng(0)
-    ours, theirs = repsim.InverseSampler(stats.gamma(2.5)), scipy_inverse(GammaDensity(), rng)
+    ours, theirs = (
+        repsim.InverseSampler(stats.gamma(2.5)),
+        scipy_inverse(GammaDensity(), rng),
+    )
     return Race(
         lambda: ours.sample(DRAWS, rng=rng),
         {

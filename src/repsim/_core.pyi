@@ -50,10 +50,14 @@ def resample_statistics(
     key: Key,
     block: int,
     size: int,
+    count: int,
     statistics: NDArray[Any],
     unit: float,
-    out: Array,
-) -> None: ...
+) -> Array: ...
+def row_statistics(
+    rows: Array, ascending: bool, statistics: NDArray[Any], unit: float
+) -> Array: ...
+def order_statistics(shares: Array, nodes: Indices) -> Array: ...
 def mean_and_squares(x: Array) -> tuple[float, float]: ...
 
 class DirectSum:

@@ -1,12 +1,12 @@
 from libc.math cimport INFINITY
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
+from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t
 
 from repsim._kernels.locator cimport (
     Real,
     build_locator,
     encode_all,
+    guide_length,
     locate_one,
-    locator_slots,
     look_up,
 )
 from repsim._kernels.simd cimport RS_FEW, rs_locator
@@ -35,12 +35,12 @@ cdef class Steps:
 
     def __init__(self, edges, values):
         self.n = len(values)
-        self.edges = padded(edges, max(self.n, RS_FEW), INFINITY)
+        self.edges = padded(edges, self.n, INFINITY)
         self.values = padded(values, RS_FEW, 0)
         self.heights = doubles(self.values)
-        self.guide = empty(locator_slots(self.n - 1) + 1, np.int32)
+        self.guide = empty(guide_length(self.n - 1))
         build_locator(
-            &self.locator, doubles(self.edges), self.n - 1, <int32_t*>address(self.guide)
+            &self.locator, doubles(self.edges), self.n - 1, doubles(self.guide)
         )
 
     def cell(self, double x):

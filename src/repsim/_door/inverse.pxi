@@ -1,6 +1,7 @@
 from libc.math cimport INFINITY
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int64_t
 
+from repsim._kernels.bisection cimport place_in_gaps
 from repsim._kernels.inverse_table cimport (
     Inverse,
     Piece,
@@ -8,8 +9,8 @@ from repsim._kernels.inverse_table cimport (
     fill_inverse,
     invert_all,
 )
-from repsim._kernels.locator cimport build_locator, locator_slots
-from repsim._kernels.simd cimport RS_FEW, rs_aligned
+from repsim._kernels.locator cimport build_locator, guide_length
+from repsim._kernels.simd cimport rs_aligned
 from repsim._kernels.stream cimport Draws
 
 
@@ -38,13 +39,13 @@ cdef class QuantileSampler(Sampler):
 
     def __init__(self, rows):
         cdef int64_t n = len(rows)
-        store, guide = empty(8 * n + 8), empty(locator_slots(n - 1) + 1, np.int32)
-        edges = padded(rows[1:, 0].copy(), max(n, RS_FEW), INFINITY)
+        store, guide = empty(8 * n + 8), empty(guide_length(n - 1))
+        edges = padded(rows[1:, 0].copy(), n, INFINITY)
         self.arrays = store, guide, edges
         self.inverse.rows = <double*>rs_aligned(address(store))
         skip = self.inverse.rows - doubles(store)
         store[skip:skip + 8 * n] = rows.ravel()
-        build_locator(&self.inverse.locator, doubles(edges), n - 1, <int32_t*>address(guide))
+        build_locator(&self.inverse.locator, doubles(edges), n - 1, doubles(guide))
         self.draws = Draws(fill_inverse, &self.inverse)
 
     def quantiles(self, u, out):
@@ -53,3 +54,10 @@ cdef class QuantileSampler(Sampler):
         cdef int64_t n = len(u)
         with nogil:
             invert_all(&self.inverse, levels, values, n)
+
+
+def order_statistics(const double[:, ::1] shares, const int64_t[:, ::1] nodes):
+    cdef double[:, ::1] out = empty((shares.shape[1], shares.shape[0]))
+    with nogil:
+        place_in_gaps(&shares[0, 0], &nodes[0, 0], out.shape[1], out.shape[0], &out[0, 0])
+    return out.base

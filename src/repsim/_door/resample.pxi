@@ -1,6 +1,12 @@
 from libc.stdint cimport int64_t, uint64_t
 
-from repsim._kernels.resample cimport Request, draw_resamples, reduce_resamples
+from repsim._kernels.resample cimport (
+    Request,
+    Supply,
+    draw_resamples,
+    plan_request,
+    reduce_samples,
+)
 from repsim._kernels.simd cimport rs_stream
 from repsim._kernels.stream cimport Key, seed_stream
 from repsim._kernels.summary cimport Summary, summarise
@@ -13,15 +19,32 @@ def resample_rows(Sampler sampler, Key key, uint64_t block, double[:, ::1] out):
         draw_resamples(&sampler.draws, &stream, out.shape[1], out.shape[0], &out[0, 0])
 
 
-def resample_statistics(
-    Sampler sampler, Key key, uint64_t block, int64_t size, const int[::1] statistics,
-    double unit, double[:, ::1] out,
+cdef object reduce_supply(
+    Supply* supply, int64_t size, int64_t count, const int[::1] statistics, double unit
 ):
-    cdef Request request = Request(&statistics[0], len(statistics), size, unit)
-    cdef rs_stream stream
+    cdef Request request = Request(&statistics[0], len(statistics), size, unit, 0, 0, NULL)
+    cdef double[::1] work = empty(plan_request(&request) + 1)
+    cdef double[:, ::1] out = empty((len(statistics), count))
+    request.work = &work[0]
     with nogil:
-        seed_stream(&stream, key, block)
-        reduce_resamples(&sampler.draws, &stream, &request, out.shape[1], &out[0, 0])
+        reduce_samples(supply, &request, count, &out[0, 0])
+    return out.base
+
+
+def resample_statistics(
+    Sampler sampler, Key key, uint64_t block, int64_t size, int64_t count,
+    statistics, double unit,
+):
+    """One row for each statistic, and one column for each resample."""
+    cdef rs_stream stream
+    cdef Supply supply = Supply(&sampler.draws, &stream, NULL, False, [0, 0])
+    seed_stream(&stream, key, block)
+    return reduce_supply(&supply, size, count, statistics, unit)
+
+
+def row_statistics(const double[:, ::1] rows, bint ascending, statistics, double unit):
+    cdef Supply supply = Supply(NULL, NULL, &rows[0, 0], ascending, [0, 0])
+    return reduce_supply(&supply, rows.shape[1], rows.shape[0], statistics, unit)
 
 
 def mean_and_squares(x):

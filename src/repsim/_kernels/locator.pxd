@@ -1,6 +1,6 @@
 # The cell of a value among ascending edges, in expected constant time.
 from libc.math cimport isfinite
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
+from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t
 
 from repsim._kernels.simd cimport RS_CHUNK, rs_cell_in_slot, rs_locator, rs_simd
 
@@ -14,8 +14,9 @@ ctypedef fused Code:
     uint32_t
 
 
-cdef inline int64_t locator_slots(int64_t n) noexcept nogil:
-    return max(n, min(8 * n, 4096)) + 1
+cdef inline int64_t guide_length(int64_t n) noexcept nogil:
+    """Two values for each slot, and for one slot more."""
+    return 2 * (min(max(n, min(3 * n, 2**17), min(6 * n, 1024)), 2**28) + 2)
 
 
 cdef inline int64_t slot_of(const rs_locator* locator, double x) noexcept nogil:
@@ -25,12 +26,12 @@ cdef inline int64_t slot_of(const rs_locator* locator, double x) noexcept nogil:
 
 
 cdef inline void build_locator(
-    rs_locator* locator, const double* edges, int64_t n, int32_t* guide
+    rs_locator* locator, const double* edges, int64_t n, double* guide
 ) noexcept nogil:
-    """guide must hold one entry more than there are slots."""
-    cdef int64_t slots = locator_slots(n), slot, before, k = 0
+    """guide must hold guide_length(n) values."""
+    cdef int64_t slots = guide_length(n) // 2 - 1, slot, before, k = 0
     locator.edges, locator.guide, locator.last_slot = edges, guide, slots - 1
-    locator.n, guide[slots] = n, n
+    guide[2 * slots + 1] = n
     locator.origin = edges[0] if n else 0
     locator.scale = (slots - 1) / (edges[n - 1] - edges[0]) if n else 0
     if not isfinite(locator.scale):
@@ -39,7 +40,8 @@ cdef inline void build_locator(
         before = k
         while k < n and slot_of(locator, edges[k]) == slot:
             k += 1
-        guide[slot] = ~before if k > before + 1 else before
+        guide[2 * slot] = edges[before]
+        guide[2 * slot + 1] = ~before if k > before + 1 else before
 
 
 cdef inline int64_t count_below(

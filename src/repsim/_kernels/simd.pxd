@@ -1,5 +1,5 @@
 # The vector loops of _simd/, as Cython sees them.
-from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
+from libc.stdint cimport int64_t, uint32_t, uint64_t
 
 
 cdef extern from "polynomials.h" nogil:
@@ -28,9 +28,8 @@ cdef extern from "simd.h" nogil:
         uint32_t high[64]
 
     ctypedef struct rs_locator:
-        int64_t n
         const double* edges
-        const int32_t* guide
+        const double* guide
         double origin
         double scale
         double last_slot
@@ -69,6 +68,12 @@ cdef extern from "simd.h" nogil:
         void quantiles(
             const double*, const uint32_t*, const double*, double*, int64_t
         ) noexcept nogil
+        int64_t split(double*, int64_t, double, double*, int64_t*) noexcept nogil
+        int64_t keep_between(
+            const double*, int64_t, double, double, double*, int64_t*
+        ) noexcept nogil
+        void sort_few(double*, int64_t) noexcept nogil
+        void sort_columns(double*, int64_t) noexcept nogil
 
     const rs_loops* rs_simd
     const rs_loops* rs_level(int rank)

@@ -101,7 +101,8 @@ def _classic_form(stats: Any, family: Any, args: Any, keywords: Any) -> LawForm:
         form.tabulate = lambda _: tabulate(ppf(SEED_LEVELS), (low, high), cdf=cdf)
     if family.name in ("levy_stable", "studentized_range"):  # quadrature at each point
         form.tabulate = partial(_tabulate, rough=True)
-        form.known_heavy = family.name == "levy_stable" and shapes[0] < 2
+        if family.name == "levy_stable" and shapes[0] < 2:
+            form.known_power = shapes[0]
     if discrete and hasattr(family, "xk"):  # rv_discrete(values=...)
         form.table = family.xk.astype(float), family.pk.astype(float)
     return form

@@ -1,12 +1,16 @@
 """The values and probabilities of a discrete law."""
 
+from __future__ import annotations
+
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from repsim._laws.form import LawForm
 from repsim._types import Array
+
+if TYPE_CHECKING:
+    from repsim._laws.form import LawForm
 
 _MAX_A_SIDE = 2**22
 

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Literal
 
 from repsim._checks import warn
+from repsim._laws.atoms import Atoms, list_atoms
 from repsim._laws.panels import Panels
 from repsim._types import Array, Function
 
@@ -33,7 +34,7 @@ class LawForm:
     scale: float = 1.0
     kind: Literal["normal", "continuous", "discrete"] = "continuous"
     table: tuple[Array, Array] | None = None  # of a discrete law off the integers
-    known_heavy: bool = False  # has no variance, which its panels might not show
+    known_power: float = math.inf  # of a tail that the panels would misjudge
     log_mass: float = 0.0  # of the density as the caller gave it
 
     @classmethod
@@ -73,10 +74,29 @@ class LawForm:
             )
         return panels
 
+    @cached_property
+    def atoms(self) -> Atoms:
+        return list_atoms(self)
+
+    @property
+    def tail_power(self) -> float:
+        """The order from which moments are not finite; a lower bound if discrete."""
+        if self.kind == "discrete":
+            return 2.002 if self.atoms.lumped else math.inf
+        if self.kind == "normal":
+            return math.inf
+        return min(self.panels.tail_power, self.known_power)
+
     def moment(self, order: int) -> float:
         """Return the mean of X for order 1, and else its central moment."""
         if self.kind == "normal":
             moment = _NORMAL_MOMENTS[order - 1]
+        elif self.kind == "discrete":
+            z, masses, lumped = self.atoms
+            centre = masses @ z if order > 1 else 0
+            moment = float(masses @ (z - centre) ** order)
+            if lumped and order > 1:
+                moment = moment + lumped if order == 2 else math.nan
         else:
             moment = self.panels.moment(order)
         return moment * self.scale**order + (self.loc if order == 1 else 0)

@@ -86,7 +86,7 @@ def solve_law(form: LawForm, n: int, method: str, max_iter: int | None) -> Quant
     if form.kind == "normal":
         best = _run(_core.LloydMax(np.empty(n)), newton, max_iter)
     else:
-        if form.known_heavy or not form.panels.has_moment(2):
+        if form.known_power <= 2 or not form.panels.has_moment(2):
             raise no_variance()
         panels = form.panels
         if abs(panels.median) > 1e3 * panels.spread:

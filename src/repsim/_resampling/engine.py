@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
@@ -10,9 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from repsim import _core
 from repsim._blocks import run_blocks
-from repsim._checks import check_memory
+from repsim._checks import check_memory, warn
 from repsim._resampling.statistic import Compiled, Custom
 from repsim._resampling.summary import Summary
 from repsim._types import Array, Key
@@ -30,11 +28,19 @@ def block_rows(size: int) -> int:
     return max(1, min(rows - rows % _TILE if rows > _TILE else rows, 2**16))
 
 
-def power_unit(spread: float) -> float:
-    """Return a power of two that keeps fourth powers of deviations in range."""
-    if spread == 0 or 1e-30 < spread < 1e30:
-        return 1.0
-    return math.ldexp(1.0, min(-math.frexp(spread)[1], 1000))
+def send_blocks(
+    job: Any, total: int, rows: int, workers: int, executor: Executor | None
+) -> Any:
+    """Like `run_blocks`, for a job that can be pickled."""
+    return run_blocks(job, total, rows, workers=workers, executor=executor)
+
+
+def warn_of_nan(summary: Summary, total: int) -> None:
+    if undefined := total - int(summary.estimates()[0].min()):
+        warn(
+            f"the statistic is NaN for {undefined} of {total} resamples, as the skewness "
+            "of equal values is; the summaries leave those out"
+        )
 
 
 @dataclass(frozen=True)
@@ -45,20 +51,11 @@ class Resampler:
     statistic: Compiled | Custom
     size: int
     key: Key
-    unit: float
 
     def __call__(self, block: int, count: int) -> Array:
-        sampler, statistic = self.source._sampler, self.statistic
-        if isinstance(statistic, Custom):
-            check_memory(8 * count * self.size, "size")
-            rows = np.empty((count, self.size))
-            _core.resample_rows(sampler, self.key, block, rows)
-            return statistic(rows)
-        out = np.empty((len(statistic.names), count))
-        _core.resample_statistics(
-            sampler, self.key, block, self.size, statistic.codes, self.unit, out
+        return self.statistic.of_draws(
+            self.source._sampler, self.key, block, self.size, count
         )
-        return out.T if statistic.shape else out[0]
 
 
 @dataclass(frozen=True)
@@ -98,7 +95,7 @@ def collect(
     if keep_values:
         check_memory(8 * total, "n_resamples")
     job = _Summarised(compute, keep_values)
-    blocks: Any = run_blocks(job, total, rows, workers=workers, executor=executor)
+    blocks = send_blocks(job, total, rows, workers, executor)
     values, summary = None, None
     with _progress_bar(progress, total) as bar, closing(blocks):
         for start, (part, more) in zip(range(0, total, rows), blocks, strict=True):

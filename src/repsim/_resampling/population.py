@@ -7,7 +7,7 @@ import numpy as np
 
 from repsim._density.kde import KDE
 from repsim._laws.adapter import find_law
-from repsim._laws.atoms import list_atoms
+from repsim._laws.form import LawForm
 from repsim._points.discrete import Discrete
 from repsim._points.source import as_discrete
 from repsim._samplers.inverse import InverseSampler
@@ -21,21 +21,29 @@ class Population(NamedTuple):
     spread: float
 
 
+def _of_sampler(sampler: InverseSampler) -> Population:
+    return Population(sampler, None, float(np.ptp(sampler.ppf([0.01, 0.99]))))
+
+
+def as_population_of(form: LawForm) -> Population:
+    if form.kind != "discrete":
+        return _of_sampler(InverseSampler._of(form))
+    z, masses, lumped = form.atoms
+    if lumped == math.inf:
+        raise ValueError("the discrete law's tail is too long to list; truncate it")
+    return as_population(Discrete(form.to_x(z), masses))._replace(size=None)
+
+
 def as_population(source: Any) -> Population:
     if isinstance(source, KDE):
         source._line("resample")
         return Population(
             source, len(source._data), source._data.std() + source.bandwidth
         )
-    form = find_law(source)
-    if form and form.kind == "discrete":
-        z, masses, lumped = list_atoms(form)
-        if lumped == math.inf:
-            raise ValueError("the discrete law's tail is too long to list; truncate it")
-        return as_population(Discrete(form.to_x(z), masses))._replace(size=None)
-    if form or isinstance(source, InverseSampler):
-        sampler = InverseSampler._of(form) if form else source
-        return Population(sampler, None, float(np.ptp(sampler.ppf([0.01, 0.99]))))
+    if isinstance(source, InverseSampler):
+        return _of_sampler(source)
+    if form := find_law(source):
+        return as_population_of(form)
     points = as_discrete(source, "source", ndim=(1,))
     low, high = points._range
     return Population(points, len(points), high / 2 - low / 2)

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from repsim._checks import MAX_DRAWS, MAX_ROWS, as_count, warn
+from repsim._checks import MAX_DRAWS, MAX_ROWS, as_count
 from repsim._random import draw_key
-from repsim._resampling.engine import Resampler, block_rows, collect, power_unit
+from repsim._resampling.engine import Resampler, block_rows, collect, warn_of_nan
 from repsim._resampling.population import as_population
 from repsim._resampling.statistic import as_statistic
 from repsim._results import Result, plain
@@ -85,9 +85,9 @@ def resample(
     if size is None and usual_size is None:
         raise TypeError("size is needed to resample from a law")
     size = as_count(usual_size if size is None else size, "size", high=MAX_ROWS)
-    chosen = as_statistic(statistic, size)
+    chosen = as_statistic(statistic, size, spread)
     values, summary = collect(
-        Resampler(source, chosen, size, draw_key(rng), power_unit(spread)),
+        Resampler(source, chosen, size, draw_key(rng)),
         n_resamples,
         block_rows(size),
         workers=workers,
@@ -95,10 +95,6 @@ def resample(
         progress=progress,
     )
     count, mean, std = summary.estimates()
-    if undefined := n_resamples - int(count.min()):
-        warn(
-            f"the statistic is NaN for {undefined} of {n_resamples} resamples, as the "
-            "skewness of equal values is; mean, std and mc_error leave those out"
-        )
+    warn_of_nan(summary, n_resamples)
     error = std / np.sqrt(np.maximum(count, 1))
     return ResampleResult(plain(mean), plain(std), plain(error), values)

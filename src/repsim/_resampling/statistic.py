@@ -1,29 +1,75 @@
 """Statistics: names that run in compiled code, or the caller's own function."""
 
 import inspect
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from repsim._checks import as_array, as_choice
-from repsim._types import Array, Statistic
+from repsim import _core
+from repsim._checks import as_array, as_choice, check_memory
+from repsim._types import Array, Key, Statistic
 
 # Each name, in the order of the kernels' codes, with the least size that it needs.
-NAMES = {"mean": 1, "var": 2, "std": 2, "skewness": 2, "kurtosis": 2}
+NAMES = {
+    "mean": 1,
+    "var": 2,
+    "std": 2,
+    "skewness": 2,
+    "kurtosis": 2,
+    "median": 1,
+    "iqr": 1,
+    "mad": 1,
+    "hodges_lehmann": 1,
+    "qn": 2,
+    "sn": 1,
+    "shamos": 2,
+}
+MOMENTS = tuple(NAMES)[:5]
+_CODES = {name: code for code, name in enumerate(NAMES)}
+
+
+def _power_unit(spread: float) -> float:
+    """Return a power of two that keeps fourth powers of deviations in range."""
+    if spread == 0 or 1e-30 < spread < 1e30:
+        return 1.0
+    return math.ldexp(1.0, min(-math.frexp(spread)[1], 1000))
+
+
+def draw_rows(
+    sampler: _core.Sampler, key: Key, block: int, size: int, count: int
+) -> Array:
+    check_memory(8 * count * size, "size")
+    rows = np.empty((count, size))
+    _core.resample_rows(sampler, key, block, rows)
+    return rows
 
 
 @dataclass(frozen=True)
 class Compiled:
-    """One named statistic, or a sequence of them."""
+    """One named statistic, or a sequence of them. Values have the samples first."""
 
     names: tuple[str, ...]
     shape: tuple[int, ...]
+    unit: float
 
-    @property
-    def codes(self) -> Any:
-        return np.array([list(NAMES).index(name) for name in self.names], np.intc)
+    def _codes(self) -> Any:
+        return np.array([_CODES[name] for name in self.names], np.intc)
+
+    def __call__(self, *samples: Array, ascending: bool = False) -> Array:
+        (rows,) = samples
+        out = _core.row_statistics(rows, ascending, self._codes(), self.unit)
+        return out.T if self.shape else out[0]
+
+    def of_draws(
+        self, sampler: _core.Sampler, key: Key, block: int, size: int, count: int
+    ) -> Array:
+        out = _core.resample_statistics(
+            sampler, key, block, size, count, self._codes(), self.unit
+        )
+        return out.T if self.shape else out[0]
 
 
 @dataclass(frozen=True)
@@ -32,18 +78,29 @@ class Custom:
 
     function: Callable[..., Any]
     vectorized: bool
+    batch: int | None = None
 
-    def __call__(self, *batches: Array) -> Array:
-        """Return the statistic of each row of the batches, along the first axis."""
-        count = len(batches[0])
-        if self.vectorized and batches[0].ndim == 2:
-            values = self._checked(self.function(*batches, axis=-1))
+    def __call__(self, *samples: Array, ascending: bool = False) -> Array:
+        """Return the statistic of each row of the samples, along the first axis."""
+        count, batch = len(samples[0]), self.batch
+        if batch and count > batch:
+            starts = range(0, count, batch)
+            return np.concatenate(
+                [self(*(x[i : i + batch] for x in samples)) for i in starts]
+            )
+        if self.vectorized and samples[0].ndim == 2:
+            values = self._checked(self.function(*samples, axis=-1))
             if values.shape == (count,):
                 return values
         # Functions with several values differ in where they put the batch's axis.
         options = {"axis": 0} if self.vectorized else {}
-        rows = zip(*batches, strict=True)
-        return self._checked([self.function(*samples, **options) for samples in rows])
+        rows = zip(*samples, strict=True)
+        return self._checked([self.function(*row, **options) for row in rows])
+
+    def of_draws(
+        self, sampler: _core.Sampler, key: Key, block: int, size: int, count: int
+    ) -> Array:
+        return self(draw_rows(sampler, key, block, size, count))
 
     @staticmethod
     def _checked(values: Any) -> Array:
@@ -57,9 +114,18 @@ def _takes_axis(function: Callable[..., Any]) -> bool:
         return False
 
 
-def as_statistic(statistic: Statistic, size: int) -> Compiled | Custom:
+def as_custom(function: Callable[..., Any]) -> Custom:
+    return Custom(function, _takes_axis(function))
+
+
+def as_statistic(
+    statistic: Statistic, size: int, spread: float = 1.0
+) -> Compiled | Custom:
+    """Check a statistic of samples of one size, whose values span about `spread`."""
+    if statistic is np.mean or statistic is np.median:
+        statistic = statistic.__name__
     if callable(statistic):
-        return Custom(statistic, _takes_axis(statistic))
+        return as_custom(statistic)
     single = isinstance(statistic, str)
     if not isinstance(statistic, Sequence) or not (single or statistic):
         raise TypeError("statistic must be a name, a sequence of names or a callable")
@@ -67,4 +133,6 @@ def as_statistic(statistic: Statistic, size: int) -> Compiled | Custom:
     for name in names:
         if size < NAMES[as_choice(name, "statistic", NAMES)]:
             raise ValueError(f"{name} needs a size of at least {NAMES[name]}")
-    return Compiled(names, () if single else (len(names),))
+        if name not in MOMENTS:
+            check_memory(size * (16 if _CODES[name] <= _CODES["mad"] else 64), "size")
+    return Compiled(names, () if single else (len(names),), _power_unit(spread))

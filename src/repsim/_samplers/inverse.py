@@ -21,7 +21,7 @@ _TOLERANCE = 8e-11
 _LEAST_TAIL = 1e-17  # less than any uniform draw
 
 
-def _rows(form: LawForm) -> Array:
+def quantile_rows(form: LawForm, u_error: float = _TOLERANCE) -> Array:
     panels = form.panels
     held = np.flatnonzero(
         (panels.below[1:] > _LEAST_TAIL) & (panels.above[:-1] > _LEAST_TAIL)
@@ -29,7 +29,7 @@ def _rows(form: LawForm) -> Array:
 
     def job(_: int, start: int, stop: int) -> Array:
         return _core.inverse_pieces(
-            panels.kernel, held[0] + start, held[0] + stop, _TOLERANCE
+            panels.kernel, held[0] + start, held[0] + stop, u_error
         )
 
     pieces = np.concatenate(list(run_blocks(job, len(held), 2**12)))
@@ -71,7 +71,7 @@ class InverseSampler(Stored):
 
     def _build(self, form: LawForm) -> None:
         support = tuple(form.to_x(np.array(form.support)).tolist())
-        self._restore({"rows": _rows(form), "support": support, "u_error": 0.0})
+        self._restore({"rows": quantile_rows(form), "support": support, "u_error": 0.0})
         self._u_error = self._measure(form)
 
     def _measure(self, form: LawForm) -> float:

@@ -32,7 +32,7 @@ static void place(const double *x, int64_t count, double width, double *keys, do
 {
     const double inverse = 1 / width;
     for (int64_t i = 0; i < count; i += W) {
-        vd v = i + W <= count ? load(x + i) : load_part(x + i, count - i, 0);
+        vd v = load_up_to(x + i, count - i);
         vd key = nearest_integer(v * inverse);
         prefetch(x, i + RS_CHUNK);
         store(keys + i, key);

@@ -7,6 +7,7 @@
 #include "inverse.h"
 #include "locate.h"
 #include "normals.h"
+#include "order.h"
 #include "power_sums.h"
 
 #define PASTE(a, b) a##b
@@ -30,4 +31,8 @@ const rs_loops TABLE(RS_LEVEL) = {
     .normals = normals,
     .uniforms = uniforms,
     .quantiles = quantiles,
+    .split = split,
+    .keep_between = keep_between,
+    .sort_few = sort_few,
+    .sort_columns = sort_columns,
 };

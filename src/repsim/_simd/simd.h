@@ -27,9 +27,10 @@ typedef struct {
 
 /* Ascending edges, and an even grid that brackets a search among them. */
 typedef struct {
-    int64_t n;
-    const double *edges;  /* followed by +inf: once, and up to RS_FEW entries */
-    const int32_t *guide; /* the edges before each slot; inverted if it holds several */
+    const double *edges; /* followed by +inf */
+    /* Two values a slot: its first edge, and the number of edges before that, with all
+     * its bits inverted if the slot holds several. */
+    const double *guide;
     double origin, scale, last_slot;
 } rs_locator;
 
@@ -58,6 +59,11 @@ typedef struct {
     void (*uniforms)(rs_stream *, double *out, int64_t count);
     void (*quantiles)(const double *rows, const uint32_t *index, const double *u, double *out,
                       int64_t count);
+    int64_t (*split)(double *x, int64_t n, double pivot, double *above, int64_t *n_above);
+    int64_t (*keep_between)(const double *x, int64_t n, double low, double high, double *out,
+                            int64_t *n_below);
+    void (*sort_few)(double *x, int64_t n);
+    void (*sort_columns)(double *tile, int64_t rows);
 } rs_loops;
 
 extern const rs_loops *rs_simd;
@@ -96,12 +102,12 @@ static inline int64_t rs_search(const rs_table *table, int64_t low, uint64_t u)
 
 static inline uint32_t rs_cell_in_slot(const rs_locator *locator, uint32_t slot, double x)
 {
-    int32_t low = locator->guide[slot];
-    if (__builtin_expect(low < 0, 0)) {
-        int32_t next = locator->guide[slot + 1];
+    int32_t low = (int32_t)locator->guide[2 * (int64_t)slot + 1];
+    if (low < 0) {
+        int32_t next = (int32_t)locator->guide[2 * (int64_t)slot + 3];
         low = ~low;
         for (int32_t left = (next < 0 ? ~next : next) - low; left > 1; left -= left / 2)
-            low += locator->edges[low + left / 2 - 1] < x ? left / 2 : 0;
+            low += (left / 2) & -(locator->edges[low + left / 2 - 1] < x);
     }
     return (uint32_t)low + (locator->edges[low] < x);
 }

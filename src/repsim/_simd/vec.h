@@ -147,6 +147,61 @@ INLINE vu multiply_low_halves(vu a, vu b) { return (a & 0xffffffffu) * (b & 0xff
 #endif
 #endif
 
+/* A whole vector if n allows, and else one filled up with zeros. */
+INLINE vd load_up_to(const double *p, int64_t n) { return n >= W ? load(p) : load_part(p, n, 0); }
+
+/* Lane i of first and second is the pair that starts at pairs[index[i]]. */
+INLINE void load_pairs(const double *pairs, const uint32_t *index, vd *first, vd *second)
+{
+#if W == 8
+    __m512d r[2];
+    EACH(k, 2) {
+        r[k] = _mm512_castpd128_pd512(_mm_loadu_pd(pairs + index[k]));
+        r[k] = _mm512_insertf64x2(r[k], _mm_loadu_pd(pairs + index[k + 2]), 1);
+        r[k] = _mm512_insertf64x2(r[k], _mm_loadu_pd(pairs + index[k + 4]), 2);
+        r[k] = _mm512_insertf64x2(r[k], _mm_loadu_pd(pairs + index[k + 6]), 3);
+    }
+    *first = _mm512_unpacklo_pd(r[0], r[1]), *second = _mm512_unpackhi_pd(r[0], r[1]);
+#elif W == 4
+    __m256d a = _mm256_loadu2_m128d(pairs + index[2], pairs + index[0]);
+    __m256d b = _mm256_loadu2_m128d(pairs + index[3], pairs + index[1]);
+    *first = _mm256_unpacklo_pd(a, b), *second = _mm256_unpackhi_pd(a, b);
+#else
+    *first = (vd){pairs[index[0]], pairs[index[1]]};
+    *second = (vd){pairs[index[0] + 1], pairs[index[1] + 1]};
+#endif
+}
+
+INLINE void store_part(double *p, int n, vd v)
+{
+#if W == 8
+    _mm512_mask_storeu_pd(p, (__mmask8)((1u << n) - 1), v);
+#else
+    EACH(i, n) p[i] = v[i];
+#endif
+}
+
+/* Store the chosen lanes side by side, and count them. May overwrite all W places. */
+INLINE int store_chosen(double *p, vd v, unsigned chosen)
+{
+#if W == 8
+    store(p, _mm512_maskz_compress_pd((__mmask8)chosen, v));
+    return __builtin_popcount(chosen);
+#elif W == 4
+    /* Each nibble names the 32-bit lane that moves to its place. */
+    static const uint32_t moves[16] = {
+        0,    0x10,   0x32,   0x3210,   0x54,   0x5410,   0x5432,   0x543210,
+        0x76, 0x7610, 0x7632, 0x763210, 0x7654, 0x765410, 0x765432, 0x76543210};
+    vw words = (vw)v;
+    store(p, (vd)pick_words(&words, ((vw){0} + moves[chosen]) >> (vw){0, 4, 8, 12, 16, 20, 24, 28}));
+    return __builtin_popcount(chosen);
+#else
+    p[0] = v[0];
+    p[chosen & 1] = v[1];
+    return (int)((chosen & 1) + (chosen >> 1));
+#endif
+}
+
 /* Lane i of column[k] is entry k of row index[i], for rows of eight. */
 INLINE void load_rows(const double *rows, const uint32_t *index, vd *column)
 {

@@ -1,0 +1,1 @@
+"""The finite-sample behaviour of statistics."""

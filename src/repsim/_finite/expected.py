@@ -1,0 +1,226 @@
+"""The mean of a statistic at a finite sample size, and the factor that unbiases it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from repsim._checks import MAX_DRAWS, as_choice, as_count, as_number, warn
+from repsim._finite.calibrate import Moments
+from repsim._finite.designed import MAX_SIZE
+from repsim._finite.methods import (
+    Calibrated,
+    Estimate,
+    MonteCarlo,
+    QuasiMonteCarlo,
+    no_mean,
+)
+from repsim._finite.paper import SET, designed_mean, mean_of_sets
+from repsim._finite.problem import pose
+from repsim._laws.adapter import as_law
+from repsim._laws.form import LawForm
+from repsim._random import as_generator
+from repsim._results import Result, plain
+from repsim._types import Seed, Statistic
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+_UNBIASED = {"qmc": QuasiMonteCarlo, "calibrated": Calibrated, "mc": MonteCarlo}
+_BIASED = {"designed": (designed_mean, 10 * SET), "sets": (mean_of_sets, 50 * SET)}
+_USUAL_COUNT, _PILOT, _BUDGET_IN_VALUES = 2**14, 2**12, 2**29
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Expectation(Result):
+    """What `expected_statistic` and `bias_factor` return."""
+
+    value: Any
+    standard_error: Any
+    n_sequences: int
+    converged: bool
+
+
+def _solve(
+    form: LawForm,
+    statistic: Statistic,
+    size: int,
+    finish: Callable[[Estimate], Estimate],
+    method: str,
+    n_sequences: int | None,
+    atol: float | None,
+    rng: Seed,
+    **runner: Any,
+) -> Expectation:
+    as_choice(method, "method", (*_UNBIASED, *_BIASED))
+    size = as_count(size, "size", low=1 + (method in _BIASED), high=MAX_SIZE)
+    if n_sequences is not None:
+        least = SET if method in _BIASED else 64
+        n_sequences = as_count(n_sequences, "n_sequences", low=least, high=MAX_DRAWS)
+    if atol is not None:
+        atol = as_number(atol, "atol", above=0)
+        if method in _BIASED:
+            raise ValueError(
+                f"method={method!r} has a bias that no atol removes; use 'qmc'"
+            )
+    moments = None if method in ("qmc", "mc") else Moments.of(form)
+    problem, generator = pose(form, statistic, size), as_generator(rng)
+    if method in ("qmc", "designed"):
+        problem.check_symmetric(method)
+    # The biased methods learn their error from an unbiased one.
+    kind = _UNBIASED.get(
+        method, QuasiMonteCarlo if method == "designed" else Calibrated
+    )
+    unbiased = kind(problem, moments, generator, runner)
+
+    def run(count: int) -> Estimate:
+        with np.errstate(invalid="ignore"):
+            estimate = unbiased(count)
+        if not np.isfinite(estimate.value).all():
+            raise no_mean()
+        return estimate
+
+    if moments and method in _BIASED:
+        average, usual = _BIASED[method]
+        value, cost = average(
+            problem, moments, (n_sequences or usual) // SET, generator
+        )
+        check = run(_PILOT)
+        error = np.hypot(value - check.value, check.error)
+        result = finish(Estimate(value, error, cost + check.cost))
+    elif atol is None:
+        result = finish(run(n_sequences or _USUAL_COUNT))
+    else:
+        budget = n_sequences or _BUDGET_IN_VALUES // size
+        result = finish(run(min(_PILOT, 1 << (budget.bit_length() - 1))))
+        while (excess := result.error.max() / atol) > 1 and (
+            more := unbiased.plan(excess, budget - result.cost)
+        ):
+            result = finish(run(more))
+    if not (converged := atol is None or bool(result.error.max() <= atol)):
+        warn(
+            f"the standard error is {result.error.max():.2g}, above atol, after "
+            f"{result.cost:,} sequences; raise the budget, n_sequences"
+        )
+    return Expectation(plain(result.value), plain(result.error), result.cost, converged)
+
+
+def expected_statistic(
+    law: Any,
+    statistic: Statistic,
+    size: int,
+    *,
+    method: str = "qmc",
+    n_sequences: int | None = None,
+    atol: float | None = None,
+    rng: Seed = None,
+    workers: int = 1,
+    executor: Executor | None = None,
+) -> Expectation:
+    """Estimate the mean of a statistic over samples of a given size from a law.
+
+    Parameters
+    ----------
+    law : law
+        The law of each value.
+    statistic : str, sequence of str, or callable
+        As for `resample`. It needs a finite variance.
+    size : int
+        The sample size, at most 10⁵.
+    method : {"qmc", "calibrated", "mc", "designed", "sets"}, default "qmc"
+        "qmc" feeds scrambled Sobol' points to the order statistics. Its samples are
+        sorted, so a statistic that depends on order needs "calibrated" (random
+        samples, weighted to match four moments) or "mc". "designed" and "sets" are
+        the calibrated Monte Carlo paper's; their error includes their measured bias.
+    n_sequences : int, optional
+        The number of samples, which "qmc" may round up; by default 16,384. With
+        `atol` it is the budget, by default 2²⁹ / size.
+    atol : float, optional
+        Go on until the standard error is this small.
+    rng, workers, executor
+        As for `resample`.
+
+    Returns
+    -------
+    result
+        Has ``value``, ``standard_error``, ``n_sequences`` (all that were made) and
+        ``converged``, which is false, with a warning, if `atol` was not reached.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> import repsim
+    >>> result = repsim.expected_statistic(stats.norm, "std", 10, atol=1e-5, rng=0)
+    >>> round(result.value, 3)
+    0.973
+    """
+    return _solve(
+        as_law(law),
+        statistic,
+        size,
+        lambda mean: mean,
+        method,
+        n_sequences,
+        atol,
+        rng,
+        workers=workers,
+        executor=executor,
+    )
+
+
+def bias_factor(
+    law: Any,
+    statistic: Statistic,
+    size: int,
+    *,
+    target: float | None = None,
+    method: str = "qmc",
+    n_sequences: int | None = None,
+    atol: float | None = None,
+    rng: Seed = None,
+    workers: int = 1,
+    executor: Executor | None = None,
+) -> Expectation:
+    """Estimate the factor that makes a statistic unbiased: target / E[statistic].
+
+    `target` is by default the law's standard deviation. The other parameters and the
+    result are those of `expected_statistic`; `atol` and the error are the factor's.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> import repsim
+    >>> round(repsim.bias_factor(stats.norm, "mad", 10, atol=2e-4, rng=0).value, 2)
+    1.62
+    """
+    form = as_law(law)
+    if target is None:
+        if form.tail_power < 2.001:
+            raise ValueError("the law's standard deviation is not finite; pass target")
+        target = math.sqrt(form.moment(2))
+    aim = as_number(target, "target")
+
+    def invert(mean: Estimate) -> Estimate:
+        if not (abs(mean.value) > 5 * mean.error).all():
+            raise ValueError(
+                "the statistic's mean is too near zero for a factor to unbias it"
+            )
+        factor = aim / mean.value
+        return Estimate(factor, abs(factor / mean.value) * mean.error, mean.cost)
+
+    return _solve(
+        form,
+        statistic,
+        size,
+        invert,
+        method,
+        n_sequences,
+        atol,
+        rng,
+        workers=workers,
+        executor=executor,
+    )
