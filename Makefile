@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 SOURCES := pyproject.toml meson.build $(shell find src -type f -not -name '*.pyc')
 
-.PHONY: demo test sweep lint bench clean
+.PHONY: demo test sweep lint bench sanitize packaging clean
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -31,6 +31,21 @@ lint: $(VENV)/with-lint
 
 bench: $(VENV)/with-bench
 	$(BIN)/python -m benchmarks.ratios $(ONLY)
+
+# Python itself is not instrumented, so the runtime is preloaded and its leak report,
+# which is all Python's, is off; tests/test_leaks.py looks for ours.
+sanitize:
+	$(PYTHON) -m venv .venv-sanitize
+	.venv-sanitize/bin/python -m pip install --quiet ".[test]" \
+	  -Csetup-args=-Db_sanitize=address,undefined -Csetup-args=-Db_lundef=false \
+	  -Csetup-args=-Dboundscheck=true -Csetup-args=-Dbuildtype=debugoptimized \
+	  -Csetup-args=-Dc_args=-fsanitize=float-cast-overflow
+	LD_PRELOAD="$$(cc -print-file-name=libasan.so) $$(cc -print-file-name=libstdc++.so.6)" \
+	  ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 UBSAN_OPTIONS=halt_on_error=1 \
+	  .venv-sanitize/bin/python -m pytest --capture=sys -m "not sweep and not unsanitized"
+
+packaging:
+	scripts/check_packaging.sh
 
 clean:
 	rm -rf .venv .venv-* build dist output site

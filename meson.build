@@ -15,7 +15,7 @@ endif
 # Only explicit FMAs are allowed, so that every CPU level rounds alike.
 add_project_arguments('-ffp-contract=off', '-fno-math-errno', language: 'c')
 
-simd = include_directories('src/repsim/_simd')
+headers = include_directories('src/repsim/_simd', 'src/repsim/include')
 levels = {'baseline': []}
 if host_machine.cpu_family() == 'x86_64'
   levels += {
@@ -47,7 +47,7 @@ py.extension_module(
     # Raised by the error paths of Cython's own tuple conversions.
     cc.get_supported_arguments('-Wno-maybe-uninitialized'),
   ],
-  include_directories: simd,
+  include_directories: headers,
   link_with: loops,
   dependencies: cc.find_library('m', required: false),
   install: true,

@@ -1,7 +1,7 @@
 """Representative points for laws and data, and fast simulation with them."""
 
 from repsim import _config, _core, plot
-from repsim._config import show_config
+from repsim._config import get_include, show_config
 from repsim._density.kde import KDE
 from repsim._density.optimal import optimal_bandwidth
 from repsim._finite.calibrate import calibrate
@@ -36,6 +36,7 @@ __all__ = [
     "designed_sequences",
     "expected_statistic",
     "fit_likelihood",
+    "get_include",
     "histogram_residuals",
     "mad",
     "mse_points",

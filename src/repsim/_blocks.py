@@ -88,9 +88,17 @@ def run_blocks(
     else:
         from concurrent.futures import ThreadPoolExecutor
 
-        # The threads end with the call, so a later fork finds none.
-        with ThreadPoolExecutor(workers) as pool:
-            yield from _submit(pool, job, total, size, 1, 4 * workers)
+        pool, interrupted = ThreadPoolExecutor(workers), False
+        try:
+            # A few blocks a task spare this thread some waking.
+            span = max(1, min(span, 4, total // size // (8 * workers)))
+            yield from _submit(pool, job, total, size, span, 4 * workers)
+        except KeyboardInterrupt:
+            interrupted = True  # a caller's function may take long over one block
+            raise
+        finally:
+            # The threads end with the call, so a later fork finds none.
+            pool.shutdown(wait=not interrupted)
 
 
 def each_block(job: Job[object], total: int, size: int, workers: int = 1) -> None:

@@ -1,6 +1,5 @@
 """Checks of what callers pass. Every array enters through `as_array`."""
 
-import functools
 import math
 import numbers
 import operator
@@ -20,7 +19,7 @@ MAX_ROWS = 2**30  # in a point set or data set that the caller gives
 MAX_DRAWS = 2**50
 
 _FLOAT64, _FLOAT32 = np.dtype(np.float64), np.dtype(np.float32)
-_INTERNAL = os.path.dirname(__file__) + os.sep, functools.__file__
+_INTERNAL = os.path.dirname(__file__) + os.sep
 
 
 def warn(message: str) -> None:

@@ -18,6 +18,19 @@ def choose_simd_level() -> None:
     _core.set_simd_level(level)
 
 
+def get_include() -> str:
+    """Return the folder that holds repsim.h, for a C compiler's include path.
+
+    Examples
+    --------
+    >>> import repsim
+    >>> import os
+    >>> os.listdir(repsim.get_include())
+    ['repsim.h']
+    """
+    return os.path.join(os.path.dirname(__file__), "include")
+
+
 def show_config() -> None:
     """Print the versions, the compiler and the CPU level in use.
 

@@ -15,7 +15,7 @@ from repsim._checks import unwrap
 from repsim._types import Key, Seed
 
 # Each block has its own stream, so changing this would change what a seed gives.
-DRAWS_PER_BLOCK = 2**18
+DRAWS_PER_BLOCK = _core.DRAWS_PER_BLOCK
 
 
 def as_generator(rng: Seed) -> np.random.Generator:

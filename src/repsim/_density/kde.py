@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from repsim import _core
+from repsim._cached import cached
 from repsim._checks import (
     as_array,
     as_choice,
@@ -127,6 +128,12 @@ class KDE(Stored):
     @property
     def _sampler(self) -> _core.Sampler:
         return self._line("resample").sampler
+
+    @cached
+    def _native(self) -> tuple[Any, ...]:
+        """What _embed/numba.py reads."""
+        kernel, images = self._line("compiled code").mirrored
+        return _core.native_call(kernel), (0, 0, 0), (*self._bounds, float(images))
 
     def _law_form(self) -> LawForm:
         return self._line("use as a law").form

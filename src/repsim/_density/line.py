@@ -6,12 +6,13 @@ density summed over the mirror images of x.
 
 import math
 from collections.abc import Callable, Iterator
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from repsim import _core
+from repsim._cached import cached
 from repsim._checks import check_memory
 from repsim._density.quantiles import invert_tail
 from repsim._density.sums import GaussianSum, Quantity
@@ -182,7 +183,7 @@ class Line:
             )
         return panels
 
-    @cached_property
+    @cached
     def form(self) -> LawForm:
         logpdf, cdf, sf = (
             partial(self.evaluate, quantity, exact_tail=True)
@@ -193,7 +194,18 @@ class Line:
             self.pdf, logpdf, cdf, sf, self.quantiles, isf, self.bounds, self._tabulate
         )
 
-    @cached_property
+    @cached
+    def mirrored(self) -> tuple[_core.DirectSum, int]:
+        """One sum over the sources and their images, and how many images each has."""
+        if not self.bounded:
+            return self.free.kernel, 1
+        images, weights = list(self._images(self.free.x)), self.free.weights
+        weights = weights if weights is None else np.tile(weights, len(images))
+        return _core.DirectSum(np.concatenate(images), weights, self.bandwidth), len(
+            images
+        )
+
+    @cached
     def sampler(self) -> _core.Sampler:
         return _core.SmoothedSampler(
             self.free.data._sampler, self.bandwidth, *self.bounds

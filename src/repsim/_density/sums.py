@@ -2,13 +2,14 @@
 
 import math
 from enum import IntEnum
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from repsim import _core
 from repsim._blocks import map_array, run_blocks
+from repsim._cached import cached
 from repsim._points.discrete import Discrete
 from repsim._types import Array
 
@@ -47,7 +48,7 @@ class GaussianSum:
         block = max(1, PAIRS_PER_BLOCK // len(self.x))
         return map_array(partial(self.kernel.evaluate, quantity), at, block, workers)
 
-    @cached_property
+    @cached
     def _window(self) -> _core.DirectSum:
         return _core.DirectSum(*self.data._ascending, self.bandwidth)
 
@@ -64,7 +65,7 @@ class GaussianSum:
             kernel, at, max(1, 32 * PAIRS_PER_BLOCK // len(self.x)), workers
         )
 
-    @cached_property
+    @cached
     def _width(self) -> float:
         """The boxes' width: few enough bits that its multiples are exact."""
         fraction, exponent = math.frexp(self.bandwidth / 9)
@@ -77,7 +78,7 @@ class GaussianSum:
         """False only if the boxes' numbers would overflow."""
         return max(1, *map(abs, self.data._range)) / self._width < 1e300
 
-    @cached_property
+    @cached
     def _boxes(self) -> tuple[Array, Array]:
         low, high = (end / self._width for end in self.data._range)
         if high - low < min(2048 + len(self.x) / 8, 2**16) and abs(low) < 2**50:
@@ -118,7 +119,7 @@ class GaussianSum:
         crowded = len(self._boxes[0]) > 2**15
         return map_array(in_order if crowded else kernel, at, 2**19, workers)
 
-    @cached_property
+    @cached
     def peak_bound(self) -> float:
         """At least the density's peak, and at most a few times that."""
         keys, moments = self._boxes

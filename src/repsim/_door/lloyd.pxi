@@ -4,6 +4,7 @@ from repsim._kernels.lloyd cimport Cell, Density, Solver, iterate, start_solver
 from repsim._kernels.normal_cells cimport normal_density, normal_start
 from repsim._kernels.panels cimport (
     Panels,
+    compand,
     panels_cell,
     panels_density,
     panels_pdf,
@@ -39,6 +40,12 @@ cdef class PanelDensity:
         with nogil:
             for i in range(q.shape[0]):
                 out[i] = panels_quantile(&self.panels, q[i], upper)
+
+    def companded(self, int64_t count):
+        cdef double[::1] out = empty(count)
+        with nogil:
+            compand(&self.panels, &out[0], count)
+        return out.base
 
     def cells(self, const double[::1] edges, const double[::1] points):
         """The mass between edges, and its first two moments about the points."""

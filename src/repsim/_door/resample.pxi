@@ -1,3 +1,8 @@
+from cpython.pycapsule cimport (
+    PyCapsule_GetContext,
+    PyCapsule_GetName,
+    PyCapsule_GetPointer,
+)
 from libc.stdint cimport int64_t, uint64_t
 
 from repsim._kernels.resample cimport (
@@ -54,3 +59,27 @@ def mean_and_squares(x):
     with nogil:
         summary = summarise(data, n)
     return summary
+
+
+ctypedef double (*RowFunction)(double*, Py_ssize_t) noexcept nogil
+ctypedef double (*RowClosure)(double*, Py_ssize_t, void*) noexcept nogil
+
+
+def capsule_contents(capsule):
+    """The addresses of a LowLevelCallable's function and of its user data."""
+    return (
+        <size_t>PyCapsule_GetPointer(capsule, PyCapsule_GetName(capsule)),
+        <size_t>PyCapsule_GetContext(capsule),
+    )
+
+
+def call_on_rows(size_t function, bint takes_data, size_t data, double[:, ::1] rows):
+    cdef double[::1] out = empty(len(rows))
+    cdef Py_ssize_t size = rows.shape[1], i
+    with nogil:
+        for i in range(rows.shape[0]):
+            if takes_data:
+                out[i] = (<RowClosure>function)(&rows[i, 0], size, <void*>data)
+            else:
+                out[i] = (<RowFunction>function)(&rows[i, 0], size)
+    return out.base

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import reduce
 from operator import add
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from repsim._cached import cached
 from repsim._finite.calibrate import Moments
 from repsim._finite.order_statistics import Bisection
 from repsim._finite.problem import Problem
@@ -100,7 +101,7 @@ class _Scrambling:
 class QuasiMonteCarlo(MonteCarlo):
     """Independent scramblings of Sobol' points, placed by bisection."""
 
-    @cached_property
+    @cached
     def bisection(self) -> Bisection:
         return Bisection(self.problem.size)
 
@@ -137,7 +138,9 @@ class QuasiMonteCarlo(MonteCarlo):
         job = _Scrambling(
             self.problem, self.bisection, self.net, self.parts, draw_key(self.rng)
         )
-        for means in send_blocks(job, count, self.each, **self.runner):
+        for means in send_blocks(
+            job, self.problem.source, count, self.each, **self.runner
+        ):
             self.pool.extend(means)
         self.cost += count
         error = np.std(self.pool, axis=0, ddof=1) / math.sqrt(len(self.pool))
@@ -173,7 +176,12 @@ class Calibrated(MonteCarlo):
         origin = np.median(p.statistic(p.probe(9)), axis=0)
         job = _CrossProducts(p, self.moments, draw_key(self.rng), origin)
         self.pool.append(
-            reduce(add, send_blocks(job, count, block_rows(p.size), **self.runner))
+            reduce(
+                add,
+                send_blocks(
+                    job, self.problem.source, count, block_rows(p.size), **self.runner
+                ),
+            )
         )
         self.cost += count
         folds, count = reduce(add, self.pool), self.cost

@@ -1,6 +1,6 @@
 # A density that is a Chebyshev series on each of a row of panels.
 from libc.float cimport DBL_EPSILON
-from libc.math cimport fabs
+from libc.math cimport cbrt, fabs
 from libc.stdint cimport int64_t
 
 from repsim._kernels.lloyd cimport Cell, Density
@@ -154,3 +154,26 @@ cdef inline double panels_quantile(const Panels* p, double q, bint upper) noexce
             return min(max(x - step, low), high)
         x = x - step if low < x - step < high else low + (high - low) / 2
     return x
+
+
+cdef inline void compand(const Panels* p, double* out, int64_t count) noexcept nogil:
+    """Write quantiles of the density's cube root: the optimum for many points."""
+    cdef double total = 0, running, width, t, root, level
+    cdef int64_t i, done = 0
+    cdef int placing, piece
+    for placing in range(2):
+        running = 0
+        for i in range(p.n):
+            width = p.edges[i + 1] - p.edges[i]
+            for piece in range(32):
+                t = (piece + 0.5) / 16 - 1
+                sum_series(p.series + i * TERMS, &t, &root, 1)
+                root = cbrt(root) * cbrt(width) * cbrt(width)
+                while placing and done < count:
+                    level = (done + 0.5) / count * total - running
+                    if not level < root:
+                        break
+                    out[done] = p.edges[i] + width * (piece + level / root) / 32
+                    done += 1
+                running += root
+        total = running

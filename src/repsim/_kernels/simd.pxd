@@ -80,4 +80,4 @@ cdef extern from "simd.h" nogil:
     uint32_t rs_cell_in_slot(const rs_locator* locator, uint32_t slot, double x)
     void* rs_aligned(void* buffer)
     uint64_t rs_mix(uint64_t z)
-    int64_t rs_search(const rs_table* table, int64_t low, uint64_t u)
+    int64_t rs_draw_one(const rs_table* table, uint64_t u)

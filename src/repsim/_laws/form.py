@@ -3,9 +3,9 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Literal
 
+from repsim._cached import cached
 from repsim._checks import warn
 from repsim._laws.atoms import Atoms, list_atoms
 from repsim._laws.panels import Panels
@@ -62,7 +62,7 @@ class LawForm:
             return self.logpdf(x) + offset if offset else self.logpdf(x)
         return self.logpdf(self.to_z(x)) + (offset - math.log(self.scale))
 
-    @cached_property
+    @cached
     def panels(self) -> Panels:
         if self.kind == "discrete":
             raise TypeError("this needs a law with a density, not a discrete one")
@@ -74,7 +74,7 @@ class LawForm:
             )
         return panels
 
-    @cached_property
+    @cached
     def atoms(self) -> Atoms:
         return list_atoms(self)
 

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from repsim._cached import cached
 from repsim._checks import (
     as_array,
     as_ascending,
@@ -136,7 +136,7 @@ class Law(Stored):
         self._functions, self._support = state["functions"], state["support"]
         self._bins = state["bins"]
 
-    @cached_property
+    @cached
     def _form(self) -> LawForm:
         if self._bins is None:
             return Formulas(self._functions, self._support).form()

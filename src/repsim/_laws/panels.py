@@ -1,7 +1,7 @@
 """A density held as Chebyshev series on panels, which compiled code can integrate."""
 
 import math
-from functools import cache, cached_property, partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.polynomial import chebyshev, legendre
 
 from repsim import _core
 from repsim._blocks import map_array
+from repsim._cached import cached
 from repsim._types import Array
 
 TERMS = 17
@@ -100,11 +101,11 @@ class Panels:
     def isf(self, q: Array) -> Array:
         return self._apply(partial(self.kernel.quantile, True), q)
 
-    @cached_property
+    @cached
     def median(self) -> float:
         return float(self.ppf(np.array(0.5)))
 
-    @cached_property
+    @cached
     def spread(self) -> float:
         """The interquartile range."""
         return float(np.ptp(self.ppf(np.array([0.25, 0.75]))))
@@ -116,7 +117,7 @@ class Panels:
     def has_moment(self, order: float) -> bool:
         return self.tail_power > order + 1e-3
 
-    @cached_property
+    @cached
     def square_integrable(self) -> bool:
         """Whether the integral of the squared density settles at every pole."""
         widths = np.diff(self.edges)

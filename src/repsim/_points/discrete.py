@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from repsim import _core
+from repsim._cached import cached
 from repsim._checks import (
     as_array,
     as_choice,
@@ -122,7 +122,7 @@ class Discrete(Stored):
         """The weights, read-only. They sum to 1."""
         return self._masses.view()
 
-    @cached_property
+    @cached
     def _masses(self) -> Array:
         if self._weights is None:
             return frozen(np.full(len(self), 1 / len(self)))
@@ -140,7 +140,7 @@ class Discrete(Stored):
             f"{type(self).__name__}(n={len(self)}, points={points}, weights={weights})"
         )
 
-    @cached_property
+    @cached
     def _live(self) -> tuple[Array, Array | None]:
         """The points of positive weight, and their weights unless these are equal."""
         points, weights = self._points, self._weights
@@ -150,12 +150,12 @@ class Discrete(Stored):
             weights = None
         return points, weights
 
-    @cached_property
+    @cached
     def _range(self) -> tuple[float, float]:
         points = self._live[0]
         return float(points.min()), float(points.max())
 
-    @cached_property
+    @cached
     def _ascending(self) -> tuple[Array, Array | None]:
         points, weights = self._live
         if weights is None:
@@ -244,7 +244,7 @@ class Discrete(Stored):
             )
         return plain(np.average(values, 0, weights))
 
-    @cached_property
+    @cached
     def _staircase(self) -> tuple[Array, Array]:
         """The points of positive weight in ascending order, and the CDF at each."""
         points, weights = self._ascending
@@ -252,12 +252,12 @@ class Discrete(Stored):
             return points, np.arange(1, len(points) + 1) / len(points)
         return points, _core.cumulative(weights)
 
-    @cached_property
+    @cached
     def _cdf_steps(self) -> _core.Steps:
         points, levels = self._staircase
         return _core.Steps(np.nextafter(points, -np.inf), np.append(0.0, levels))
 
-    @cached_property
+    @cached
     def _ppf_steps(self) -> _core.Steps:
         points, levels = self._staircase
         # Rounding must not hide a light last point from q = 1.
@@ -285,13 +285,18 @@ class Discrete(Stored):
         """
         return apply_steps(self._ppf_steps.look_up, as_probabilities(q, "q"))
 
-    @cached_property
+    @cached
     def _sampler(self) -> _core.PointSampler:
         return _core.PointSampler(*self._live)
 
-    @cached_property
+    @cached
     def _index_sampler(self) -> _core.PointSampler:
         return _core.PointSampler(np.flatnonzero(self._masses), self._live[1])
+
+    @cached
+    def _native(self) -> tuple[Any, ...]:
+        """What _embed/numba.py reads."""
+        return _core.native_call(self._sampler), (0, 0, 0), (0.0, 0.0, 0.0)
 
     def sample(
         self,

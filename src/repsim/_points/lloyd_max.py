@@ -23,19 +23,8 @@ def no_variance() -> ValueError:
     )
 
 
-def _companded(panels: Panels, count: int) -> Array:
-    """Return quantiles of the density's cube root: the optimum for many points."""
-    pieces = 32
-    widths = np.diff(panels.edges)[:, None]
-    roots = np.cbrt(panels.heights((np.arange(pieces) + 0.5) / pieces))
-    running = np.append(0, np.cumsum(roots * np.cbrt(widths) ** 2))
-    x = panels.edges[:-1, None] + widths * (np.arange(pieces) / pieces)
-    levels = (np.arange(count) + 0.5) / count * running[-1]
-    return np.interp(levels, running, np.append(x, panels.edges[-1]))
-
-
 def _is_log_concave(panels: Panels) -> bool:
-    grid = _companded(panels, 200)
+    grid = panels.kernel.companded(200)
     middles = panels.edges[:-1] / 2 + panels.edges[1:] / 2
     # Slivers, and the last of the tails, would show only noise.
     telling = np.diff(panels.edges) > 1e-6 * np.ptp(grid)
@@ -48,11 +37,11 @@ def _is_log_concave(panels: Panels) -> bool:
 
 
 def _starts(panels: Panels, n: int) -> Iterator[Array]:
-    yield _companded(panels, n)
+    yield panels.kernel.companded(n)
     if 1 < n <= _MAX_GLOBAL and not _is_log_concave(panels):
         count = max(4096, min(32 * n, 8 * _MAX_GLOBAL))
         # With the panels' edges among them, no cell of the grid spans a gap.
-        edges = np.union1d(_companded(panels, count), panels.edges)
+        edges = np.union1d(panels.kernel.companded(count), panels.edges)
         middles = edges[:-1] / 2 + edges[1:] / 2
         mass, first, _ = panels.kernel.cells(edges, middles).T
         held = mass > 0

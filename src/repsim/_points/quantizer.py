@@ -1,6 +1,5 @@
 """A point set with cells: a codebook."""
 
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -8,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from repsim import _core
 from repsim._blocks import map_array
+from repsim._cached import cached
 from repsim._checks import as_codes, frozen
 from repsim._points.discrete import Discrete
 from repsim._points.steps import apply_steps
@@ -72,7 +72,7 @@ class Quantizer(Discrete):
         """The number of steps that the solver took."""
         return self._iterations
 
-    @cached_property
+    @cached
     def _boundaries(self) -> Array:
         below, above = self._points[:-1], self._points[1:]
         # Between neighbouring floats the midpoint may round up to the upper one.
@@ -83,13 +83,18 @@ class Quantizer(Discrete):
         """The n - 1 midpoints between the points, read-only."""
         return self._boundaries.view()
 
-    @cached_property
+    @cached
     def _cells(self) -> _core.Steps:
         return _core.Steps(self._boundaries, self._points)
 
-    @cached_property
+    @cached
     def _code_type(self) -> Any:
         return np.min_scalar_type(len(self) - 1).type
+
+    @cached
+    def _native(self) -> tuple[Any, ...]:
+        cells = *_core.native_call(self._cells), self._points.ctypes.data
+        return _core.native_call(self._sampler), cells, (0.0, 0.0, 0.0)
 
     def encode(self, x: ArrayLike, *, workers: int = 1) -> Any:
         """Return the position of the point nearest to each value.

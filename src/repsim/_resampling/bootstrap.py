@@ -52,6 +52,10 @@ class _JointResampler:
     statistic: Custom
     keys: tuple[Key, ...]
 
+    @property
+    def source(self) -> Discrete:
+        return max(self.samples, key=len)
+
     def __call__(self, block: int, count: int) -> Array:
         rows = [
             draw_rows(x._index_sampler, key, block, len(x), count).view(np.int64)
@@ -198,7 +202,7 @@ def bootstrap(
     )
     samples = _as_samples(data, paired)
     chosen = _as_joint_statistic(statistic, samples)
-    if isinstance(chosen, Custom):
+    if isinstance(chosen, Custom) and chosen.function is statistic:
         chosen = dataclasses.replace(
             chosen,
             vectorized=chosen.vectorized if vectorized is None else vectorized,

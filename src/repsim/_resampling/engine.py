@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sized
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -29,10 +30,19 @@ def block_rows(size: int) -> int:
 
 
 def send_blocks(
-    job: Any, total: int, rows: int, workers: int, executor: Executor | None
+    job: Any,
+    source: Any,
+    total: int,
+    rows: int,
+    workers: int,
+    executor: Executor | None,
 ) -> Any:
-    """Like `run_blocks`, for a job that can be pickled."""
-    return run_blocks(job, total, rows, workers=workers, executor=executor)
+    """Like `run_blocks`, for a job that carries a source, which is sent seldom."""
+    # The root balances the number of tasks against their length. A large source gets
+    # longer tasks, so that each draws at least eight times as much as it is sent.
+    held = len(source) if isinstance(source, Sized) else 0
+    span = max(min(math.isqrt(-(-total // rows)), 1024), 8 * held // _DRAWS_PER_BLOCK)
+    return run_blocks(job, total, rows, workers=workers, executor=executor, span=span)
 
 
 def warn_of_nan(summary: Summary, total: int) -> None:
@@ -95,7 +105,7 @@ def collect(
     if keep_values:
         check_memory(8 * total, "n_resamples")
     job = _Summarised(compute, keep_values)
-    blocks = send_blocks(job, total, rows, workers, executor)
+    blocks = send_blocks(job, compute.source, total, rows, workers, executor)
     values, summary = None, None
     with _progress_bar(progress, total) as bar, closing(blocks):
         for start, (part, more) in zip(range(0, total, rows), blocks, strict=True):

@@ -39,6 +39,7 @@ def resample(
     workers: int = 1,
     executor: Executor | None = None,
     progress: bool = False,
+    keep_values: bool = True,
 ) -> ResampleResult:
     """Draw many samples from a source and compute a statistic of each.
 
@@ -50,7 +51,8 @@ def resample(
     statistic : str, sequence of str, or callable
         Names run in compiled code, fused with the draws; a sequence gives one column
         each, from the same draws. A callable gets those same draws, in batches if it
-        takes ``axis`` and else one sample at a time.
+        takes ``axis`` and else one sample at a time. A ``numba.cfunc`` or
+        ``scipy.LowLevelCallable`` ``double (double *, intptr_t)`` runs without Python.
     size : int, optional
         The size of each sample. By default the number of points; a law needs it.
     n_resamples : int, default 9999
@@ -63,6 +65,8 @@ def resample(
         Runs the blocks in place of local threads.
     progress : bool, default False
         Show a progress bar. Needs tqdm.
+    keep_values : bool, default True
+        If false, ``values`` is None and memory does not grow with `n_resamples`.
 
     Returns
     -------
@@ -90,6 +94,7 @@ def resample(
         Resampler(source, chosen, size, draw_key(rng)),
         n_resamples,
         block_rows(size),
+        keep_values=keep_values,
         workers=workers,
         executor=executor,
         progress=progress,

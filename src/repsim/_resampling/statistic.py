@@ -10,6 +10,7 @@ import numpy as np
 
 from repsim import _core
 from repsim._checks import as_array, as_choice, check_memory
+from repsim._resampling.native import find_native
 from repsim._types import Array, Key, Statistic
 
 # Each name, in the order of the kernels' codes, with the least size that it needs.
@@ -124,6 +125,8 @@ def as_statistic(
     """Check a statistic of samples of one size, whose values span about `spread`."""
     if statistic is np.mean or statistic is np.median:
         statistic = statistic.__name__
+    if native := find_native(statistic):
+        return Custom(native, vectorized=True)
     if callable(statistic):
         return as_custom(statistic)
     single = isinstance(statistic, str)

@@ -100,6 +100,22 @@ static inline int64_t rs_search(const rs_table *table, int64_t low, uint64_t u)
     return low;
 }
 
+__attribute__((noinline, unused)) static int64_t rs_search_seldom(const rs_table *table, int64_t low, uint64_t u)
+{
+    return rs_search(table, low, u);
+}
+
+static inline int64_t rs_draw_one(const rs_table *table, uint64_t u)
+{
+    if (__builtin_expect(!table->first, 0))
+        return rs_search(table, 0, u);
+    uint32_t high = (uint32_t)(u >> 32), within = (1u << table->shift) - 1;
+    uint32_t sum = table->guide[high >> table->shift] + (high & within);
+    if (__builtin_expect((sum & (within | 0x80000000u)) < within, 1))
+        return sum >> table->shift;
+    return rs_search_seldom(table, (sum & 0x7fffffffu) >> table->shift, u);
+}
+
 static inline uint32_t rs_cell_in_slot(const rs_locator *locator, uint32_t slot, double x)
 {
     int32_t low = (int32_t)locator->guide[2 * (int64_t)slot + 1];

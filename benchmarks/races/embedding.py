@@ -1,0 +1,60 @@
+import runpy
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+
+import repsim
+
+from ..race import Race, race
+
+EXAMPLES = Path(__file__).parents[2] / "examples" / "embedding"
+
+
+def compiled_walk():
+    build = runpy.run_path(str(EXAMPLES / "build.py"))["build"]
+    with tempfile.TemporaryDirectory() as folder:
+        return build(EXAMPLES / "walk.pyx", folder).Walk(np.random.PCG64(0))
+
+
+@race("C interface, 1e6 single draws")
+def single_draws():
+    walk = compiled_walk()
+    return Race(
+        lambda: walk.mean_of_single_draws(10**6),
+        {"next_double": lambda: walk.mean_of_single_draws(10**6, quantized=False)},
+        {"next_double": 0.5},
+    )
+
+
+@race("C interface, 1e5 walks of 252 steps")
+def host():
+    walk, option = compiled_walk(), (100, 105, 0.03, 0.2, 10**5)
+    return Race(
+        lambda: walk.price(*option),
+        {"NumPy's normals": lambda: walk.price(*option, quantized=False)},
+        error=lambda result: abs(result[0] - 7.128065),
+    )
+
+
+def two_against_one(work):
+    return Race(lambda: work(2), {"one worker": lambda: work(1)}, {"one worker": 1.7})
+
+
+@race("two workers, resampling")
+def threaded_resampling():
+    q = repsim.mse_points(stats.norm, 31)
+    return two_against_one(
+        lambda workers: repsim.resample(
+            q, "var", n_resamples=4 * 10**6, workers=workers
+        )
+    )
+
+
+@race("two workers, direct KDE")
+def threaded_kde():
+    x = np.random.default_rng(0).normal(size=15_000)
+    return two_against_one(
+        lambda workers: repsim.KDE(x).pdf(x, method="direct", workers=workers)
+    )

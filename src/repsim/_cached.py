@@ -1,0 +1,24 @@
+"""Tables that an immutable object builds at first use."""
+
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar
+
+T = TypeVar("T")
+
+
+class cached(Generic[T]):
+    """Like `functools.cached_property`, but safe for threads without any lock.
+
+    Python 3.11's takes a lock, which a fork can inherit while it is held. Here racing
+    threads may each compute the value, and all keep the first one stored.
+    """
+
+    def __init__(self, compute: Callable[[Any], T]) -> None:
+        self.compute, self.__doc__ = compute, compute.__doc__
+
+    def __get__(self, instance: Any, owner: type | None = None) -> T:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        return instance.__dict__.setdefault(
+            self.compute.__name__, self.compute(instance)
+        )

@@ -1,0 +1,214 @@
+"""Threads, forks, interrupts and executors."""
+
+import multiprocessing
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import time
+import tracemalloc
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from scipy import stats
+
+import repsim
+
+DATA = np.random.default_rng(0).lognormal(size=300)
+
+
+def every_job(**options):
+    return [
+        repsim.resample(
+            DATA, ["var", "median"], n_resamples=40_000, rng=0, **options
+        ).values,
+        repsim.resample(repsim.KDE(DATA), np.max, rng=0, **options).values,
+        repsim.bootstrap(DATA, np.std, rng=0, **options).confidence_interval,
+        *(
+            repsim.expected_statistic(
+                repsim.Law(pdf=lambda x: np.exp(-x * x)),
+                "mad",
+                99,
+                method=m,
+                rng=0,
+                **options,
+            ).value
+            for m in ("qmc", "calibrated")
+        ),
+    ]
+
+
+def test_fresh_objects_can_be_shared_between_threads():
+    def make():
+        return (
+            repsim.mse_points(DATA, 40),
+            repsim.KDE(DATA, bounds=(0, None)),
+            repsim.InverseSampler(stats.norm),
+        )
+
+    def use(objects):
+        q, kde, sampler = objects
+        x = sampler.sample(20_000, rng=0) ** 2
+        return (
+            q.sample(len(x), rng=0),
+            q.encode(x),
+            q.cdf(x),
+            kde.logpdf(x),
+            kde.sf(x),
+            kde.sample(len(x), rng=0),
+        )
+
+    expected = use(make())
+    with ThreadPoolExecutor(8) as pool:
+        for result in pool.map(use, [make()] * 8):
+            assert_array_equal(result, expected)
+
+
+FORK = """
+import os, repsim, signal
+run = lambda: repsim.resample(range(99), "var", n_resamples=10**5, rng=0, workers=2).mean
+before = run()
+if not (child := os.fork()):
+    signal.alarm(20)
+    os._exit(run() != before)
+assert os.waitpid(child, 0)[1] == 0
+"""
+
+
+def test_a_fork_after_use_does_not_hang():
+    assert subprocess.run([sys.executable, "-c", FORK]).returncode == 0
+
+
+INTERRUPTED = """
+import time, numpy as np, repsim
+from scipy import stats
+x = np.random.default_rng(0).normal(size=10**6)
+for call in (
+    lambda: repsim.resample(x[:99], "qn", n_resamples=10**10, keep_values=False),
+    lambda: repsim.resample(x[:99], "var", n_resamples=10**10, keep_values=False, workers=2),
+    lambda: repsim.KDE(x).pdf(x, method="direct", workers=2),
+    lambda: repsim.mse_points(stats.norm, 10**4, method="lloyd"),
+    lambda: repsim.expected_statistic(stats.norm, "sn", 50, n_sequences=10**9),
+):
+    try:
+        print("started", flush=True)
+        call()
+    except KeyboardInterrupt:
+        print("stopped", flush=True)
+"""
+
+
+@pytest.mark.unsanitized
+def test_ctrl_c_stops_long_calls():
+    def restore_interrupts():  # a shell's background jobs ignore them
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    command = [sys.executable, "-c", INTERRUPTED]
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, text=True, preexec_fn=restore_interrupts
+    ) as child:
+        for _ in range(5):
+            assert child.stdout.readline() == "started\n"
+            time.sleep(0.4)
+            child.send_signal(signal.SIGINT)
+            sent = time.monotonic()
+            assert child.stdout.readline() == "stopped\n"
+            assert time.monotonic() - sent < 1
+
+
+def test_a_process_pool_gives_the_local_values():
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        for remote, local in zip(every_job(executor=pool), every_job(), strict=True):
+            assert_array_equal(remote, local)
+
+
+def test_a_dask_cluster_gives_the_local_values_though_a_worker_is_killed():
+    distributed = pytest.importorskip("distributed")
+
+    class Killing:
+        """Kills a worker once the first task is done and others are under way."""
+
+        def __init__(self, client):
+            self.executor, self.futures = client.get_executor(), []
+            self.victim = next(iter(client.run(os.getpid).values()))
+
+        def submit(self, *call):
+            self.futures.append(self.executor.submit(*call))
+            if len(self.futures) == 12:
+                self.futures[0].result()
+                os.kill(self.victim, signal.SIGKILL)
+            return self.futures[-1]
+
+    settings = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+    }
+    with (
+        distributed.LocalCluster(**settings) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        for remote, local in zip(
+            every_job(executor=client.get_executor()), every_job(), strict=True
+        ):
+            assert_array_equal(remote, local)
+        executor, options = Killing(client), {"n_resamples": 10**6, "rng": 0}
+        remote = repsim.resample(DATA, "median", executor=executor, **options)
+        assert (
+            len(executor.futures) > 12
+            and executor.victim not in client.run(os.getpid).values()
+        )
+    assert_array_equal(remote.values, repsim.resample(DATA, "median", **options).values)
+
+
+class Counting:
+    """Runs each task when its result is asked for, and keeps count."""
+
+    def __init__(self):
+        self.sent = self.waiting = self.most_waiting = 0
+
+    def submit(self, *call):
+        self.sent, self.waiting = self.sent + 1, self.waiting + 1
+        self.most_waiting = max(self.most_waiting, self.waiting)
+        function, *args = pickle.loads(pickle.dumps(call))
+
+        def result():
+            self.waiting -= 1
+            return function(*args)
+
+        future = Future()
+        future.result = result
+        return future
+
+
+def test_tasks_are_few_and_memory_is_constant():
+    executor, blocks = Counting(), 1600
+    tracemalloc.start()
+    result = repsim.resample(
+        [0, 1],
+        "mean",
+        1,
+        n_resamples=blocks * 2**16,
+        rng=0,
+        keep_values=False,
+        executor=executor,
+    )
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert (executor.sent, executor.most_waiting) == (40, 32) and peak < 3e6
+    assert result.values is None and abs(result.mean - 0.5) < 4 * result.mc_error
+
+
+def test_dropping_the_values_changes_nothing_else():
+    kept, dropped = (
+        repsim.resample(DATA, "var", rng=0, keep_values=keep) for keep in (True, False)
+    )
+    assert (kept.mean, kept.std, kept.mc_error) == (
+        dropped.mean,
+        dropped.std,
+        dropped.mc_error,
+    )

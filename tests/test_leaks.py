@@ -1,0 +1,55 @@
+import ctypes
+import gc
+
+import numpy as np
+import pytest
+from scipy import stats
+from test_capi import Api
+
+import repsim
+
+
+class HeapUse(ctypes.Structure):
+    _fields_ = tuple(
+        (name, ctypes.c_size_t) for name in [*"abcd", "mapped", *"ef", "used", *"gh"]
+    )
+
+
+def heap_bytes():
+    libc = ctypes.CDLL(None)
+    if not hasattr(libc, "mallinfo2"):
+        pytest.skip("needs glibc")
+    libc.mallinfo2.restype = HeapUse
+    gc.collect()
+    use = libc.mallinfo2()
+    return use.mapped + use.used
+
+
+@pytest.mark.unsanitized
+def test_repeated_calls_leak_nothing(rng):
+    x, api, outputs = rng.normal(size=2000), Api(), np.empty((3, 2000))
+    handles = {
+        "sampler": (x, abs(x), 2000),
+        "encoder": (np.sort(x), 2000),
+        "kde": (x, None, 2000, 1),
+    }
+
+    def use_everything():
+        q = repsim.mse_points(x, 300)
+        q.encode(q.sample(2000))
+        repsim.KDE(x).logpdf(x)
+        repsim.KDE(x.reshape(-1, 2)).pdf([0, 0])
+        repsim.resample(x, ["qn", "var"], n_resamples=2)
+        repsim.InverseSampler(stats.norm).sample(2000)
+        api.lloyd_normal(2000, *outputs)
+        for kind, args in handles.items():
+            getattr(api, f"{kind}_free")(api.make(kind, *args))
+
+    def heap_after(calls):
+        for _ in range(calls):
+            use_everything()
+        return heap_bytes()
+
+    before = heap_after(20)
+    # The least array above is 2.4 kB.
+    assert heap_after(100) - before < 100 * 1000

@@ -1,0 +1,121 @@
+"""What users stored with any release opens in this one.
+
+To cover a new format version, add its file with `python -c
+"import test_storage; test_storage.write()"`, run in this folder.
+Never rewrite an old one.
+"""
+
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import special, stats
+
+import repsim
+from repsim._storage import FORMAT_VERSION
+
+DATA = Path(__file__).parent / "data"
+X = [0.1, 0.5, 0.4, 0.9, 0.75]
+
+
+def quadratic(x, loc):
+    return -((x - loc) ** 2)
+
+
+def fit():
+    return repsim.fit_likelihood(quadratic, X, {"loc": 0})
+
+
+# Each public object, and numbers that depend on all of its state.
+OBJECTS = {
+    "Discrete": (
+        lambda: repsim.Discrete(X, [1, 2, 3, 0, 1]),
+        lambda d: d.sample(9, rng=0),
+    ),
+    "Quantizer": (
+        lambda: repsim.mse_points(X, 2),
+        lambda q: [*q.quantize(X), *q.weights, q.mse],
+    ),
+    "KDE": (lambda: repsim.KDE(X, weights=X, bounds=(0, 1)), lambda k: k.pdf(X)),
+    "KDE of rows": (lambda: repsim.KDE(np.c_[X, X[::-1]]), lambda k: k.pdf([0.5, 0.5])),
+    "Law": (
+        lambda: repsim.Law(cdf=special.expit, support=(0, 2)),
+        lambda law: law.cdf(X),
+    ),
+    "table": (
+        lambda: repsim.Law.from_histogram([1, 3], [0, 0.5, 1]),
+        lambda law: law.cdf(X),
+    ),
+    "InverseSampler": (
+        lambda: repsim.InverseSampler(stats.expon),
+        lambda s: [*s.ppf(X), s.u_error],
+    ),
+    "RejectionSampler": (
+        lambda: repsim.RejectionSampler(
+            *(repsim.Law.from_histogram(c, [0, 1, 2]) for c in ([1, 3], [1, 1]))
+        ),
+        lambda s: [s.bound, *s.accept(X, rng=0)],
+    ),
+    "resample": (
+        lambda: repsim.resample(X, "var", n_resamples=5),
+        lambda r: [*r.values, r.mc_error],
+    ),
+    "bootstrap": (
+        lambda: repsim.bootstrap(X, "mean", n_resamples=50, rng=0),
+        lambda r: r.confidence_interval,
+    ),
+    "expectation": (
+        lambda: repsim.bias_factor(stats.norm, "mad", 4),
+        lambda r: [r.value, r.n_sequences],
+    ),
+    "calibration": (
+        lambda: repsim.calibrate(repsim.designed_sequences(10, rng=0), stats.norm),
+        lambda r: r.weights,
+    ),
+    "residuals": (
+        lambda: repsim.histogram_residuals(X * 9, stats.uniform, bins=3),
+        lambda r: r.residuals,
+    ),
+    "fit": (fit, lambda r: [r.log_likelihood, r.interval("loc").low]),
+    "interval": (lambda: fit().interval("loc"), lambda r: [r.low, r.high_at_limit]),
+    "comparison": (
+        lambda: repsim.compare(stats.norm, 20, n_resamples=9),
+        lambda r: [r.mse.bandwidth, *r.random.points.points],
+    ),
+}
+
+
+def stored():
+    made = {name: make() for name, (make, _) in OBJECTS.items()}
+    return {
+        name: (thing, np.array(OBJECTS[name][1](thing), float).tolist())
+        for name, thing in made.items()
+    }
+
+
+def check(objects):
+    for name, (thing, numbers) in objects.items():
+        assert_allclose(OBJECTS[name][1](thing), numbers, rtol=1e-7, err_msg=name)
+
+
+def test_every_public_object_pickles():
+    check(pickle.loads(pickle.dumps(stored())))
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_old_pickles_and_exports_open(version):
+    check(pickle.loads((DATA / f"objects_v{version}.pickle").read_bytes()))
+    q = repsim.Quantizer.from_dict(
+        json.loads((DATA / f"codebook_v{version}.json").read_text())
+    )
+    assert (q.points.tolist(), q.weights.tolist(), q.mse) == ([1, 10], [0.5, 0.5], 0.5)
+
+
+def write():
+    with (DATA / f"objects_v{FORMAT_VERSION}.pickle").open("xb") as file:
+        pickle.dump(stored(), file, protocol=4)
+    with (DATA / f"codebook_v{FORMAT_VERSION}.json").open("x") as file:
+        json.dump(repsim.mse_points([0, 2, 10, 10], 2).to_dict(), file)
