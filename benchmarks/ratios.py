@@ -62,7 +62,7 @@ def report(name, race):
     cells.append(f"{ours / best['floor']:.2g}" if floor else "")
     for peer in race.peers:
         ratio, target = best[peer] / ours, race.targets.get(peer)
-        verdict = f"{target:g}×{' missed' * (ratio < target)}" if target else ""
+        verdict = f"{target:.4g}×{' missed' * (ratio < target)}" if target else ""
         shown = f"**{ratio:,.{0 if ratio > 20 else 1 if ratio > 2 else 2}f}×**"
         cells += [peer, duration(best[peer]), errors[peer], shown, verdict]
         print("|", " | ".join(cells), "|", flush=True)

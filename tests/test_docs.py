@@ -46,6 +46,7 @@ def test_manual(page, tmp_path, monkeypatch):
             ["Table 10.", "0.00392036", "3.1180e-05", "2.126971"],
         ),
         ("calibrated_monte_carlo", 3, ["100: "]),
+        ("thin_a_chain", 1, ["thin: energy distance 0.00"]),
         ("option_price", 0, ["7.12806467", "8.5e-08"]),
         (
             "sampling_and_checks",

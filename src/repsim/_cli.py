@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from repsim import _core
-from repsim._points.choose import mse_points
+from repsim._choose import mse_points
 from repsim._points.export import FORMATS
 from repsim._study import compare
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from repsim._checks import MAX_DRAWS, as_count
+from repsim._choose import mse_points, quantile_points, random_points
 from repsim._density.kde import KDE
 from repsim._density.optimal import optimal_bandwidth
 from repsim._laws.adapter import as_law
-from repsim._points.choose import mse_points, quantile_points, random_points
 from repsim._points.discrete import Discrete
 from repsim._points.distance import cdf_distance
 from repsim._random import as_generator
@@ -117,7 +117,7 @@ def compare(
     mean, var, third, fourth = (form.moment(order) for order in (1, 2, 3, 4))
     truth = np.array([mean, var, third / var**1.5, fourth / var**2 - 3])
     truth[np.isinf(truth)] = math.nan
-    quantiles = form.to_x(form.ppf(np.array(_LEVELS)))
+    quantiles = form.quantiles(np.array(_LEVELS))
 
     def named(values: Any) -> dict[str, float]:
         return dict(zip(_MOMENTS, values.tolist(), strict=True))

@@ -27,7 +27,7 @@ def _axes(ax: Any) -> Any:
 
 def _span(form: _form.LawForm, *more: float) -> _types.Array:
     """Return places through a law's mass, close where it is dense, and out to `more`."""
-    quantiles = form.to_x(form.ppf(np.linspace(5e-4, 1 - 5e-4, 400)))
+    quantiles = form.quantiles(np.linspace(5e-4, 1 - 5e-4, 400))
     low, quarter, three_quarters, high = quantiles[[0, 100, -101, -1]]
     reach = 8 * (three_quarters - quarter)  # a heavy tail must not flatten the picture
     low, high = (

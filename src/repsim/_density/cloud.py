@@ -5,11 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from repsim import _core
 from repsim._blocks import each_block
 from repsim._checks import as_array, as_rows, unwrap
-from repsim._density.sums import PAIRS_PER_BLOCK
-from repsim._points.columns import padded_columns
+from repsim._points.columns import PAIRS_PER_BLOCK, as_cloud
 from repsim._points.discrete import Discrete
 from repsim._random import as_generator, fill, standard_normal
 from repsim._types import Array, Seed
@@ -49,7 +47,7 @@ class Cloud:
         self.log_height = -np.log(np.diag(self.root)).sum() - self.d / 2 * math.log(
             2 * math.pi
         )
-        self.kernel = _core.CloudSum(*padded_columns(self._whiten(points), weights))
+        self.kernel = as_cloud(self._whiten(points), weights)
         self.block = max(1, PAIRS_PER_BLOCK // len(points))
 
     def _whiten(self, x: Array) -> Array:
@@ -64,7 +62,7 @@ class Cloud:
             with np.errstate(invalid="ignore", over="ignore"):
                 at = self._whiten(rows[start:stop])
             at[~np.isfinite(at)] = np.inf
-            self.kernel.log_sum(at, out[start:stop])
+            self.kernel.log_gauss_sum(at, out[start:stop])
 
         each_block(job, len(rows), self.block, workers)
         out += self.log_height

@@ -10,10 +10,10 @@ import numpy as np
 from repsim import _core
 from repsim._blocks import map_array, run_blocks
 from repsim._cached import cached
+from repsim._points.columns import PAIRS_PER_BLOCK
 from repsim._points.discrete import Discrete
 from repsim._types import Array
 
-PAIRS_PER_BLOCK = 2**22
 _SIGNED_FACTORIALS = np.array([(-1) ** k * math.factorial(k) for k in range(8)], float)
 
 

@@ -11,7 +11,6 @@ from repsim._kernels.kde_fast cimport (
     sum_over_pairs,
     transform,
 )
-from repsim._kernels.kde_multi cimport Cloud, log_cloud_sum
 from repsim._kernels.simd cimport rs_aligned
 
 
@@ -43,21 +42,6 @@ cdef class DirectSum:
         with nogil:
             for i in range(n):
                 values[i] = windowed_sum(&self.kernels, masses, quantity, at[i])
-
-
-cdef class CloudSum:
-    cdef Cloud cloud
-    cdef object arrays
-
-    def __init__(self, x, weights):
-        self.arrays = x, weights
-        self.cloud = Cloud(doubles(x), doubles(weights), x.shape[1], x.shape[0])
-
-    def log_sum(self, const double[:, ::1] x, double[::1] out):
-        cdef int64_t i
-        with nogil:
-            for i in range(x.shape[0]):
-                out[i] = log_cloud_sum(&self.cloud, &x[i, 0])
 
 
 def dense_moments(x, weights, double width, double first_key, int64_t n_boxes):

@@ -66,7 +66,7 @@ class Moments:
 def sequence_excess(form: LawForm) -> Function:
     """Return a function from sequences in (0, 1) to `Moments.excess` under a law."""
     moments = Moments.of(form)
-    return lambda u: moments.excess(form.to_x(form.ppf(u.ravel())).reshape(u.shape))
+    return lambda u: moments.excess(form.quantiles(u.ravel()).reshape(u.shape))
 
 
 def balance(excess: Array) -> Calibration:

@@ -25,8 +25,7 @@ class Problem:
     size: int
 
     def quantiles(self, u: Array) -> Array:
-        source = self.source
-        return source.ppf(u) if isinstance(source, Discrete) else source._quantiles(u)
+        return self.source._quantiles(u)
 
     def probe(self, count: int) -> Array:
         return draw_rows(self.source._sampler, _PROBE, 0, self.size, count)

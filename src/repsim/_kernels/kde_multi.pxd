@@ -2,14 +2,8 @@
 from libc.math cimport INFINITY, log
 from libc.stdint cimport int64_t
 
+from repsim._kernels.cloud cimport Cloud
 from repsim._kernels.simd cimport rs_simd
-
-# Padded to a multiple of RS_FEW by repeating a point with zero weight.
-ctypedef struct Cloud:
-    const double* x  # d x n
-    const double* weights
-    int64_t n
-    int64_t d
 
 
 cdef inline double log_cloud_sum(const Cloud* c, const double* at) noexcept nogil:

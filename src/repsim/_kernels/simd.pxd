@@ -74,6 +74,16 @@ cdef extern from "simd.h" nogil:
         ) noexcept nogil
         void sort_few(double*, int64_t) noexcept nogil
         void sort_columns(double*, int64_t) noexcept nogil
+        void nearest(
+            const double*, int64_t, int64_t, const double*, int64_t, double*, double*
+        ) noexcept nogil
+        double distance_sum(
+            const double*, const double*, int64_t, int64_t, const double*, double*
+        ) noexcept nogil
+        double pull_sum(const double*, const double*, int64_t, double) noexcept nogil
+        void add_distances(
+            const double*, int64_t, int64_t, const double*, double, double*
+        ) noexcept nogil
 
     const rs_loops* rs_simd
     const rs_loops* rs_level(int rank)

@@ -9,6 +9,7 @@ import numpy as np
 
 from repsim._checks import as_array
 from repsim._laws.form import LawForm
+from repsim._laws.joint import JointForm, principal_axes
 from repsim._laws.panels import Panels
 from repsim._laws.tabulate import SEED_LEVELS, tabulate
 from repsim._types import Array, Function
@@ -139,6 +140,27 @@ def find_law(source: Any) -> LawForm | None:
     if hasattr(source, "iccdf") and not isinstance(source, type):
         return _modern_form(stats, source)
     return None
+
+
+def find_joint(source: Any) -> JointForm | None:
+    """Return the internal form of a law in several dimensions, or None."""
+    if isinstance(source, list | tuple) and source and find_law(source[0]):
+        forms = {id(law): as_law(law, "each marginal") for law in source}
+        return JointForm(tuple(forms[id(law)] for law in source), np.zeros(len(source)))
+    kinds = {base.__name__ for base in type(source).__mro__}
+    if "multivariate_normal_frozen" in kinds:
+        centre, shape, freedom = source.mean, source.cov, math.inf
+    elif "multivariate_t_frozen" in kinds:
+        centre, shape, freedom = source.loc, source.shape, float(source.df)
+    else:
+        return None
+    factors = (normal_form(),) * len(
+        centre := as_array(centre, "the law's centre", copy=True)
+    )
+    if freedom == math.inf:
+        return JointForm(factors, centre, principal_axes(shape))
+    radius = as_law(sys.modules["scipy.stats"].chi2(freedom))
+    return JointForm((radius, *factors), centre, principal_axes(shape), freedom)
 
 
 def as_law(law: Any, name: str = "law") -> LawForm:

@@ -53,6 +53,10 @@ class LawForm:
     def to_x(self, z: Array) -> Array:
         return self.loc + self.scale * z
 
+    def quantiles(self, q: Array) -> Array:
+        """Return quantiles of X."""
+        return self.to_x(self.ppf(q))
+
     def to_z(self, x: Array) -> Array:
         return (x - self.loc) / self.scale
 

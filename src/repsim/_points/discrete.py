@@ -32,8 +32,9 @@ class Discrete(Stored):
 
     Parameters
     ----------
-    points : array_like, shape (n,)
-        Finite values. Their order is kept.
+    points : array_like, shape (n,) or (n, d)
+        Finite values. Their order is kept. With d columns the moments are those of each
+        column, and there is no `cdf` or `ppf`.
     weights : array_like, shape (n,), optional
         Non-negative weights, which are normalised. Equal by default.
 
@@ -48,7 +49,7 @@ class Discrete(Stored):
     """
 
     def __init__(self, points: ArrayLike, weights: ArrayLike | None = None) -> None:
-        array = as_array(points, "points", ndim=(1,), copy=True)
+        array = as_array(points, "points", ndim=(1, 2), copy=True)
         self._hold(array, None if weights is None else as_weights(weights, len(array)))
 
     def _hold(self, points: Array, weights: Array | None) -> None:
@@ -244,9 +245,16 @@ class Discrete(Stored):
             )
         return plain(np.average(values, 0, weights))
 
+    def _need_line(self, what: str) -> None:
+        if self._points.ndim > 1:
+            raise ValueError(
+                f"{what} no meaning for points of shape {self._points.shape}, only for (n,)"
+            )
+
     @cached
     def _staircase(self) -> tuple[Array, Array]:
         """The points of positive weight in ascending order, and the CDF at each."""
+        self._need_line("cdf and ppf have")
         points, weights = self._ascending
         if weights is None:
             return points, np.arange(1, len(points) + 1) / len(points)
@@ -283,10 +291,14 @@ class Discrete(Stored):
         >>> repsim.Discrete([3, 1], [1, 3]).ppf([0, 0.75, 0.76])
         array([1., 1., 3.])
         """
-        return apply_steps(self._ppf_steps.look_up, as_probabilities(q, "q"))
+        return self._quantiles(as_probabilities(q, "q"))
+
+    def _quantiles(self, u: Array) -> Array:
+        return apply_steps(self._ppf_steps.look_up, u)
 
     @cached
     def _sampler(self) -> _core.PointSampler:
+        self._need_line("compiled draws of values have")
         return _core.PointSampler(*self._live)
 
     @cached
@@ -311,7 +323,8 @@ class Discrete(Stored):
         Parameters
         ----------
         size : int or tuple of int, optional
-            The shape of the draws. By default that of `out`, or else one draw.
+            The shape of the draws, before any axis of d coordinates. By default
+            that of `out`, or else one draw.
         rng : int or numpy.random.Generator, optional
             A seed gives the same draws on every CPU and for any `workers`.
         out : ndarray, optional
@@ -325,7 +338,11 @@ class Discrete(Stored):
         >>> repsim.Discrete([0, 1], [1, 3]).sample((2, 3), rng=0).shape
         (2, 3)
         """
-        return fill(self._sampler, as_output(size, out), rng, workers)
+        if self._points.ndim == 1:
+            return fill(self._sampler, as_output(size, out), rng, workers)
+        rows = as_output(size, out, row=self._points.shape[1:])
+        index = self.sample_indices(rows.shape[:-1], rng=rng, workers=workers)
+        return self._points.take(index, 0, rows, "clip")
 
     def sample_indices(
         self,

@@ -7,7 +7,9 @@ import numpy as np
 
 from repsim._checks import as_array
 from repsim._laws.adapter import as_law
+from repsim._laws.form import LawForm
 from repsim._laws.quadrature import integrate
+from repsim._points.discrete import Discrete
 from repsim._points.source import as_discrete
 from repsim._types import Array
 
@@ -42,7 +44,10 @@ def cdf_distance(discrete: Any, law: Any, *, p: float = 2) -> float:
     if not (p := float(as_array(p, "p", ndim=(0,), allow="infinite"))) >= 1:
         raise ValueError(f"p must be at least 1, not {p:g}")
     discrete = as_discrete(discrete, "discrete", ndim=(1,))
-    form = as_law(law)
+    return distance_to_form(discrete, as_law(law), p)
+
+
+def distance_to_form(discrete: Discrete, form: LawForm, p: float) -> float:
     panels = form.panels
     points, levels = discrete._staircase
     z, steps = form.to_z(points), np.append(0.0, levels)

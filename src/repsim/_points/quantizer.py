@@ -8,10 +8,18 @@ from numpy.typing import ArrayLike
 from repsim import _core
 from repsim._blocks import map_array
 from repsim._cached import cached
-from repsim._checks import as_codes, frozen
+from repsim._checks import as_codes, as_rows, frozen, unwrap
+from repsim._points.columns import nearest
 from repsim._points.discrete import Discrete
 from repsim._points.steps import apply_steps
 from repsim._types import Array
+
+
+def too_few_values(count: int, n: int) -> ValueError:
+    return ValueError(
+        f"source has {count} distinct values of positive weight, fewer than n = {n}; "
+        f"ask for at most {count} points"
+    )
 
 
 class Quantizer(Discrete):
@@ -52,7 +60,7 @@ class Quantizer(Discrete):
 
     def _restore(self, state: dict[str, Any]) -> None:
         super()._restore(state)
-        if not (np.diff(self._points) > 0).all():
+        if self._points.ndim == 1 and not (np.diff(self._points) > 0).all():
             raise ValueError("the points of a Quantizer must be strictly increasing")
         self._mse, self._converged = float(state["mse"]), bool(state["converged"])
         self._iterations = int(state["iterations"])
@@ -74,6 +82,7 @@ class Quantizer(Discrete):
 
     @cached
     def _boundaries(self) -> Array:
+        self._need_line("boundaries have")
         below, above = self._points[:-1], self._points[1:]
         # Between neighbouring floats the midpoint may round up to the upper one.
         return frozen(np.minimum(below / 2 + above / 2, np.nextafter(above, -np.inf)))
@@ -105,7 +114,8 @@ class Quantizer(Discrete):
         Parameters
         ----------
         x : array_like
-            Values of any shape. float32 is read as it is, without a copy.
+            Values of any shape; float32 is read without a copy. For points of d
+            coordinates, finite rows along the last axis; a tie goes to the lower code.
         workers : int, default 1
             Threads; -1 for all cores.
 
@@ -121,7 +131,15 @@ class Quantizer(Discrete):
         >>> repsim.mse_points(stats.norm, 4).encode([-3, 0, 0.1, 1])
         array([0, 1, 2, 3], dtype=uint8)
         """
-        return apply_steps(self._cells.encode, x, self._code_type, workers)
+        if self._points.ndim == 1:
+            return apply_steps(self._cells.encode, x, self._code_type, workers)
+        rows = as_rows(x, "x", d := self._points.shape[1])
+        codes, squared = nearest(rows.reshape(-1, d), self._points, workers)
+        if np.isinf(squared).any():
+            raise ValueError(
+                "x is so far from the points that its squared distance overflows"
+            )
+        return unwrap(codes.astype(self._code_type).reshape(rows.shape[:-1]))
 
     def decode(self, codes: ArrayLike) -> Any:
         """Return the points that the codes stand for.
@@ -133,6 +151,8 @@ class Quantizer(Discrete):
         array([9. , 0.5])
         """
         codes = as_codes(codes, "codes", len(self))
+        if self._points.ndim > 1:
+            return self._points.take(codes, axis=0)
         return map_array(
             lambda part, out: self._points.take(part, 0, out, "clip"), codes, 2**14
         )
@@ -146,6 +166,8 @@ class Quantizer(Discrete):
         >>> repsim.mse_points([0, 1, 9], 2).quantize([2, 7])
         array([0.5, 9. ])
         """
+        if self._points.ndim > 1:
+            return self.decode(self.encode(x, workers=workers))
         return apply_steps(self._cells.look_up, x, workers=workers)
 
     def __repr__(self) -> str:

@@ -5,9 +5,12 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from repsim._checks import as_array, as_weights
-from repsim._laws.adapter import find_law
+from repsim._laws.adapter import find_joint, find_law
 from repsim._laws.form import LawForm
+from repsim._laws.joint import JointForm
 from repsim._points.discrete import Discrete
+
+Source = LawForm | JointForm | Discrete
 
 
 def as_discrete(
@@ -28,9 +31,18 @@ def as_discrete(
     )
 
 
-def as_source(source: Any, weights: ArrayLike | None = None) -> LawForm | Discrete:
-    if (form := find_law(source)) is None:
-        return as_discrete(source, "source", weights, ndim=(1,))
+def as_source(
+    source: Any, weights: ArrayLike | None = None, name: str = "source"
+) -> Source:
+    if (form := find_law(source) or find_joint(source)) is None:
+        return as_discrete(source, name, weights)
     if weights is not None:
         raise TypeError("weights go with an array of data, not with a law")
     return form
+
+
+def dimension(source: Source) -> tuple[int, ...]:
+    """Return the shape of one point: () or (d,)."""
+    if isinstance(source, Discrete):
+        return source._points.shape[1:]
+    return (source.d,) if isinstance(source, JointForm) else ()

@@ -11,18 +11,23 @@ import numpy as np
 from repsim._checks import MAX_DRAWS, as_array, as_choice, as_count, as_number, warn
 from repsim._points.discrete import Discrete
 from repsim._random import as_generator, draw_key
-from repsim._resampling.engine import Resampler, block_rows, collect, warn_of_nan
+from repsim._resampling.engine import (
+    Resampler,
+    RowResampler,
+    block_rows,
+    collect,
+    warn_of_nan,
+)
 from repsim._resampling.jackknife import acceleration
 from repsim._resampling.statistic import (
     Compiled,
     Custom,
     as_custom,
     as_statistic,
-    draw_rows,
 )
 from repsim._resampling.summary import Summary
 from repsim._results import Result, plain
-from repsim._types import Array, Key, Seed, Statistic
+from repsim._types import Array, Seed, Statistic
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -42,28 +47,6 @@ class BootstrapResult(Result):
     confidence_interval: ConfidenceInterval
     standard_error: Any
     bootstrap_distribution: Array
-
-
-@dataclass(frozen=True)
-class _JointResampler:
-    """Resamples several samples, by the same rows if there is only one key."""
-
-    samples: tuple[Discrete, ...]
-    statistic: Custom
-    keys: tuple[Key, ...]
-
-    @property
-    def source(self) -> Discrete:
-        return max(self.samples, key=len)
-
-    def __call__(self, block: int, count: int) -> Array:
-        rows = [
-            draw_rows(x._index_sampler, key, block, len(x), count).view(np.int64)
-            for x, key in zip(self.samples, self.keys, strict=False)
-        ]
-        return self.statistic(
-            *(x._points[rows[k % len(rows)]] for k, x in enumerate(self.samples))
-        )
 
 
 def _as_samples(data: Any, paired: bool) -> list[Array]:
@@ -218,7 +201,7 @@ def bootstrap(
         keys = tuple(draw_key(generator) for _ in sets[: 1 if paired else None])
         job: Any = Resampler(sets[0], chosen, len(sets[0]), keys[0])
         if isinstance(chosen, Custom) and len(sets) > 1:
-            job = _JointResampler(sets, chosen, keys)
+            job = RowResampler(sets, chosen, tuple(map(len, sets)), keys)
         rows = block_rows(sum(map(len, sets)))
         fresh, summary = collect(
             job,

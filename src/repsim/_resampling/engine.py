@@ -12,7 +12,8 @@ import numpy as np
 
 from repsim._blocks import run_blocks
 from repsim._checks import check_memory, warn
-from repsim._resampling.statistic import Compiled, Custom
+from repsim._points.discrete import Discrete
+from repsim._resampling.statistic import Compiled, Custom, draw_rows
 from repsim._resampling.summary import Summary
 from repsim._types import Array, Key
 
@@ -65,6 +66,32 @@ class Resampler:
     def __call__(self, block: int, count: int) -> Array:
         return self.statistic.of_draws(
             self.source._sampler, self.key, block, self.size, count
+        )
+
+
+@dataclass(frozen=True)
+class RowResampler:
+    """Resamples point sets by row number; by the same rows if there is only one key."""
+
+    sets: tuple[Discrete, ...]
+    statistic: Custom
+    sizes: tuple[int, ...]
+    keys: tuple[Key, ...]
+
+    @property
+    def source(self) -> Discrete:
+        return max(self.sets, key=len)
+
+    def __call__(self, block: int, count: int) -> Array:
+        rows = [
+            draw_rows(x._index_sampler, key, block, size, count).view(np.int64)
+            for x, size, key in zip(self.sets, self.sizes, self.keys, strict=False)
+        ]
+        return self.statistic(
+            *(
+                x._points.take(rows[k % len(rows)], axis=0)
+                for k, x in enumerate(self.sets)
+            )
         )
 
 

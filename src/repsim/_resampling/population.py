@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from repsim._density.kde import KDE
-from repsim._laws.adapter import find_law
+from repsim._laws.adapter import find_joint, find_law
 from repsim._laws.form import LawForm
 from repsim._points.discrete import Discrete
 from repsim._points.source import as_discrete
@@ -44,6 +44,8 @@ def as_population(source: Any) -> Population:
         return _of_sampler(source)
     if form := find_law(source):
         return as_population_of(form)
-    points = as_discrete(source, "source", ndim=(1,))
+    if find_joint(source):
+        raise TypeError("to resample a law in several dimensions, pass its points")
+    points = as_discrete(source, "source")
     low, high = points._range
     return Population(points, len(points), high / 2 - low / 2)

@@ -2,16 +2,26 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from repsim._checks import MAX_DRAWS, MAX_ROWS, as_count
+from repsim._checks import MAX_DRAWS, MAX_ROWS, as_count, check_memory
+from repsim._points.discrete import Discrete
+from repsim._points.source import dimension
 from repsim._random import draw_key
-from repsim._resampling.engine import Resampler, block_rows, collect, warn_of_nan
+from repsim._resampling.engine import (
+    Resampler,
+    RowResampler,
+    block_rows,
+    collect,
+    warn_of_nan,
+)
+from repsim._resampling.native import find_native
 from repsim._resampling.population import as_population
-from repsim._resampling.statistic import as_statistic
+from repsim._resampling.statistic import as_custom, as_statistic
 from repsim._results import Result, plain
 from repsim._types import Seed, Statistic
 
@@ -53,6 +63,8 @@ def resample(
         each, from the same draws. A callable gets those same draws, in batches if it
         takes ``axis`` and else one sample at a time. A ``numba.cfunc`` or
         ``scipy.LowLevelCallable`` ``double (double *, intptr_t)`` runs without Python.
+        For (n, d) points, a callable of one (size, d) sample, given ``axis=0`` if it
+        takes that.
     size : int, optional
         The size of each sample. By default the number of points; a law needs it.
     n_resamples : int, default 9999
@@ -89,11 +101,22 @@ def resample(
     if size is None and usual_size is None:
         raise TypeError("size is needed to resample from a law")
     size = as_count(usual_size if size is None else size, "size", high=MAX_ROWS)
-    chosen = as_statistic(statistic, size, spread)
+    job: Resampler | RowResampler
+    if not (row := dimension(source) if isinstance(source, Discrete) else ()):
+        job = Resampler(
+            source, as_statistic(statistic, size, spread), size, draw_key(rng)
+        )
+    elif callable(statistic) and not find_native(statistic):
+        check_memory(8 * size * row[0], "size")
+        job = RowResampler((source,), as_custom(statistic), (size,), (draw_key(rng),))
+    else:
+        raise TypeError(
+            "for points of shape (n, d), statistic must be a Python function"
+        )
     values, summary = collect(
-        Resampler(source, chosen, size, draw_key(rng)),
+        job,
         n_resamples,
-        block_rows(size),
+        block_rows(size * math.prod(row)),
         keep_values=keep_values,
         workers=workers,
         executor=executor,

@@ -2,6 +2,7 @@
 #include "words.h"
 
 #include "boxes.h"
+#include "distances.h"
 #include "draw.h"
 #include "gauss.h"
 #include "inverse.h"
@@ -35,4 +36,8 @@ const rs_loops TABLE(RS_LEVEL) = {
     .keep_between = keep_between,
     .sort_few = sort_few,
     .sort_columns = sort_columns,
+    .nearest = nearest,
+    .distance_sum = distance_sum,
+    .pull_sum = pull_sum,
+    .add_distances = add_distances,
 };

@@ -64,6 +64,13 @@ typedef struct {
                             int64_t *n_below);
     void (*sort_few)(double *x, int64_t n);
     void (*sort_columns)(double *tile, int64_t rows);
+    void (*nearest)(const double *x, int64_t n, int64_t d, const double *centres, int64_t k,
+                    double *index, double *squared);
+    double (*distance_sum)(const double *x, const double *w, int64_t n, int64_t d,
+                           const double *at, double *pulls);
+    double (*pull_sum)(const double *x, const double *pulls, int64_t n, double at);
+    void (*add_distances)(const double *x, int64_t n, int64_t d, const double *at, double factor,
+                          double *sums);
 } rs_loops;
 
 extern const rs_loops *rs_simd;

@@ -147,6 +147,18 @@ INLINE vu multiply_low_halves(vu a, vu b) { return (a & 0xffffffffu) * (b & 0xff
 #endif
 #endif
 
+INLINE vd inverse_root(vd x)
+{
+#if W == 8
+    /* Fourteen bits and two Newton steps are far quicker than a root and a division. */
+    vd y = _mm512_rsqrt14_pd(x);
+    EACH(step, 2) y = muladd(y * 0.5, muladd(-x * y, y, splat(1)), y);
+    return y;
+#else
+    return 1 / root(x);
+#endif
+}
+
 /* A whole vector if n allows, and else one filled up with zeros. */
 INLINE vd load_up_to(const double *p, int64_t n) { return n >= W ? load(p) : load_part(p, n, 0); }
 

@@ -1,0 +1,1 @@
+"""Point sets in several dimensions."""
