@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 SOURCES := pyproject.toml meson.build $(shell find src -type f -not -name '*.pyc')
 
-.PHONY: demo test sweep lint bench sanitize packaging clean
+.PHONY: demo test sweep lint docs bench sanitize packaging clean
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -18,16 +18,19 @@ demo: $(VENV)/with-plot
 	$(BIN)/repsim study norm -n 31 --plot output/study.png
 
 test: $(VENV)/with-test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n auto --maxprocesses 4
 
 sweep: $(VENV)/with-test
-	$(BIN)/python -m pytest -m sweep
+	$(BIN)/python -m pytest -n auto -m sweep
 
 lint: $(VENV)/with-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/cython-lint $(shell find src examples tests -name '*.pyx' -o -name '*.px[di]')
 	$(BIN)/mypy
+
+docs: $(VENV)/with-docs
+	$(BIN)/mkdocs build --strict --quiet
 
 bench: $(VENV)/with-bench
 	$(BIN)/python -m benchmarks.ratios $(ONLY)
@@ -42,7 +45,7 @@ sanitize:
 	  -Csetup-args=-Dc_args=-fsanitize=float-cast-overflow
 	LD_PRELOAD="$$(cc -print-file-name=libasan.so) $$(cc -print-file-name=libstdc++.so.6)" \
 	  ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 UBSAN_OPTIONS=halt_on_error=1 \
-	  .venv-sanitize/bin/python -m pytest --capture=sys -m "not sweep and not unsanitized"
+	  .venv-sanitize/bin/python -m pytest -n auto --capture=sys -m "not sweep and not unsanitized"
 
 packaging:
 	scripts/check_packaging.sh

@@ -24,7 +24,7 @@ def timed(function, calls):
     return (time.perf_counter() - start) / calls, result
 
 
-def best_times(contestants, error):
+def best_times(contestants, error, a_turn=SECONDS_A_TURN, in_all=SECONDS_IN_ALL):
     """Return each contestant's best time, and the error of its result."""
     best, errors = {}, {}
     for name, function in contestants.items():
@@ -33,8 +33,8 @@ def best_times(contestants, error):
     for turn in range(1, ROUNDS):
         for name, function in contestants.items():
             calls = max(1, int(1e-3 / best[name]))
-            stop = time.perf_counter() + SECONDS_A_TURN
-            while best[name] * turn < SECONDS_IN_ALL and time.perf_counter() < stop:
+            stop = time.perf_counter() + a_turn
+            while best[name] * turn < in_all and time.perf_counter() < stop:
                 best[name] = min(best[name], timed(function, calls)[0])
     return best, errors
 

@@ -17,7 +17,7 @@ install() { # NAME PYTHON PIP-ARGUMENTS...
   "$1/bin/repsim" study norm | grep 0.136826 >/dev/null
   echo "ok: $1," "$("$1/bin/python" -c 'import repsim; repsim.show_config()' | sed -n '2,4p;6p' | xargs)"
 }
-run_tests() { (cd tree && "../$1/bin/python" -m pytest -q | tail -n 30); }
+run_tests() { (cd tree && "../$1/bin/python" -m pytest -q -n auto | tail -n 30); }
 
 "${pythons[0]}" -m venv tools
 tools/bin/python -m pip install --quiet build Cython
@@ -29,7 +29,7 @@ install wheel-oldest "${pythons[0]}" "$(echo dist/*.whl)[test]" $oldest
 CC=clang install sdist-clang "${pythons[1]}" --no-cache-dir "$(echo dist/*.tar.gz)[test]"
 install git-url "${pythons[2]}" "repsim-stats[test] @ git+file://$root"
 
-tools/bin/cython -3 -I tree/src tree/src/repsim/_core.pyx -o core.c
+tools/bin/cython -3 -X boundscheck=False,wraparound=False,cdivision=True -I tree/src tree/src/repsim/_core.pyx -o core.c
 headers=$("${pythons[0]}" -c 'import sysconfig; print(sysconfig.get_path("include"))')
 aarch64-linux-gnu-gcc -O2 -shared -fPIC -DRS_LEVEL=baseline -DRS_VERSION='"0"' -I"$headers" \
   -Itree/src/repsim/{_simd,include} core.c tree/src/repsim/_simd/{loops,dispatch}.c -o aarch64.so

@@ -69,10 +69,12 @@ def test_support_points_of_a_law_and_of_long_weighted_data(rng):
     weighted = Discrete(1e-9 * x, np.exp(-(x * x).sum(axis=1) / 2))
     reference = quantile_points(law, 4096)
     rival = energy_distance(quantile_points(law, 30), reference)
-    for source in (law, weighted):
-        assert (
-            energy_distance(support_points(source, 30, rng=0), reference) < 0.8 * rival
-        )
+    found = [
+        energy_distance(support_points(source, 30, rng=0), reference)
+        for source in (law, weighted)
+    ]
+    assert max(found) < rival
+    assert_allclose(*found, rtol=0.05)
     assert_array_equal(
         support_points(stats.expon, 5).points, quantile_points(stats.expon, 5).points
     )

@@ -1,1 +1,1 @@
-from . import density, embedding, finite, points, resampling, sampling, spatial  # noqa: F401
+from . import density, embedding, finite, points, resampling, sampling, small, spatial  # noqa: F401

@@ -22,6 +22,11 @@ def share_of_peak(x, at, h):
     return lambda values: abs(values[::step] - exact).max() / exact.max()
 
 
+def one_exp_a_pair(x):
+    out = np.empty(len(x))
+    return lambda: [np.exp(x, out=out) for _ in x]
+
+
 def loop_kde(x, at, h):
     out = np.empty(len(at))
     for i in range(len(at)):
@@ -47,6 +52,7 @@ def direct():
             "NumPy": lambda: numpy_kde(x, at, h),
         },
         {"gaussian_kde": 10},
+        floor=one_exp_a_pair(x),
         error=share_of_peak(x, at, h),
     )
 
@@ -110,5 +116,6 @@ def three_dimensions():
             "scikit-learn": with_sklearn,
         },
         {"gaussian_kde": 8},
+        floor=one_exp_a_pair(x[:, 0].copy()),
         error=lambda values: abs(values[:200] / exact - 1).max(),
     )

@@ -108,6 +108,7 @@ def data_points(size, n, target):
         lambda: repsim.mse_points(x, n).points,
         {"ckmeans": with_ckmeans},
         {"ckmeans": target},
+        floor=lambda: np.sort(x),
         error=excess_mse,
     )
 

@@ -10,6 +10,8 @@ from ..race import Race, race
 def variances():
     q, rng = repsim.mse_points(stats.norm, 31), np.random.default_rng(0)
 
+    buffer = np.empty(2**16)
+
     def with_numpy():
         shape = (2000, 31)  # batches that stay in the cache beat one large matrix
         return np.concatenate(
@@ -22,7 +24,8 @@ def variances():
     return Race(
         lambda: repsim.resample(q, "var", n_resamples=10**6, rng=rng).values,
         {"choice + var": with_numpy},
-        {"choice + var": 20},
+        {"choice + var": 40},
+        floor=lambda: [buffer.fill(1) for _ in range(31 * 10**6 // len(buffer))],
         error=lambda values: abs(values.mean() - q.var()),
     )
 
@@ -32,6 +35,7 @@ def variances():
 def bca(statistic, target):
     rng = np.random.default_rng(0)
     x = rng.lognormal(size=1000)
+    index = rng.integers(1000, size=10**5)
     exact = repsim.bootstrap(x, statistic, n_resamples=10**6, rng=rng)
     return Race(
         lambda: repsim.bootstrap((x,), statistic, rng=rng),
@@ -41,6 +45,7 @@ def bca(statistic, target):
             )
         },
         {"scipy.stats.bootstrap": target},
+        floor=lambda: [x.take(index) for _ in range(100)],  # one look-up a draw
         error=lambda result: (
             abs(
                 np.subtract(result.confidence_interval, exact.confidence_interval)

@@ -11,6 +11,7 @@ from ..race import Race, race
 DRAWS = 10**7
 
 
+@race("1e7 draws, 1e6 points", 10**6, 4)
 @race("1e7 draws, 1,000 points", 1000, 6)
 @race("1e7 draws, 31 points", 31, 6)
 def discrete_draws(n, target):
@@ -120,4 +121,16 @@ def rejection(from_scipy):
         {"NumPy loop": with_numpy},
         {"NumPy loop": 1},
         error=lambda x: abs(x.var() - 1),
+    )
+
+
+@race("1e7 draws, 31 points, into out=")
+def draws_into_out():
+    rng, out = np.random.default_rng(0), np.zeros(DRAWS)
+    q = repsim.mse_points(stats.norm, 31)
+    return Race(
+        lambda: q.sample(rng=rng, out=out),
+        {"ndarray.fill": lambda: out.fill(1)},
+        {"ndarray.fill": 0.4},
+        floor=lambda: out.fill(1),
     )

@@ -19,6 +19,7 @@ MAX_ROWS = 2**30  # in a point set or data set that the caller gives
 MAX_DRAWS = 2**50
 
 _FLOAT64, _FLOAT32 = np.dtype(np.float64), np.dtype(np.float32)
+_SHAPES = "()", "(n,)", "(n, d)", "(m, n, d)"
 _INTERNAL = os.path.dirname(__file__) + os.sep
 
 
@@ -85,7 +86,7 @@ def as_array(
     array = values if type(values) is np.ndarray else _as_real(values, name)
     if ndim is not None:
         if array.ndim not in ndim:
-            shapes = " or ".join(("()", "(n,)", "(n, d)", "(m, n, d)")[k] for k in ndim)
+            shapes = " or ".join(shape for k, shape in enumerate(_SHAPES) if k in ndim)
             raise ValueError(f"{name} must have shape {shapes}, not {array.shape}")
         if not array.size:
             raise ValueError(f"{name} is empty; pass at least one value")
@@ -143,6 +144,7 @@ def as_weights(values: Any, n: int, name: str = "weights") -> Array:
 def as_codes(values: Any, name: str, n: int) -> NDArray[Any]:
     """Return contiguous integers from 0 up to n."""
     codes = _as_real(values, name)
+    check_memory(8 * codes.size, name)
     if codes.size and codes.dtype.kind not in "iu":
         raise TypeError(f"{name} must be integers, not {codes.dtype.name}")
     if codes.size and not 0 <= codes.min() <= codes.max() < n:
@@ -218,8 +220,6 @@ def as_output(
 ) -> NDArray[Any]:
     """Return the array that draws go into: `out` if it is fit, or else a new one."""
     if out is None:
-        if type(size) is int and 0 <= size < 2**20 and not row:
-            return np.empty(size, dtype)
         shape = as_shape(size) + row
         check_memory(8 * math.prod(shape), "size")
         return np.empty(shape, dtype)

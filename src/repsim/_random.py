@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from repsim import _core
 from repsim._blocks import each_block
-from repsim._checks import unwrap
-from repsim._types import Key, Seed
+from repsim._checks import as_output, unwrap
+from repsim._types import Key, Seed, Size
 
 # Each block has its own stream, so changing this would change what a seed gives.
 DRAWS_PER_BLOCK = _core.DRAWS_PER_BLOCK
@@ -38,6 +38,17 @@ def draw_key(rng: Seed) -> Key:
 def standard_normal() -> _core.Sampler:
     origin = _core.PointSampler(np.zeros(1), None)
     return _core.SmoothedSampler(origin, 1.0, -np.inf, np.inf)
+
+
+def draw(sampler: _core.Sampler, size: Size, out: Any, rng: Seed, workers: int) -> Any:
+    """Return float64 draws for the arguments that every `sample` method takes."""
+    if out is None and workers == 1:
+        if size is None:
+            return sampler.one(draw_key(rng))
+        if type(size) is int and 0 <= size <= DRAWS_PER_BLOCK:
+            sampler.fill(draw_key(rng), 0, out := np.empty(size))
+            return out
+    return fill(sampler, as_output(size, out), rng, workers)
 
 
 def fill(sampler: _core.Sampler, out: NDArray[Any], rng: Seed, workers: int) -> Any:

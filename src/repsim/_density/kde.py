@@ -28,7 +28,7 @@ from repsim._laws.adapter import as_law
 from repsim._laws.form import LawForm
 from repsim._laws.quadrature import integrate
 from repsim._points.source import as_discrete
-from repsim._random import fill
+from repsim._random import draw
 from repsim._results import plain
 from repsim._storage import Stored
 from repsim._types import Array, Seed, Size
@@ -138,9 +138,16 @@ class KDE(Stored):
     def _law_form(self) -> LawForm:
         return self._line("use as a law").form
 
-    def _evaluate(
-        self, quantity: Quantity, x: ArrayLike, method: str, workers: int
-    ) -> Any:
+    @cached
+    def _unbounded_sum(self) -> _core.DirectSum | None:
+        model = self._model
+        return (
+            model.free.kernel if isinstance(model, Line) and not model.bounded else None
+        )
+
+    def _evaluate(self, quantity: int, x: ArrayLike, method: str, workers: int) -> Any:
+        if isinstance(x, float) and x == x and method == "auto" and self._unbounded_sum:
+            return self._unbounded_sum.one(quantity, x)
         as_choice(method, "method", _METHODS)
         if (
             isinstance(self._model, Cloud)
@@ -149,9 +156,7 @@ class KDE(Stored):
         ):
             logs = self._model.logpdf(x, workers)
             return logs if quantity == Quantity.LOGPDF else np.exp(logs)
-        line = self._line(
-            "method='fast'" if quantity < Quantity.CDF else quantity.name.lower()
-        )
+        line = self._line("method='fast'" if quantity < Quantity.CDF else "cdf or sf")
         at = as_array(x, "x", allow="infinite")
         values = line.evaluate(
             quantity, at.ravel(), method, workers, quantity == Quantity.SF
@@ -210,7 +215,7 @@ class KDE(Stored):
             return self._model.fill(
                 as_output(size, out, row=(self._model.d,)), rng, workers
             )
-        return fill(self._model.sampler, as_output(size, out), rng, workers)
+        return draw(self._model.sampler, size, out, rng, workers)
 
     def mean(self) -> Any:
         """Return the mean."""

@@ -22,7 +22,7 @@ from repsim._laws.refine import interpolate_density
 from repsim._points.discrete import Discrete
 from repsim._types import Array
 
-Evaluator = Callable[[Quantity, Array, int], Any]
+Evaluator = Callable[[int, Array, int], Any]
 UNBOUNDED = (-math.inf, math.inf)
 # Below this share of the peak, the fast transform's error would pass 1e-9 of the value.
 _TRUSTED = 1e-4
@@ -75,7 +75,7 @@ class Line:
         return mass
 
     def _reflected(
-        self, evaluate: Evaluator, quantity: Quantity, x: Array, workers: int
+        self, evaluate: Evaluator, quantity: int, x: Array, workers: int
     ) -> Array:
         if not self.bounded:
             return evaluate(quantity, x, workers)
@@ -112,7 +112,7 @@ class Line:
 
     def evaluate(
         self,
-        quantity: Quantity,
+        quantity: int,
         x: Array,
         method: str = "auto",
         workers: int = 1,

@@ -1,7 +1,6 @@
 """Sums of Gaussian kernels on the whole line: direct, fast, or over a window."""
 
 import math
-from enum import IntEnum
 from functools import partial
 from typing import Any
 
@@ -17,16 +16,13 @@ from repsim._types import Array
 _SIGNED_FACTORIALS = np.array([(-1) ** k * math.factorial(k) for k in range(8)], float)
 
 
-class Quantity(IntEnum):
-    """What to sum; the values are the kernels' codes."""
+class Quantity:
+    """The kernels' codes for what to sum. An enum would slow small calls by a third."""
 
-    PDF = 0
-    LOGPDF = 1
-    CDF = 2
-    SF = 3
+    PDF, LOGPDF, CDF, SF = range(4)
 
 
-def _mass_outside(masses: Array, total: float, quantity: Quantity) -> Array:
+def _mass_outside(masses: Array, total: float, quantity: int) -> Array:
     """Return the mass before each item for the CDF, or from it on for the SF."""
     if quantity == Quantity.CDF:
         return np.append(0, total * _core.cumulative(masses.copy()))
@@ -41,10 +37,10 @@ class GaussianSum:
         self.x, self.weights = data._live
         self.total = len(self.x) if self.weights is None else float(self.weights.sum())
         self.kernel = _core.DirectSum(self.x, self.weights, bandwidth)
-        self._transforms: dict[Quantity, _core.FastSum] = {}
-        self._beyond: dict[Quantity, Array] = {}
+        self._transforms: dict[int, _core.FastSum] = {}
+        self._beyond: dict[int, Array] = {}
 
-    def direct(self, quantity: Quantity, at: Array, workers: int) -> Any:
+    def direct(self, quantity: int, at: Array, workers: int) -> Any:
         block = max(1, PAIRS_PER_BLOCK // len(self.x))
         return map_array(partial(self.kernel.evaluate, quantity), at, block, workers)
 
@@ -52,7 +48,7 @@ class GaussianSum:
     def _window(self) -> _core.DirectSum:
         return _core.DirectSum(*self.data._ascending, self.bandwidth)
 
-    def windowed(self, quantity: Quantity, at: Array, workers: int) -> Any:
+    def windowed(self, quantity: int, at: Array, workers: int) -> Any:
         """Like `direct`, and as accurate in the tails, where it is far cheaper."""
         if quantity >= Quantity.CDF and quantity not in self._beyond:
             weights = self.data._ascending[1]
@@ -95,7 +91,7 @@ class GaussianSum:
     def _transform(self, order: int, *tail: Any) -> _core.FastSum:
         return _core.FastSum(*self._boxes, self._width, self.bandwidth, order, *tail)
 
-    def fast(self, quantity: Quantity, at: Array, workers: int) -> Any:
+    def fast(self, quantity: int, at: Array, workers: int) -> Any:
         """Return the pdf to 1e-12 of its peak, or a tail to 1e-12."""
         density = quantity == Quantity.PDF
         if quantity not in self._transforms:

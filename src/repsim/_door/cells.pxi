@@ -43,8 +43,27 @@ cdef class Steps:
             &self.locator, doubles(self.edges), self.n - 1, doubles(self.guide)
         )
 
-    def cell(self, double x):
-        return locate_one(&self.locator, x)
+    def quick(self, x, code):
+        """Codes of this type, or values if it is None, for a float or a short vector.
+
+        Returns None for anything else, NaN included, which takes the checked route.
+        """
+        cdef int64_t n
+        cdef bint nan
+        if isinstance(x, float):
+            if x != x:
+                return None
+            n = locate_one(&self.locator, x)
+            return float64.type(self.heights[n]) if code is None else code(n)
+        cdef const double* data = short_vector(x, &n)
+        if not data:
+            return None
+        out = empty(n, code)
+        if code is None:
+            nan = look_up(&self.locator, self.heights, self.n, data, doubles(out), n)
+        else:
+            nan = encode_as[double](&self.locator, data, address(out), <int>out.itemsize, n)
+        return None if nan else out
 
     def look_up(self, x, out):
         cdef const void* data = address(x)

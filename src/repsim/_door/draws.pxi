@@ -54,6 +54,14 @@ cdef class Sampler:
             seed_stream(&stream, key, block)
             fill_draws(&self.draws, &stream, data, count)
 
+    def one(self, Key key):
+        """The first value that fill would write."""
+        cdef rs_stream stream
+        cdef double value
+        seed_stream(&stream, key, 0)
+        fill_draws(&self.draws, &stream, &value, 1)
+        return float64.type(value)
+
 
 cdef class PointSampler(Sampler):
     """Draws among 8-byte values, whose weights are positive, or None if equal."""

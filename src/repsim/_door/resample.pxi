@@ -57,8 +57,20 @@ def mean_and_squares(x):
     cdef int64_t n = len(x)
     cdef Summary summary
     with nogil:
-        summary = summarise(data, n)
+        summary = summarise(data, n, NULL, NULL)
     return summary
+
+
+def copy_described(x, out):
+    """Copy x, and return its squared deviations and its range."""
+    cdef const double* data = doubles(x)
+    cdef double* copy = doubles(out)
+    cdef double[2] extremes = [data[0], data[0]]
+    cdef int64_t n = len(x)
+    cdef Summary summary
+    with nogil:
+        summary = summarise(data, n, copy, extremes)
+    return summary[1], extremes[0], extremes[1]
 
 
 ctypedef double (*RowFunction)(double*, Py_ssize_t) noexcept nogil

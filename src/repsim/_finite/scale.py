@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from repsim._blocks import run_blocks
-from repsim._checks import MAX_ROWS, as_array, as_choice, as_count
+from repsim._checks import as_array, as_choice, as_count
 from repsim._resampling.engine import block_rows
 from repsim._resampling.statistic import as_statistic
 from repsim._results import plain
@@ -44,13 +44,13 @@ def _factor(name: str, scale: str, n: int) -> float:
 
 def _estimate(name: str, x: ArrayLike, axis: int | None, scale: str) -> Any:
     as_choice(scale, "scale", ("raw", "normal", "unbiased"))
-    array = as_array(x, "x")
-    if axis is None or not array.ndim:
+    array = as_array(x, "x", ndim=range(1, 65))
+    if axis is None:
         array, axis = array.ravel(), 0
     array = np.moveaxis(
         array, as_count(axis, "axis", low=-array.ndim, high=array.ndim - 1), -1
     )
-    n = as_count(array.shape[-1], "the length of x", high=MAX_ROWS)
+    n = array.shape[-1]
     statistic, factor, rows = (
         as_statistic(name, n),
         _factor(name, scale, n),

@@ -7,7 +7,7 @@
 from libc.stdint cimport UINT32_MAX, UINT64_MAX, int64_t, uint32_t, uint64_t
 
 from repsim._kernels.cumulative cimport Wide, add_wide, wide_ratio, wide_sum
-from repsim._kernels.simd cimport RS_FEW, rs_aligned, rs_simd, rs_stream, rs_table
+from repsim._kernels.simd cimport RS_FEW, RS_LARGE, rs_aligned, rs_simd, rs_stream, rs_table
 
 ctypedef struct PointTable:
     rs_table table
@@ -66,7 +66,7 @@ cdef inline void fill_points(
     cdef uint32_t buffer[2064]
     cdef uint32_t* index = <uint32_t*>rs_aligned(buffer)
     # Short runs leave the L1 cache to the guide.
-    cdef int64_t run = 512 if points.table.first and points.table.n > RS_FEW else count
+    cdef int64_t run = 512 if RS_FEW < points.table.n < RS_LARGE else count
     while count:
         run = min(run, count)
         rs_simd.draw(stream, &points.table, index, run, out)

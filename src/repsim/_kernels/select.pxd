@@ -9,7 +9,7 @@ from libc.string cimport memcpy
 from repsim._kernels.simd cimport rs_mix, rs_simd
 
 cdef enum:
-    FEW = 24
+    FEW = 32
 
 # A value, and the one that follows it in order, or NaN if that is not known.
 ctypedef (double, double) Neighbours

@@ -13,6 +13,7 @@ cdef extern from "simd.h" nogil:
         RS_TILE
         RS_CHUNK
         RS_FEW
+        RS_LARGE
     const uint64_t RS_GOLDEN
 
     ctypedef struct rs_stream:
@@ -72,6 +73,7 @@ cdef extern from "simd.h" nogil:
         int64_t keep_between(
             const double*, int64_t, double, double, double*, int64_t*
         ) noexcept nogil
+        void widen_range(const double*, int64_t, double*) noexcept nogil
         void sort_few(double*, int64_t) noexcept nogil
         void sort_columns(double*, int64_t) noexcept nogil
         void nearest(

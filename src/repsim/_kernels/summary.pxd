@@ -3,13 +3,17 @@ from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
 from repsim._kernels.moments cimport PowerSums, start_run
-from repsim._kernels.simd cimport RS_CHUNK
+from repsim._kernels.simd cimport RS_CHUNK, rs_aligned, rs_simd
 
 ctypedef (double, double) Summary
 
 
-cdef inline Summary summarise(const double* x, int64_t n) noexcept nogil:
-    cdef double run[2048]
+cdef inline Summary summarise(
+    const double* x, int64_t n, double* copy, double* extremes
+) noexcept nogil:
+    """If copy is not NULL, also copy x to it and widen extremes to hold x."""
+    cdef double buffer[2056]
+    cdef double* run = <double*>rs_aligned(buffer)
     cdef PowerSums p
     cdef double origin = 0, mean = 0, squares = 0, shift, gap
     cdef int64_t done = 0, count
@@ -17,6 +21,9 @@ cdef inline Summary summarise(const double* x, int64_t n) noexcept nogil:
     while done < n:
         count = min(n - done, <int64_t>RS_CHUNK)
         memcpy(run, x + done, count * sizeof(double))
+        if copy:
+            memcpy(copy + done, run, count * sizeof(double))
+            rs_simd.widen_range(run, count, extremes)
         start_run(&p, 0, run, count)
         if not done:
             origin = p.centre[0]

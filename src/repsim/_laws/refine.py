@@ -145,10 +145,16 @@ def _split(
 
 
 def _check_defined(edges: Array, series: Array, undefined: Array, scale: float) -> None:
-    """Allow NaN only where the density has died away, as when a formula overflows."""
-    beside = undefined[:, None] + 1e-6 * scale * np.array([-1, 1])
-    near = (np.searchsorted(edges, beside) - 1).clip(0, len(series) - 1)
-    tall = (series[near, 0] / np.diff(edges)[near] * scale > 1e-9).any(axis=1)
+    """Allow NaN only where the density dies away, as when a formula overflows."""
+    close, farther = (
+        (series[:, 0] / np.diff(edges) * scale).take(
+            np.searchsorted(edges, undefined + np.array([[-reach], [reach]]) * scale)
+            - 1,
+            mode="clip",
+        )
+        for reach in (1e-9, 1e-4)
+    )
+    tall = ((close > 1e-9) & (close > farther / 5)).any(axis=0)
     if tall.any():
         raise ValueError(
             f"the density is not a finite number near {undefined[tall][0]:g}; "

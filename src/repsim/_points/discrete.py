@@ -21,7 +21,7 @@ from repsim._checks import (
     warn,
 )
 from repsim._points.steps import apply_steps
-from repsim._random import fill
+from repsim._random import draw, fill
 from repsim._results import plain
 from repsim._storage import FORMAT_VERSION, Stored, check_version
 from repsim._types import Array, Indices, Seed, Size
@@ -48,9 +48,23 @@ class Discrete(Stored):
     (0.75, 0.1875)
     """
 
+    _squares = 0.0  # about the mean, if the points came with equal weights
+
     def __init__(self, points: ArrayLike, weights: ArrayLike | None = None) -> None:
-        array = as_array(points, "points", ndim=(1, 2), copy=True)
+        self._read(points, weights, "points")
+
+    def _read(
+        self, points: Any, weights: Any, name: str, ndim: tuple[int, ...] = (1, 2)
+    ) -> None:
+        given = as_array(points, name, ndim=ndim, allow="nan")
+        array = np.empty(given.shape)
+        # One pass over memory copies, checks, and finds what a KDE asks for first.
+        squares, low, high = _core.copy_described(given.ravel(), array.ravel())
+        if not math.isfinite(squares):
+            as_array(array, name)
         self._hold(array, None if weights is None else as_weights(weights, len(array)))
+        if weights is None and array.ndim == 1:
+            self._squares, self.__dict__["_range"] = squares, (low, high)
 
     def _hold(self, points: Array, weights: Array | None) -> None:
         self._points = frozen(points)
@@ -67,12 +81,11 @@ class Discrete(Stored):
         return {"points": self._points, "weights": self._weights}
 
     def _restore(self, state: dict[str, Any]) -> None:
-        points = as_array(state["points"], "points", ndim=(1, 2), copy=True)
-        if (weights := state["weights"]) is not None:
-            checked = as_weights(weights, len(points))
-            stored = np.array(weights, float)  # normalising again could change a bit
-            weights = stored if abs(stored.sum() - 1) < 1e-12 else checked
-        self._hold(points, weights)
+        self._read(state["points"], state["weights"], "points")
+        if state["weights"] is not None:
+            stored = np.array(state["weights"], float)
+            if abs(stored.sum() - 1) < 1e-12:  # normalising again could change a bit
+                self._weights = frozen(stored)
 
     def to_dict(self) -> dict[str, Any]:
         """Return a versioned dict that `json.dump` can write and `from_dict` reads.
@@ -196,11 +209,8 @@ class Discrete(Stored):
 
     def std(self) -> Any:
         """Return the square root of `var`."""
-        points, weights = self._live
-        if weights is None and points.ndim == 1:
-            squares = _core.mean_and_squares(points)[1]
-            if 1e-250 < squares < 1e250:
-                return math.sqrt(squares / len(points))
+        if 1e-250 < self._squares < 1e250:
+            return math.sqrt(self._squares / len(self))
         _, deviations, unit = self._centred()
         return plain(np.sqrt(self._moment(deviations, 2)) * unit)
 
@@ -280,7 +290,7 @@ class Discrete(Stored):
         >>> repsim.Discrete([3, 1], [1, 3]).cdf([0, 1, 3])
         array([0.  , 0.75, 1.  ])
         """
-        return apply_steps(self._cdf_steps.look_up, x)
+        return apply_steps(self._cdf_steps, x)
 
     def ppf(self, q: ArrayLike) -> Any:
         """Return the least point of positive weight at which `cdf` reaches q.
@@ -294,7 +304,7 @@ class Discrete(Stored):
         return self._quantiles(as_probabilities(q, "q"))
 
     def _quantiles(self, u: Array) -> Array:
-        return apply_steps(self._ppf_steps.look_up, u)
+        return apply_steps(self._ppf_steps, u)
 
     @cached
     def _sampler(self) -> _core.PointSampler:
@@ -339,7 +349,7 @@ class Discrete(Stored):
         (2, 3)
         """
         if self._points.ndim == 1:
-            return fill(self._sampler, as_output(size, out), rng, workers)
+            return draw(self._sampler, size, out, rng, workers)
         rows = as_output(size, out, row=self._points.shape[1:])
         index = self.sample_indices(rows.shape[:-1], rng=rng, workers=workers)
         return self._points.take(index, 0, rows, "clip")

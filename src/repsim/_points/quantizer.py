@@ -132,7 +132,7 @@ class Quantizer(Discrete):
         array([0, 1, 2, 3], dtype=uint8)
         """
         if self._points.ndim == 1:
-            return apply_steps(self._cells.encode, x, self._code_type, workers)
+            return apply_steps(self._cells, x, self._code_type, workers)
         rows = as_rows(x, "x", d := self._points.shape[1])
         codes, squared = nearest(rows.reshape(-1, d), self._points, workers)
         if np.isinf(squared).any():
@@ -168,7 +168,7 @@ class Quantizer(Discrete):
         """
         if self._points.ndim > 1:
             return self.decode(self.encode(x, workers=workers))
-        return apply_steps(self._cells.look_up, x, workers=workers)
+        return apply_steps(self._cells, x, workers=workers)
 
     def __repr__(self) -> str:
         flag = "" if self._converged else ", converged=False"

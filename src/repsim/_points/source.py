@@ -4,7 +4,6 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from repsim._checks import as_array, as_weights
 from repsim._laws.adapter import find_joint, find_law
 from repsim._laws.form import LawForm
 from repsim._laws.joint import JointForm
@@ -25,10 +24,9 @@ def as_discrete(
         if data._points.ndim not in ndim:
             raise ValueError(f"{name} must hold one-dimensional points")
         return data
-    points = as_array(data, name, ndim=ndim, copy=True)
-    return Discrete._adopt(
-        points, None if weights is None else as_weights(weights, len(points))
-    )
+    points = Discrete.__new__(Discrete)
+    points._read(data, weights, name, ndim)
+    return points
 
 
 def as_source(

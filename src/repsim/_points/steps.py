@@ -2,18 +2,24 @@
 
 from typing import Any
 
+from repsim import _core
 from repsim._blocks import map_array
 from repsim._checks import as_array, nan_error
 
 _BLOCK = 2**20
 
 
-def apply_steps(kernel: Any, x: Any, dtype: Any = float, workers: int = 1) -> Any:
-    """Apply a method of `_core.Steps`, which reports NaN as it goes, to x."""
+def apply_steps(
+    steps: _core.Steps, x: Any, code: type | None = None, workers: int = 1
+) -> Any:
+    """Return the value of each x's step, or its number if a code type is given."""
+    if workers == 1 and (result := steps.quick(x, code)) is not None:
+        return result
+    kernel = steps.look_up if code is None else steps.encode
 
     def checked(values: Any, out: Any) -> None:
         if kernel(values, out):
             raise nan_error("x")
 
     array = as_array(x, "x", allow="nan", keep_float32=True)
-    return map_array(checked, array, _BLOCK, workers, dtype)
+    return map_array(checked, array, _BLOCK, workers, code)

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from repsim import _core
 from repsim._blocks import map_array, run_blocks
-from repsim._checks import as_output, as_probabilities, unwrap
+from repsim._checks import as_probabilities, unwrap
 from repsim._laws.adapter import as_law
 from repsim._laws.form import LawForm
-from repsim._random import fill
+from repsim._random import draw
 from repsim._storage import Stored
 from repsim._types import Array, Seed, Size
 
@@ -126,4 +126,4 @@ class InverseSampler(Stored):
         workers: int = 1,
     ) -> Any:
         """Draw from the law. The options are those of `Discrete.sample`."""
-        return fill(self._sampler, as_output(size, out), rng, workers)
+        return draw(self._sampler, size, out, rng, workers)

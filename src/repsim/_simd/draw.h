@@ -71,6 +71,9 @@ INLINE void draw_guided(const rs_table *table, const half_word *high, uint32_t *
     const vw within = (vw){0} + ((1u << shift) - 1), crowded = (vw){0} + 0x80000000u;
     for (int64_t i = 0; i < count; i += 2 * W)
         *(vw *)(out + i) = *(const vw *)(high + i) >> shift;
+    if (table->n >= RS_LARGE) /* more misses can be under way than loads can */
+        for (int64_t i = 0; i < count; i++)
+            __builtin_prefetch(guide + out[i], 0, 2);
     /* The look-ups have a loop to themselves, where no branch waits for them. */
     for (int64_t i = 0; i < count; i += RS_TILE) {
         EACH(k, RS_TILE) out[i + k] = guide[out[i + k]];
@@ -131,7 +134,9 @@ static void take(const double *values, int64_t n, const uint32_t *index, double 
             store(out + i, pick(table, widen(*(const vi *)(index + i))));
     }
 #endif
-    (void)n;
+    if (n >= RS_LARGE)
+        for (int64_t k = 0; k < count; k++)
+            prefetch(values, index[k]);
     for (; i + 8 <= count; i += 8)
         EACH(k, 4) *(pair *)(out + i + 2 * k) =
             (pair){values[index[i + 2 * k]], values[index[i + 2 * k + 1]]};

@@ -34,6 +34,7 @@ const rs_loops TABLE(RS_LEVEL) = {
     .quantiles = quantiles,
     .split = split,
     .keep_between = keep_between,
+    .widen_range = widen_range,
     .sort_few = sort_few,
     .sort_columns = sort_columns,
     .nearest = nearest,

@@ -81,3 +81,19 @@ static void sort_columns(double *tile, int64_t rows)
                 break;
         }
 }
+
+/* Widen range, a least and a greatest value, to hold x. */
+static void widen_range(const double *x, int64_t n, double *range)
+{
+    vd low[2] = {splat(range[0]), splat(range[0])}, high[2] = {splat(range[1]), splat(range[1])};
+    int64_t i = 0;
+    for (; i + 2 * W <= n; i += 2 * W)
+        WAY(2) low[j] = lesser(low[j], load(x + i + j * W)), high[j] = greater(high[j], load(x + i + j * W));
+    for (; i < n; i++)
+        low[0] = lesser(low[0], splat(x[i])), high[0] = greater(high[0], splat(x[i]));
+    low[0] = lesser(low[0], low[1]), high[0] = greater(high[0], high[1]);
+    EACH(k, W) {
+        range[0] = low[0][k] < range[0] ? low[0][k] : range[0];
+        range[1] = high[0][k] > range[1] ? high[0][k] : range[1];
+    }
+}

@@ -7,6 +7,7 @@ enum {
     RS_LANES = 8,    /* generators in a stream, whatever the vector width */
     RS_TILE = 16,    /* columns of a tile; draws are made in multiples of this */
     RS_CHUNK = 2048, /* most values in one call of a buffered loop */
+    RS_LARGE = 1 << 16, /* points whose tables outgrow the L2 cache */
     RS_MOMENTS = 8,  /* kept for each box of the fast Gauss transform */
     RS_FEW = 32      /* tables are padded to this length, to be loaded whole */
 };
@@ -62,6 +63,7 @@ typedef struct {
     int64_t (*split)(double *x, int64_t n, double pivot, double *above, int64_t *n_above);
     int64_t (*keep_between)(const double *x, int64_t n, double low, double high, double *out,
                             int64_t *n_below);
+    void (*widen_range)(const double *x, int64_t n, double *range);
     void (*sort_few)(double *x, int64_t n);
     void (*sort_columns)(double *tile, int64_t rows);
     void (*nearest)(const double *x, int64_t n, int64_t d, const double *centres, int64_t k,

@@ -1,0 +1,234 @@
+"""Every public function treats every form of array alike."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_array_equal
+from scipy import stats
+
+import repsim
+from repsim import KDE, Discrete, InverseSampler, Law, RejectionSampler
+
+CLEAN = np.array([1.0, 2, 4, 5, 7, 8, 11, 12, 13, 19, 20, 26])
+LEVELS = np.array([0.0, 1, 1, 0])
+CODEBOOK, SMOOTH, LAW = (
+    repsim.mse_points(CLEAN, 3),
+    KDE(CLEAN),
+    Law.from_histogram([1, 2], [0, 9, 30]),
+)
+SAMPLER, THINNER = InverseSampler(LAW), RejectionSampler(LAW, stats.uniform(0, 30))
+FIT = repsim.fit_likelihood(stats.norm.logpdf, CLEAN, {"loc": 0})
+
+
+# Functions of data, which must be finite and not empty.
+OF_DATA = {
+    "Discrete": lambda x: Discrete(x).points,
+    "Discrete weights": lambda x: Discrete(CLEAN, x).weights,
+    "mse_points": lambda x: repsim.mse_points(x, 3).points,
+    "mse_points weights": lambda x: repsim.mse_points(CLEAN, 3, weights=x).points,
+    "quantile_points": lambda x: repsim.quantile_points(x, 3).points,
+    "random_points": lambda x: repsim.random_points(x, 3, rng=0).points,
+    "support_points": lambda x: repsim.support_points(x, 3).points,
+    "thin": lambda x: repsim.thin(x, 3, rng=0),
+    "cdf_distance": lambda x: repsim.cdf_distance(x, LAW),
+    "energy_distance": lambda x: repsim.energy_distance(x, [3, 9]),
+    "resample": lambda x: repsim.resample(x, "qn", n_resamples=9, rng=0).values,
+    "bootstrap": lambda x: (
+        repsim.bootstrap((x,), "mean", n_resamples=99, rng=0).confidence_interval
+    ),
+    "KDE": lambda x: KDE(x, bandwidth="sheather-jones").pdf(3),
+    "KDE weights": lambda x: KDE(CLEAN, weights=x).pdf(3),
+    "optimal_bandwidth": lambda x: repsim.optimal_bandwidth(x, LAW, grid=[1, 3]),
+    "optimal_bandwidth grid": lambda x: repsim.optimal_bandwidth([5], LAW, grid=x),
+    "from_histogram": lambda x: Law.from_histogram(x, range(13)).mean(),
+    "from_cdf_table": lambda x: Law.from_cdf_table(x, np.linspace(0, 1, 12)).mean(),
+    "fit_likelihood": lambda x: repsim.fit_likelihood(
+        lambda v, t: -((v - t) ** 2), x, {"t": 0}
+    ).params["t"],
+    "histogram_residuals": lambda x: (
+        repsim.histogram_residuals(x, CLEAN + 1, bins=[0, 10.5, 30]).residuals
+    ),
+    **{name: getattr(repsim, name) for name in ("mad", "qn", "sn", "shamos")},
+}
+# Functions of places, which keep the shape and allow infinity.
+OF_PLACES = {
+    f"{type(thing).__name__}.{name}": getattr(thing, name)
+    for thing, names in [
+        (CODEBOOK, "cdf encode quantize"),
+        (SMOOTH, "pdf logpdf cdf sf"),
+        (LAW, "pdf logpdf cdf sf"),
+    ]
+    for name in names.split()
+}
+OF_LEVELS = {
+    f"{type(thing).__name__}.ppf": thing.ppf
+    for thing in (CODEBOOK, SMOOTH, LAW, SAMPLER)
+}
+OTHERS = {
+    "accept": lambda x: THINNER.accept(x, rng=0),
+    "profile": lambda x: FIT.profile("loc", x),
+}
+EVERY = OF_DATA | OF_PLACES | OF_LEVELS | OTHERS
+
+
+def read_only(x):
+    x.setflags(write=False)
+    return x
+
+
+def unaligned(x):
+    return np.frombuffer(b"." + x.tobytes(), offset=1)
+
+
+FORMS = {
+    "list": np.ndarray.tolist,
+    "Series": lambda x: pd.Series(x, index=range(50, 50 + len(x))),
+    "nullable Series": lambda x: pd.Series(x, dtype="Int64"),
+    "float32": lambda x: x.astype(np.float32),
+    "uint8": lambda x: x.astype(np.uint8),
+    "objects": lambda x: x.astype(object),
+    "big-endian": lambda x: x.astype(">f8"),
+    "strided": lambda x: np.repeat(x[::-1], 2)[::-2],
+    "read-only": read_only,
+    "unaligned": unaligned,
+    "unmasked": np.ma.array,
+}
+FAULTS = {
+    "NaN": (lambda x: np.append(x[:-1], np.nan), ValueError),
+    "masked": (lambda x: np.ma.masked_equal(x, x[-1]), ValueError),
+    "complex": (lambda x: x + 0j, TypeError),
+    "text": (lambda x: x.astype(str), TypeError),
+    "None": (lambda x: [*x[:-1], None], TypeError),
+    "ragged": (lambda x: [*x[:-1], [1, 1]], ValueError),
+}
+
+
+@pytest.mark.parametrize("name", EVERY)
+def test_every_form_of_input(name):
+    function, clean = EVERY[name], LEVELS if name in OF_LEVELS else CLEAN
+    expected = function(given := clean.copy())
+    assert_array_equal(given, clean)
+    assert given.flags.writeable and not np.shares_memory(given, expected)
+    for form, make in FORMS.items():
+        assert_array_equal(function(make(clean.copy())), expected, form)
+    for make, error in FAULTS.values():
+        with pytest.raises(
+            error, match=r"contains NaN|masked|real numbers|rectangular"
+        ):
+            function(make(clean))
+
+    infinite = np.append(clean[:-1], np.inf)
+    if name in OF_PLACES:
+        assert not np.isnan(function(infinite)).any()
+    else:
+        with pytest.raises(ValueError, match=r"infinity|between 0 and 1"):
+            function(infinite)
+    if name in OF_DATA:
+        for useless in ([], 3.0):
+            with pytest.raises(ValueError, match=r"empty|shape"):
+                function(useless)
+    elif name != "accept":
+        assert function([]).shape == function(np.empty(0)).shape == (0,)
+        for scalar in (clean[1], float(clean[1]), int(clean[1]), np.array(clean[1])):
+            assert np.ndim(value := function(scalar)) == 0 and value == expected[1]
+        with pytest.raises(ValueError, match="NaN"):
+            function(np.nan)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x: Discrete(x).cov(),
+        lambda x: repsim.mse_points(x, 2, rng=0).encode(x),
+        lambda x: repsim.support_points(x, 2, rng=0).points,
+        lambda x: KDE(x).pdf(x),
+        lambda x: repsim.thin(x, 2, rng=0),
+        lambda x: repsim.energy_distance(x, [[0, 0]]),
+    ],
+)
+def test_every_form_of_rows(function):
+    x = CLEAN.reshape(-1, 2)
+    for given in (
+        x.tolist(),
+        pd.DataFrame(x),
+        np.asfortranarray(x),
+        x.astype(">i2"),
+        read_only(x.copy()),
+    ):
+        assert_array_equal(function(given), function(x))
+    with pytest.raises(ValueError, match="NaN"):
+        function(x * [1, np.nan])
+
+
+ABSURD = """
+import resource, numpy as np, pytest
+from scipy import stats
+from repsim import *
+N, norm, x = 10**13, stats.norm, [1.0, 2, 4]
+huge = np.broadcast_to(0.5, N)
+with open("/proc/self/statm") as sizes:
+    cap = int(sizes.read().split()[0]) * resource.getpagesize() + 2**30
+resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
+for call in '''
+    mse_points(norm, N)
+    quantile_points(norm, N)
+    random_points(norm, N)
+    support_points([norm] * 2, N)
+    mse_points([norm] * 2, 10**6)
+    thin(x, N)
+    compare(norm, N)
+    designed_sequences(N)
+    Discrete(huge)
+    Discrete(x).sample(N)
+    Discrete(x).sample_indices((N, N))
+    KDE(x).sample(N)
+    KDE(x).pdf(huge)
+    KDE(huge)
+    InverseSampler(norm).sample(N)
+    InverseSampler(norm).ppf(huge)
+    RejectionSampler(norm, norm).sample(N)
+    resample(x, "mean", N)
+    resample(x, "mean", n_resamples=N)
+    bootstrap(x, "mean", n_resamples=N)
+    expected_statistic(norm, "mad", N)
+    bias_factor(norm, "mad", N)
+    histogram_residuals(x, x, bins=N)
+    qn(huge)
+    mse_points(x, 2).encode(huge)
+    mse_points(x, 2).decode(np.broadcast_to(0, N))
+    resample(x, "mean", workers=N)
+    energy_distance(huge, x)
+    calibrate(np.broadcast_to(0.5, (10**7, 10**6)), norm)
+'''.strip().splitlines():
+    print(call, flush=True)
+    with pytest.raises((ValueError, MemoryError), match="limit|GiB"):
+        eval(call.strip())
+"""
+
+
+@pytest.mark.unsanitized
+@pytest.mark.skipif(sys.platform != "linux", reason="caps memory as Linux does")
+def test_absurd_sizes_are_refused_under_a_memory_cap():
+    done = subprocess.run(
+        [sys.executable, "-c", ABSURD], capture_output=True, text=True, timeout=120
+    )
+    assert done.returncode == 0, done.stdout.splitlines()[-1] + done.stderr
+
+
+def test_reprs_are_short_and_name_the_thing():
+    things = [
+        CODEBOOK,
+        SMOOTH,
+        LAW,
+        SAMPLER,
+        THINNER,
+        FIT,
+        FIT.interval("loc"),
+        Discrete(range(10**4)),
+    ]
+    things += [repsim.resample(CLEAN, "var"), repsim.bootstrap(CLEAN, "mean")]
+    for thing in things:
+        assert repr(thing).startswith(type(thing).__name__) and len(repr(thing)) < 250
