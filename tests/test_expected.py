@@ -167,3 +167,8 @@ def test_workers_give_equal_values(method):
         for w in (1, 2)
     )
     assert (one.value, one.standard_error) == (two.value, two.standard_error)
+
+
+def test_an_error_of_zero_is_not_trusted():
+    with pytest.warns(RuntimeWarning, match="too rare"):
+        expected_statistic(stats.bernoulli(1e-9), "mean", 3, rng=0)

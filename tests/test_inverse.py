@@ -101,3 +101,8 @@ def test_resample_a_law(law):
 def test_discrete_laws_are_refused():
     with pytest.raises(TypeError, match="density"):
         InverseSampler(stats.poisson(4))
+
+
+def test_mass_below_the_range_of_floats_is_reported():
+    with pytest.warns(RuntimeWarning, match="only to a u-error"):
+        assert InverseSampler(stats.beta(0.01, 0.01)).u_error > 1e-4

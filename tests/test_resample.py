@@ -120,3 +120,13 @@ def test_variance_of_any_data(data):
     assert_allclose(
         resample(data, "var", **options).values, exact, rtol=1e-12, atol=1e-200
     )
+
+
+@pytest.mark.parametrize("scale", [2.0**-700, 2.0**700])
+def test_the_summary_at_extreme_scales(scale):
+    near, far = (
+        resample(np.arange(9) * c, "mean", n_resamples=10**5, rng=0) for c in (1, scale)
+    )
+    assert_allclose(
+        np.array([far.mean, far.std]) / scale, [near.mean, near.std], rtol=1e-13
+    )

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from repsim import _core
+from repsim._blocks import count_workers
 from repsim._checks import MAX_DRAWS, as_choice, as_count, as_output, check_memory
 from repsim._laws.atoms import list_atoms
 from repsim._laws.form import LawForm
@@ -95,7 +96,7 @@ def mse_points(
     as_choice(method, "method", ("auto", "newton", "lloyd"))
     if max_iter is not None:
         max_iter = as_count(max_iter, "max_iter", high=MAX_DRAWS)
-    source = as_source(source, weights)
+    source, workers = as_source(source, weights), count_workers(workers)
     if isinstance(source, LawForm) and source.kind != "discrete":
         return solve_law(source, n, method, max_iter)
     if method != "auto":

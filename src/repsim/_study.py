@@ -113,7 +113,7 @@ def compare(
     n = as_count(n, "n", low=2, high=_MAX_POINTS)
     n_resamples = as_count(n_resamples, "n_resamples", low=2, high=MAX_DRAWS)
     form, generator = as_law(law), as_generator(rng)
-    optimal = mse_points(law, n)
+    panels, optimal = form.panels, mse_points(law, n)
     mean, var, third, fourth = (form.moment(order) for order in (1, 2, 3, 4))
     truth = np.array([mean, var, third / var**1.5, fourth / var**2 - 3])
     truth[np.isinf(truth)] = math.nan
@@ -126,7 +126,7 @@ def compare(
         moments = [getattr(points, name)() for name in _MOMENTS]
         draws = resample(points, _MOMENTS, n_resamples=n_resamples, rng=generator)
         bandwidth, distance, biases = math.nan, math.inf, quantiles * math.nan
-        if form.panels.square_integrable:
+        if panels.square_integrable:
             bandwidth = optimal_bandwidth(points, law)
             kde = KDE(points, bandwidth=bandwidth)
             distance, biases = kde._l2_distance(form), kde.ppf(_LEVELS) - quantiles

@@ -101,6 +101,10 @@ def _solve(
             more := unbiased.plan(excess, budget - result.cost)
         ):
             result = finish(run(more))
+    if not result.error.all():
+        warn(
+            "the estimate never varied, so its error of 0 misses any event too rare to be seen"
+        )
     if not (converged := atol is None or bool(result.error.max() <= atol)):
         warn(
             f"the standard error is {result.error.max():.2g}, above atol, after "

@@ -14,6 +14,7 @@ from repsim._types import Array, Function
 _TOLERANCE = 2e-13  # of a panel's own height, so that tail cells are as good as any
 _NEGLIGIBLE = 1e-30  # of the mass and of the variance
 _NARROWEST = 512  # spacings of floats; any less, and the nodes would coincide
+TINIEST = 1e-280  # a width; nearer to a pole at zero, densities overflow
 _MAX_PANELS = 200_000
 _GRADED = np.append(0, 2.0 ** np.arange(-40, 1))
 
@@ -39,7 +40,7 @@ def _to_series() -> Array:
 
 
 def _spacing(low: Array, high: Array) -> Array:
-    return np.maximum(np.spacing(np.maximum(abs(low), abs(high))), 1e-303)
+    return np.maximum(np.spacing(np.maximum(abs(low), abs(high))), TINIEST / _NARROWEST)
 
 
 def _interpolate(x: Array, values: Array, low: Array, high: Array) -> Array:
@@ -99,7 +100,9 @@ def interpolate_density(pdf: Function, edges: Array) -> Array:
 def _sliver(target: Target, low: float, high: float) -> tuple[Array, Array, float]:
     """Cut a panel too narrow for a series at every float; return edges, masses, error."""
     step = float(np.spacing(max(abs(low), abs(high))))
-    x = np.unique(np.append(np.arange(low, high, max(step, 1e-300)), [low, high]))
+    x = np.unique(
+        np.append(np.arange(low, high, max(step, TINIEST / _NARROWEST)), [low, high])
+    )
     x = x[x <= high]
     if target.cdf is not None:
         return x, np.maximum(np.diff(target.cdf(x)), 0), 0.0

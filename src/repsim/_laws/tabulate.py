@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from repsim._laws.panels import Panels, Tail
-from repsim._laws.refine import Target, refine
+from repsim._laws.refine import TINIEST, Target, refine
 from repsim._types import Array, Function
 
 SEED_LEVELS = np.array([0.001, 0.03, 0.25, 0.5, 0.75, 0.97, 0.999])
@@ -68,12 +68,13 @@ def _tabulate_from(target: Target, seeds: Array) -> Panels:
     upper, upper_tail = _follow_tail(target, seeds.max(), 1)
     zero = [0.0] if lower[-1] < 0 < upper[-1] else []
     seeds = seeds[abs(seeds) > 1e-9 * target.scale] if zero else seeds
+    seeds = np.where(abs(seeds) < TINIEST, 0, seeds)
     edges = np.unique(np.concatenate([lower, seeds, zero, upper]))
     edges, series, doubt = refine(target, edges)
     if not series.any():
         raise ValueError("the density is zero wherever it was tried; give its support")
     panels = Panels(edges, series)
-    panels.error = doubt / panels.total
+    panels.error = (doubt + lower_tail.mass + upper_tail.mass) / panels.total
     panels.tails = (
         lower_tail._replace(mass=lower_tail.mass / panels.total),
         upper_tail._replace(mass=upper_tail.mass / panels.total),

@@ -33,6 +33,11 @@ def as_source(
     source: Any, weights: ArrayLike | None = None, name: str = "source"
 ) -> Source:
     if (form := find_law(source) or find_joint(source)) is None:
+        if hasattr(source, "rvs"):
+            raise TypeError(
+                f"{name} is a kind of law that is not supported; in several dimensions pass "
+                "a frozen multivariate_normal or multivariate_t, a list of marginals, or draws"
+            )
         return as_discrete(source, name, weights)
     if weights is not None:
         raise TypeError("weights go with an array of data, not with a law")

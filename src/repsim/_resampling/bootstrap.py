@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Sized
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -50,11 +51,10 @@ class BootstrapResult(Result):
 
 
 def _as_samples(data: Any, paired: bool) -> list[Array]:
-    several = (
-        np.ndim(data[0])
-        if isinstance(data, tuple | list) and data
-        else np.ndim(data) > 1
-    )
+    if isinstance(data, tuple | list):
+        several = bool(data) and isinstance(data[0], Sized)
+    else:
+        several = np.ndim(data) > 1
     if several and hasattr(data, "columns"):
         raise TypeError(
             "data must be a sequence of samples; pass a tuple of the columns"

@@ -1,5 +1,6 @@
 """The mean and spread of a statistic, merged block by block in constant memory."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,17 +11,19 @@ from repsim._types import Array
 
 def _describe(values: Array) -> tuple[float, float, float]:
     mean, squares = _core.mean_and_squares(values)
-    if squares != squares:
-        values = values[~np.isnan(values)]
-        mean, squares = _core.mean_and_squares(values)
-        if np.isinf(values).any():
-            mean = sum(np.unique(values[np.isinf(values)]).tolist())
-    return len(values), mean, squares
+    if 1e-250 < squares < 1e250:
+        return len(values), mean, math.sqrt(squares)
+    values = values[~np.isnan(values)]
+    if np.isinf(values).any():
+        return len(values), sum(np.unique(values[np.isinf(values)]).tolist()), math.nan
+    unit = math.ldexp(1.0, math.frexp(abs(values).max(initial=0))[1] - 1)
+    mean, squares = _core.mean_and_squares(values / unit)
+    return len(values), mean * unit, math.sqrt(squares) * unit
 
 
 @dataclass(frozen=True)
 class Summary:
-    """For each column, the count, mean and squared deviations of what is not NaN."""
+    """For each column, the count, mean and length of the deviations, leaving out NaN."""
 
     columns: tuple[tuple[float, float, float], ...]
     shape: tuple[int, ...]
@@ -37,11 +40,11 @@ class Summary:
         for (m, a, p), (n, b, q) in zip(self.columns, other.columns, strict=True):
             share, gap = n / max(m + n, 1), b - a
             mean = a + gap * share if gap - gap == 0 else a + b
-            merged.append((m + n, mean, p + q + gap * gap * m * share))
+            merged.append((m + n, mean, math.hypot(p, q, gap * math.sqrt(m * share))))
         return Summary(tuple(merged), self.shape)
 
     def estimates(self) -> tuple[Array, Array, Array]:
         """Return the count, the mean and the standard deviation."""
-        count, mean, squares = np.array(self.columns).T.reshape(3, *self.shape)
-        spread = np.sqrt(squares / np.where(count > 1, count - 1, np.nan))
+        count, mean, length = np.array(self.columns).T.reshape(3, *self.shape)
+        spread = length / np.sqrt(np.where(count > 1, count - 1, np.nan))
         return count, np.where(count > 0, mean, np.nan), spread

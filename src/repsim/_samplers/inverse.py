@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 
 from repsim import _core
 from repsim._blocks import map_array, run_blocks
-from repsim._checks import as_probabilities, unwrap
+from repsim._checks import as_probabilities, unwrap, warn
 from repsim._laws.adapter import as_law
 from repsim._laws.form import LawForm
+from repsim._laws.refine import TINIEST
 from repsim._random import draw
 from repsim._storage import Stored
 from repsim._types import Array, Seed, Size
@@ -62,6 +63,8 @@ class InverseSampler(Stored):
 
     def __init__(self, law: Any) -> None:
         self._build(as_law(law))
+        if self._u_error > 1e-10:
+            warn(f"this law could be inverted only to a u-error of {self._u_error:.2g}")
 
     @classmethod
     def _of(cls, form: LawForm) -> Self:
@@ -87,7 +90,10 @@ class InverseSampler(Stored):
         beside = np.nextafter(x[coarse], -np.inf * errors[coarse])
         other = panels.cdf(form.to_z(beside)) - u[coarse]
         errors[coarse] = np.maximum(other * np.sign(errors[coarse]), 0)
-        return float(abs(errors).max() + panels.error)
+        unresolved = panels.masses[
+            abs(panels.edges[:-1]) + abs(panels.edges[1:]) < 2 * TINIEST
+        ]
+        return float(abs(errors).max() + panels.error + unresolved.max(initial=0))
 
     def _state(self) -> dict[str, Any]:
         return {"rows": self._rows, "support": self._support, "u_error": self._u_error}

@@ -1,0 +1,36 @@
+site_name: repsim
+nav:
+  - index.md
+  - points.md
+  - multivariate.md
+  - sampling.md
+  - resampling.md
+  - kde.md
+  - bias.md
+  - embedding.md
+  - scipy.md
+  - study.md
+  - benchmarks.md
+  - limits.md
+  - api.md
+  - architecture.md
+theme: readthedocs
+markdown_extensions:
+  - tables
+  - fenced_code
+validation:
+  anchors: warn
+  omitted_files: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [src]
+          options:
+            docstring_style: numpy
+            docstring_options: { warn_missing_types: false }
+            show_root_heading: true
+            show_source: false
+            show_bases: false
+            heading_level: 3
