@@ -40,6 +40,9 @@ def test_encode_equals_searchsorted(simd, rng, law, n, code):
         values[:14].reshape(2, 7).T,
     ):
         codes = q.encode(x)
+        assert [q.encode(v) for v in x.ravel()[:999].tolist()] == codes.ravel()[
+            :999
+        ].tolist()
         assert codes.dtype == code
         assert_array_equal(codes, np.searchsorted(edges, x.astype(float)))
         assert_array_equal([q.decode(codes), q.quantize(x)], [q.points[codes]] * 2)

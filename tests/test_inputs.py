@@ -128,7 +128,7 @@ def test_every_form_of_input(name):
             function(infinite)
     if name in OF_DATA:
         for useless in ([], 3.0):
-            with pytest.raises(ValueError, match=r"empty|shape"):
+            with pytest.raises(ValueError, match=r"empty|shape|at least two"):
                 function(useless)
     elif name != "accept":
         assert function([]).shape == function(np.empty(0)).shape == (0,)

@@ -20,7 +20,7 @@ LEVELS = np.array([1e-6, 0.01, 0.35, 0.5, 0.9, 1 - 1e-6])
     [
         stats.norm(3, 2),
         stats.gamma(2.5),
-        stats.t(7),
+        stats.fisk(7),
         stats.triang(0.3),
         stats.uniform(1, 2),
         stats.gamma(0.5),

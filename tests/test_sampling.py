@@ -113,7 +113,8 @@ def test_workers_levels_and_lengths_give_equal_draws(at_each_level, rng):
     for length in (0, 1, 7, 15, 17, 63, 65, 2047, 2049):
         for draws in at_each_level(lambda k=length: d.sample(k, rng=4)):
             assert_array_equal(draws, expected[:length])
-    assert d.sample(rng=4) == expected[0]
+    assert d.sample(rng=4) == d.sample(rng=np.random.default_rng(4)) == expected[0]
+    assert_array_equal(d.sample(99, rng=np.random.default_rng(4)), expected[:99])
 
 
 def test_rng_follows_spec_7():

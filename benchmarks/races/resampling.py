@@ -35,7 +35,7 @@ def variances():
 def bca(statistic, target):
     rng = np.random.default_rng(0)
     x = rng.lognormal(size=1000)
-    index = rng.integers(1000, size=10**5)
+    buffer = np.empty(10**5)
     exact = repsim.bootstrap(x, statistic, n_resamples=10**6, rng=rng)
     return Race(
         lambda: repsim.bootstrap((x,), statistic, rng=rng),
@@ -45,7 +45,7 @@ def bca(statistic, target):
             )
         },
         {"scipy.stats.bootstrap": target},
-        floor=lambda: [x.take(index) for _ in range(100)],  # one look-up a draw
+        floor=lambda: [buffer.fill(1) for _ in range(100)],  # one store a draw
         error=lambda result: (
             abs(
                 np.subtract(result.confidence_interval, exact.confidence_interval)

@@ -168,7 +168,8 @@ def as_count(value: Any, name: str, *, low: int = 1, high: int = MAX_POINTS) -> 
 
 def as_number(value: Any, name: str, *, above: float = -math.inf) -> float:
     """Return a finite float that is greater than `above`."""
-    number = float(as_array(value, name, ndim=(0,)))
+    finite = type(value) is float and value - value == 0
+    number = value if finite else float(as_array(value, name, ndim=(0,)))
     if not number > above:
         raise ValueError(f"{name} must be greater than {above:g}, not {number:g}")
     return number

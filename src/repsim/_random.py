@@ -42,12 +42,8 @@ def standard_normal() -> _core.Sampler:
 
 def draw(sampler: _core.Sampler, size: Size, out: Any, rng: Seed, workers: int) -> Any:
     """Return float64 draws for the arguments that every `sample` method takes."""
-    if out is None and workers == 1:
-        if size is None:
-            return sampler.one(draw_key(rng))
-        if type(size) is int and 0 <= size <= DRAWS_PER_BLOCK:
-            sampler.fill(draw_key(rng), 0, out := np.empty(size))
-            return out
+    if out is None and workers == 1 and (few := sampler.quick(size, rng)) is not None:
+        return few
     return fill(sampler, as_output(size, out), rng, workers)
 
 

@@ -8,7 +8,8 @@ import numpy as np
 
 def plain(value: Any) -> Any:
     """Return a Python number for a scalar, and an array as it is."""
-    return value if np.ndim(value) else np.asarray(value).item()
+    array = np.asarray(value)
+    return array if array.ndim else array.item()
 
 
 def _brief(value: Any) -> str:

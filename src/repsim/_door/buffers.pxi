@@ -1,48 +1,61 @@
-from cpython.buffer cimport (
-    PyBUF_C_CONTIGUOUS,
-    PyBUF_STRIDES,
-    PyBuffer_Release,
-    PyObject_GetBuffer,
-)
 from libc.stdint cimport int64_t
 
 import numpy as np
 
+
+# The start of NumPy's array struct, which its ABI fixes. Reading it costs nothing,
+# whereas asking for a buffer would be most of a small call.
+cdef extern from *:
+    """
+    typedef struct {
+        PyObject_HEAD
+        void *data;
+        int nd;
+        Py_ssize_t *dimensions, *strides;
+        void *base, *descr;
+        int flags;
+    } ArrayFields;
+    """
+    ctypedef struct ArrayFields:
+        void* data
+        int nd
+        Py_ssize_t* dimensions
+        void* descr
+        int flags
+
+cdef enum:
+    ALIGNED_AND_CONTIGUOUS = 0x101
+
 cdef object empty = np.empty
-cdef object ndarray = np.ndarray
+cdef type ndarray = np.ndarray
 cdef object float64 = np.dtype(np.float64)
+cdef object as_float64 = np.float64
+
+
+cdef inline bint is_plain(ArrayFields* fields) noexcept:
+    return fields.flags & ALIGNED_AND_CONTIGUOUS == ALIGNED_AND_CONTIGUOUS
 
 
 cdef void* address(object array) except? NULL:
-    """The data of a contiguous array, or NULL for None. Keep the array alive.
-
-    A memoryview costs five times as much, which small calls would feel.
-    """
-    cdef Py_buffer view
+    """The data of a contiguous array, or NULL for None. Keep the array alive."""
     if array is None:
         return NULL
-    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS)
-    cdef void* data = view.buf
-    PyBuffer_Release(&view)
-    return data
+    if not (isinstance(array, ndarray) and is_plain(<ArrayFields*>array)):
+        raise TypeError("compiled code needs an aligned, contiguous NumPy array")
+    return (<ArrayFields*>array).data
 
 
 cdef inline double* doubles(object array) except? NULL:
     return <double*>address(array)
 
 
-cdef const double* short_vector(object x, int64_t* n) except? NULL:
+cdef const double* short_vector(object x, int64_t* n) noexcept:
     """The data of x if it needs no conversion and no blocks, and else NULL."""
-    cdef Py_buffer view
-    if type(x) is not ndarray or x.dtype is not float64:
+    cdef ArrayFields* fields = <ArrayFields*>x
+    if type(x) is not ndarray or fields.descr != <void*>float64 or fields.nd != 1:
         return NULL
-    PyObject_GetBuffer(x, &view, PyBUF_STRIDES)
-    cdef const double* data = <const double*>view.buf
-    n[0] = view.len // 8
-    if view.ndim != 1 or view.strides[0] != 8 or <size_t>data % 8 or n[0] > 4096:
-        data = NULL
-    PyBuffer_Release(&view)
-    return data
+    n[0] = fields.dimensions[0]
+    return <const double*>fields.data if is_plain(fields) and n[0] <= 4096 else NULL
 
 
 cdef object padded(object values, int64_t length, object fill):

@@ -220,7 +220,7 @@ cdef int encoder_create(const double* points, int64_t n, repsim_encoder** out) n
     for i in range(n - 1):  # as Quantizer.boundaries
         edges[i] = min(points[i] / 2 + points[i + 1] / 2, nextafter(points[i + 1], -INFINITY))
     edges[n - 1] = INFINITY
-    build_locator(made, edges, n - 1, edges + n)
+    build_locator(made, edges, n - 1, edges + n, True)
     out[0] = <repsim_encoder*>made
     return REPSIM_OK
 

@@ -11,6 +11,9 @@ from repsim._kernels.locator cimport (
 )
 from repsim._kernels.simd cimport RS_FEW, rs_locator
 
+# Making a NumPy scalar costs more than finding its cell.
+cdef tuple BYTES = tuple(np.arange(256, dtype=np.uint8))
+
 
 cdef bint encode_as(
     const rs_locator* locator, const Real* x, void* out, int width, int64_t n
@@ -25,6 +28,7 @@ cdef bint encode_as(
 cdef class Steps:
     """The step function that is values[k] on (edges[k - 1], edges[k]].
 
+    With adapt, x is expected to be dense where the edges are.
     x is float32 or float64. The array methods return whether it holds NaN.
     """
 
@@ -33,14 +37,14 @@ cdef class Steps:
     cdef int64_t n
     cdef object edges, guide, values
 
-    def __init__(self, edges, values):
+    def __init__(self, edges, values, bint adapt=True):
         self.n = len(values)
         self.edges = padded(edges, self.n, INFINITY)
         self.values = padded(values, RS_FEW, 0)
         self.heights = doubles(self.values)
         self.guide = empty(guide_length(self.n - 1))
         build_locator(
-            &self.locator, doubles(self.edges), self.n - 1, doubles(self.guide)
+            &self.locator, doubles(self.edges), self.n - 1, doubles(self.guide), adapt
         )
 
     def quick(self, x, code):
@@ -54,7 +58,9 @@ cdef class Steps:
             if x != x:
                 return None
             n = locate_one(&self.locator, x)
-            return float64.type(self.heights[n]) if code is None else code(n)
+            return as_float64(self.heights[n]) if code is None else (
+                BYTES[n] if self.n <= 256 else code.type(n)
+            )
         cdef const double* data = short_vector(x, &n)
         if not data:
             return None
@@ -62,7 +68,7 @@ cdef class Steps:
         if code is None:
             nan = look_up(&self.locator, self.heights, self.n, data, doubles(out), n)
         else:
-            nan = encode_as[double](&self.locator, data, address(out), <int>out.itemsize, n)
+            nan = encode_as[double](&self.locator, data, address(out), <int>code.itemsize, n)
         return None if nan else out
 
     def look_up(self, x, out):

@@ -13,16 +13,31 @@ ctypedef struct BitGenerator:
     uint64_t (*next_uint64)(void* state) noexcept nogil
 
 
-def draw_key(bit_generator):
-    """128 bits from a NumPy bit generator."""
+cdef object generator = None
+
+
+cdef object generator_type():
+    global generator
+    if generator is None:  # importing repsim must not import numpy.random
+        generator = np.random.Generator
+    return generator
+
+
+cdef Key key_from(bit_generator) except *:
     cdef BitGenerator* bits = <BitGenerator*>PyCapsule_GetPointer(
         bit_generator.capsule, "BitGenerator"
     )
-    cdef uint64_t first, second
-    with bit_generator.lock:
-        first = bits.next_uint64(bits.state)
-        second = bits.next_uint64(bits.state)
+    lock = bit_generator.lock
+    lock.acquire()  # nothing below can raise, and `with` costs twice as much
+    cdef uint64_t first = bits.next_uint64(bits.state)
+    cdef uint64_t second = bits.next_uint64(bits.state)
+    lock.release()
     return first, second
+
+
+def draw_key(bit_generator):
+    """128 bits from a NumPy bit generator."""
+    return key_from(bit_generator)
 
 
 def stream_words(Key key, uint64_t block, uint64_t[::1] out):
@@ -54,13 +69,22 @@ cdef class Sampler:
             seed_stream(&stream, key, block)
             fill_draws(&self.draws, &stream, data, count)
 
-    def one(self, Key key):
-        """The first value that fill would write."""
+    def quick(self, size, rng):
+        """What fill gives for a Generator and a size within one block; else None."""
         cdef rs_stream stream
         cdef double value
-        seed_stream(&stream, key, 0)
-        fill_draws(&self.draws, &stream, &value, 1)
-        return float64.type(value)
+        if type(rng) is not generator_type():
+            return None
+        if size is None:
+            seed_stream(&stream, key_from(rng.bit_generator), 0)
+            fill_draws(&self.draws, &stream, &value, 1)
+            return as_float64(value)
+        if type(size) is not int or not 0 <= size <= 4096:
+            return None
+        out = empty(size)
+        seed_stream(&stream, key_from(rng.bit_generator), 0)
+        fill_draws(&self.draws, &stream, doubles(out), size)
+        return out
 
 
 cdef class PointSampler(Sampler):

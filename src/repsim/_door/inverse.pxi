@@ -45,7 +45,7 @@ cdef class QuantileSampler(Sampler):
         self.inverse.rows = <double*>rs_aligned(address(store))
         skip = self.inverse.rows - doubles(store)
         store[skip:skip + 8 * n] = rows.ravel()
-        build_locator(&self.inverse.locator, doubles(edges), n - 1, doubles(guide))
+        build_locator(&self.inverse.locator, doubles(edges), n - 1, doubles(guide), False)
         self.draws = Draws(fill_inverse, &self.inverse)
 
     def quantiles(self, u, out):

@@ -34,7 +34,7 @@ cdef class DirectSum:
                 values[i] = direct_sum(&self.kernels, quantity, at[i])
 
     def one(self, int quantity, double x):
-        return float64.type(direct_sum(&self.kernels, quantity, x))
+        return as_float64(direct_sum(&self.kernels, quantity, x))
 
     def evaluate_near(self, int quantity, beyond, x, out):
         """The same for ascending sources, of which it visits only those that matter."""

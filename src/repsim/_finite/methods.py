@@ -75,10 +75,11 @@ class MonteCarlo:
             collect(job, count, block_rows(p.size), keep_values=False, **self.runner)[1]
         )
         self.cost += count
-        defined, mean, sd = reduce(add, self.pool).estimates()
-        if defined.min() < self.cost:
+        summary = reduce(add, self.pool)
+        if summary.least_count < self.cost:
             raise no_mean()
-        return Estimate(mean, sd / math.sqrt(self.cost), self.cost)
+        mean, _, error = summary.estimates()
+        return Estimate(mean, error, self.cost)
 
 
 @dataclass(frozen=True)

@@ -66,7 +66,8 @@ cdef inline void fill_points(
     cdef uint32_t buffer[2064]
     cdef uint32_t* index = <uint32_t*>rs_aligned(buffer)
     # Short runs leave the L1 cache to the guide.
-    cdef int64_t run = 512 if RS_FEW < points.table.n < RS_LARGE else count
+    cdef bint guided = points.table.first and RS_FEW < points.table.n < RS_LARGE
+    cdef int64_t run = 512 if guided else count
     while count:
         run = min(run, count)
         rs_simd.draw(stream, &points.table, index, run, out)

@@ -2,7 +2,7 @@
 from libc.math cimport isfinite
 from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t
 
-from repsim._kernels.simd cimport RS_CHUNK, rs_cell_in_slot, rs_locator, rs_simd
+from repsim._kernels.simd cimport RS_CHUNK, rs_cell_in_slot, rs_locator, rs_simd, rs_stretch
 
 ctypedef fused Real:
     float
@@ -19,21 +19,23 @@ cdef inline int64_t guide_length(int64_t n) noexcept nogil:
     return 2 * (min(max(n, min(3 * n, 2**17), min(6 * n, 1024)), 2**28) + 2)
 
 
+cdef inline double position(const rs_locator* locator, double x) noexcept nogil:
+    return rs_stretch(locator, x) if locator.knee else x
+
+
 cdef inline int64_t slot_of(const rs_locator* locator, double x) noexcept nogil:
     # Must round as _simd/locate.h does: edges and values then fall in the same order.
-    cdef double slot = (x - locator.origin) * locator.scale
+    cdef double slot = (position(locator, x) - locator.origin) * locator.scale
     return <int64_t>min(slot, locator.last_slot) if slot > 0 else 0
 
 
-cdef inline void build_locator(
-    rs_locator* locator, const double* edges, int64_t n, double* guide
-) noexcept nogil:
-    """guide must hold guide_length(n) values."""
-    cdef int64_t slots = guide_length(n) // 2 - 1, slot, before, k = 0
-    locator.edges, locator.guide, locator.last_slot = edges, guide, slots - 1
-    guide[2 * slots + 1] = n
-    locator.origin = edges[0] if n else 0
-    locator.scale = (slots - 1) / (edges[n - 1] - edges[0]) if n else 0
+cdef inline int64_t fill_guide(rs_locator* locator, int64_t n, double* guide) noexcept nogil:
+    """Returns the number of edges that share a slot."""
+    cdef int64_t slots = guide_length(n) // 2 - 1, slot, before, k = 0, crowded = 0
+    cdef const double* edges = locator.edges
+    locator.guide, locator.last_slot, guide[2 * slots + 1] = guide, slots - 1, n
+    locator.origin = position(locator, edges[0]) if n else 0
+    locator.scale = (slots - 1) / (position(locator, edges[n - 1]) - locator.origin) if n else 0
     if not isfinite(locator.scale):
         locator.scale = 0
     for slot in range(slots):
@@ -42,6 +44,27 @@ cdef inline void build_locator(
             k += 1
         guide[2 * slot] = edges[before]
         guide[2 * slot + 1] = ~before if k > before + 1 else before
+        crowded += k - before if k > before + 1 else 0
+    return crowded
+
+
+cdef inline void build_locator(
+    rs_locator* locator, const double* edges, int64_t n, double* guide, bint adapt
+) noexcept nogil:
+    """edges[n] must be +inf, and guide must hold guide_length(n) values."""
+    cdef int64_t reach = n // 8 + 1, densest = 0, i
+    locator.edges, locator.centre, locator.knee = edges, 0, 0
+    cdef int64_t crowded = fill_guide(locator, n, guide)
+    if not (adapt and 8 * crowded > n):
+        return
+    # Heavy tails crowd even slots. Try ones that widen away from the densest edges.
+    for i in range(n - reach):
+        if edges[i + reach] - edges[i] < edges[densest + reach] - edges[densest]:
+            densest = i
+    locator.centre, locator.knee = edges[densest], edges[densest + reach] - edges[densest]
+    if not isfinite(locator.knee) or fill_guide(locator, n, guide) >= crowded:
+        locator.knee = 0
+        fill_guide(locator, n, guide)
 
 
 cdef inline int64_t count_below(

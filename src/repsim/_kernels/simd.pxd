@@ -34,6 +34,8 @@ cdef extern from "simd.h" nogil:
         double origin
         double scale
         double last_slot
+        double centre
+        double knee
 
     ctypedef struct rs_loops:
         const char* name
@@ -89,6 +91,7 @@ cdef extern from "simd.h" nogil:
 
     const rs_loops* rs_simd
     const rs_loops* rs_level(int rank)
+    double rs_stretch(const rs_locator* locator, double x)
     uint32_t rs_cell_in_slot(const rs_locator* locator, uint32_t slot, double x)
     void* rs_aligned(void* buffer)
     uint64_t rs_mix(uint64_t z)

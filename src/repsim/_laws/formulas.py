@@ -93,16 +93,21 @@ class Formulas:
             raise ValueError("ppf must not decrease")
         return quantiles
 
+    def _tabulate_cdf(self, seeds: Array) -> Panels:
+        # From a ppf each value costs 64 calls, too many to chase its every flaw.
+        budget = 200_000 if "cdf" in self.functions else 3000
+        return tabulate(seeds, self.support, cdf=self.cdf, max_panels=budget)
+
     def _tabulate(self) -> Panels:
         if not self.has_density:
-            return tabulate(self._quantiles(), self.support, cdf=self.cdf)
+            return self._tabulate_cdf(self._quantiles())
         if not self.has_cdf:
             seeds, peaks, self.log_mass = find_mass(self.logpdf, self.support)
             return tabulate(seeds, self.support, peaks, pdf=self.pdf)
         seeds = self._quantiles()
         heights = self.logpdf(seeds[1:] / 2 + seeds[:-1] / 2) + np.log(np.diff(seeds))
         self.log_mass = float(heights[heights < np.inf].max())
-        guide = tabulate(seeds, self.support, cdf=self.cdf)
+        guide = self._tabulate_cdf(seeds)
         marks = guide.edges[np.unique(np.round(guide.below, 9), return_index=True)[1]]
         panels = tabulate(seeds, self.support, marks, pdf=self.pdf)
         if (gap := abs(panels.cdf(guide.edges) - guide.below).max()) > 1e-6:

@@ -15,7 +15,6 @@ _TOLERANCE = 2e-13  # of a panel's own height, so that tail cells are as good as
 _NEGLIGIBLE = 1e-30  # of the mass and of the variance
 _NARROWEST = 512  # spacings of floats; any less, and the nodes would coincide
 TINIEST = 1e-280  # a width; nearer to a pole at zero, densities overflow
-_MAX_PANELS = 200_000
 _GRADED = np.append(0, 2.0 ** np.arange(-40, 1))
 
 
@@ -31,6 +30,7 @@ class Target:
     support: tuple[float, float]
     centre: float
     scale: float
+    max_panels: int = 200_000
     rough: bool = False  # slow, and good to only about ten digits
 
 
@@ -191,7 +191,7 @@ def refine(target: Target, edges: Array) -> tuple[Array, Array, float]:
         narrow = high - low <= _NARROWEST * _spacing(low, high)
         sliver = narrow & ((height > 1e-13) | (error == np.inf))
         series[narrow, 1:] = 0
-        done = (~failed | noisy | narrow | (count > _MAX_PANELS)) & ~sliver
+        done = (~failed | noisy | narrow | (count > target.max_panels)) & ~sliver
         doubt += float(np.minimum(error, height)[done & failed].sum())
         starts.append(low[done])
         rows.append(series[done])

@@ -91,6 +91,7 @@ def tabulate(
     cdf: Function | None = None,
     ppf: Function | None = None,
     rough: bool = False,
+    max_panels: int = Target.max_panels,
 ) -> Panels:
     """Return panels for a law, given rough quantiles and any places not to overlook.
 
@@ -105,7 +106,7 @@ def tabulate(
         centre = float(seeds[len(seeds) // 2])
         scale = float(seeds[-1 - quarter] - seeds[quarter])
         scale = scale or abs(centre) * 1e-9 or 1e-99
-        target = Target(pdf, cdf, support, centre, scale, rough)
+        target = Target(pdf, cdf, support, centre, scale, max_panels, rough)
         if landmarks is not None:
             seeds = np.union1d(seeds, landmarks[np.isfinite(landmarks)].clip(*support))
         panels = _tabulate_from(target, seeds)

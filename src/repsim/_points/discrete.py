@@ -279,7 +279,7 @@ class Discrete(Stored):
     def _ppf_steps(self) -> _core.Steps:
         points, levels = self._staircase
         # Rounding must not hide a light last point from q = 1.
-        return _core.Steps(np.minimum(levels[:-1], 1 - 2.0**-53), points)
+        return _core.Steps(np.minimum(levels[:-1], 1 - 2.0**-53), points, adapt=False)
 
     def cdf(self, x: ArrayLike) -> Any:
         """Return the weight of the points that are at most x.
@@ -290,7 +290,8 @@ class Discrete(Stored):
         >>> repsim.Discrete([3, 1], [1, 3]).cdf([0, 1, 3])
         array([0.  , 0.75, 1.  ])
         """
-        return apply_steps(self._cdf_steps, x)
+        levels = self._cdf_steps.quick(x, None)
+        return apply_steps(self._cdf_steps, x) if levels is None else levels
 
     def ppf(self, q: ArrayLike) -> Any:
         """Return the least point of positive weight at which `cdf` reaches q.

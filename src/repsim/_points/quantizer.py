@@ -98,7 +98,7 @@ class Quantizer(Discrete):
 
     @cached
     def _code_type(self) -> Any:
-        return np.min_scalar_type(len(self) - 1).type
+        return np.min_scalar_type(len(self) - 1)
 
     @cached
     def _native(self) -> tuple[Any, ...]:
@@ -132,6 +132,11 @@ class Quantizer(Discrete):
         array([0, 1, 2, 3], dtype=uint8)
         """
         if self._points.ndim == 1:
+            if (
+                workers == 1
+                and (codes := self._cells.quick(x, self._code_type)) is not None
+            ):
+                return codes
             return apply_steps(self._cells, x, self._code_type, workers)
         rows = as_rows(x, "x", d := self._points.shape[1])
         codes, squared = nearest(rows.reshape(-1, d), self._points, workers)
@@ -168,6 +173,8 @@ class Quantizer(Discrete):
         """
         if self._points.ndim > 1:
             return self.decode(self.encode(x, workers=workers))
+        if workers == 1 and (points := self._cells.quick(x, None)) is not None:
+            return points
         return apply_steps(self._cells, x, workers=workers)
 
     def __repr__(self) -> str:

@@ -9,12 +9,8 @@ from repsim._checks import as_array, nan_error
 _BLOCK = 2**20
 
 
-def apply_steps(
-    steps: _core.Steps, x: Any, code: type | None = None, workers: int = 1
-) -> Any:
-    """Return the value of each x's step, or its number if a code type is given."""
-    if workers == 1 and (result := steps.quick(x, code)) is not None:
-        return result
+def apply_steps(steps: _core.Steps, x: Any, code: Any = None, workers: int = 1) -> Any:
+    """Return the value of each x's step, or its number if a dtype for codes is given."""
     kernel = steps.look_up if code is None else steps.encode
 
     def checked(values: Any, out: Any) -> None:

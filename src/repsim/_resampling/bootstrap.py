@@ -245,7 +245,7 @@ def _summarise(
             np.array(wanted[alternative]),
         )
         ends[(closed, *k)] = found
-    error = Summary.of(values).estimates()[2]
+    error = Summary.of(values).estimates()[1]
     return BootstrapResult(
         ConfidenceInterval(*map(plain, ends)), plain(error), distribution
     )

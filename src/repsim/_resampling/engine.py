@@ -47,7 +47,7 @@ def send_blocks(
 
 
 def warn_of_nan(summary: Summary, total: int) -> None:
-    if undefined := total - int(summary.estimates()[0].min()):
+    if undefined := total - summary.least_count:
         warn(
             f"the statistic is NaN for {undefined} of {total} resamples, as the skewness "
             "of equal values is; the summaries leave those out"

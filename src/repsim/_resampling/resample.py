@@ -6,8 +6,6 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from repsim._checks import MAX_DRAWS, MAX_ROWS, as_count, check_memory
 from repsim._points.discrete import Discrete
 from repsim._points.source import dimension
@@ -122,7 +120,6 @@ def resample(
         executor=executor,
         progress=progress,
     )
-    count, mean, std = summary.estimates()
     warn_of_nan(summary, n_resamples)
-    error = std / np.sqrt(np.maximum(count, 1))
-    return ResampleResult(plain(mean), plain(std), plain(error), values)
+    mean, std, error = map(plain, summary.estimates())
+    return ResampleResult(mean, std, error, values)

@@ -43,8 +43,15 @@ class Summary:
             merged.append((m + n, mean, math.hypot(p, q, gap * math.sqrt(m * share))))
         return Summary(tuple(merged), self.shape)
 
+    @property
+    def least_count(self) -> int:
+        return int(min(column[0] for column in self.columns))
+
     def estimates(self) -> tuple[Array, Array, Array]:
-        """Return the count, the mean and the standard deviation."""
-        count, mean, length = np.array(self.columns).T.reshape(3, *self.shape)
-        spread = length / np.sqrt(np.where(count > 1, count - 1, np.nan))
-        return count, np.where(count > 0, mean, np.nan), spread
+        """Return the mean, the standard deviation and the mean's standard error."""
+        rows = []
+        for n, centre, length in self.columns:
+            sd = length / math.sqrt(n - 1) if n > 1 else math.nan
+            rows.append((centre if n else math.nan, sd, sd / math.sqrt(n or 1)))
+        mean, spread, error = np.array(rows).T.reshape(3, *self.shape)
+        return mean, spread, error

@@ -33,6 +33,8 @@ typedef struct {
      * its bits inverted if the slot holds several. */
     const double *guide;
     double origin, scale, last_slot;
+    /* With a knee, slots are even in about sign(y) log(1 + |y| / knee), y = x - centre. */
+    double centre, knee;
 } rs_locator;
 
 typedef struct {
@@ -123,6 +125,16 @@ static inline int64_t rs_draw_one(const rs_table *table, uint64_t u)
     if (__builtin_expect((sum & (within | 0x80000000u)) < within, 1))
         return sum >> table->shift;
     return rs_search_seldom(table, (sum & 0x7fffffffu) >> table->shift, u);
+}
+
+/* The bits of a positive float rise with its logarithm. */
+static inline double rs_stretch(const rs_locator *locator, double x)
+{
+    union {
+        double value;
+        uint64_t bits;
+    } far = {__builtin_fabs(x - locator->centre) + locator->knee}, knee = {locator->knee};
+    return __builtin_copysign((double)((far.bits - knee.bits) >> 12), x - locator->centre);
 }
 
 static inline uint32_t rs_cell_in_slot(const rs_locator *locator, uint32_t slot, double x)
