@@ -14,7 +14,7 @@ from .race import RACES
 
 ROUNDS = 7
 SECONDS_A_TURN = 0.15
-SECONDS_IN_ALL = 6  # a contestant that has used this much sits out
+SECONDS_IN_ALL = 4  # a contestant that has used this much sits out
 
 
 def timed(function, calls):

@@ -132,6 +132,8 @@ def find_law(source: Any) -> LawForm | None:
     # A caller who holds one of SciPy's laws has already imported scipy.stats.
     if (stats := sys.modules.get("scipy.stats")) is None:
         return None
+    if source is stats.norm:
+        return normal_form()
     families = stats.rv_continuous, stats.rv_discrete
     if isinstance(source, families):
         return _classic_form(stats, source, (), {})

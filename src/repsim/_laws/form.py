@@ -36,6 +36,7 @@ class LawForm:
     table: tuple[Array, Array] | None = None  # of a discrete law off the integers
     known_power: float = math.inf  # of a tail that the panels would misjudge
     log_mass: float = 0.0  # of the density as the caller gave it
+    given_logpdf: Function | None = None  # that density, if it may differ from logpdf
 
     @classmethod
     def of_panels(cls, panels: Panels) -> "LawForm":
@@ -60,11 +61,13 @@ class LawForm:
     def to_z(self, x: Array) -> Array:
         return (x - self.loc) / self.scale
 
-    def log_density(self, x: Array, offset: float = 0.0) -> Array:
-        """Return the log density of X, plus an offset."""
+    def log_density(self, x: Array, as_given: bool = False) -> Array:
+        """Return the log density of X, normalised or as the caller gave it."""
+        if as_given and self.given_logpdf:
+            return self.given_logpdf(x)
         if self.loc == 0 and self.scale == 1:
-            return self.logpdf(x) + offset if offset else self.logpdf(x)
-        return self.logpdf(self.to_z(x)) + (offset - math.log(self.scale))
+            return self.logpdf(x)
+        return self.logpdf(self.to_z(x)) - math.log(self.scale)
 
     @cached
     def panels(self) -> Panels:

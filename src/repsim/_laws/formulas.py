@@ -37,20 +37,24 @@ class Formulas:
                 "or wrap it in np.vectorize"
             ) from error
         values = as_array(result, f"the result of {name}", allow="nan")
-        if values.shape not in ((), (x.size,)):
+        if values.shape == (x.size,):
+            return values.reshape(x.shape)
+        if values.ndim:
             raise ValueError(f"{name} must return one value for each value it is given")
-        return np.broadcast_to(values, x.size).reshape(x.shape)
+        return np.full(x.shape, values)
 
-    def logpdf(self, x: Array) -> Array:
-        """Return the log density as given, less `log_mass`."""
+    def given_logpdf(self, x: Array) -> Array:
         low, high = self.support
         if x.size and low < x.min() and x.max() < high:
-            return self._log_inside(x) - self.log_mass
+            return self._log_inside(x)
         inside = (x >= low) & (x <= high) & np.isfinite(x)
         out = np.full(x.shape, -np.inf)
         if inside.any():
-            out[inside] = self._log_inside(x[inside]) - self.log_mass
+            out[inside] = self._log_inside(x[inside])
         return out
+
+    def logpdf(self, x: Array) -> Array:
+        return self.given_logpdf(x) - self.log_mass
 
     def _log_inside(self, x: Array) -> Array:
         if "logpdf" in self.functions:
@@ -122,6 +126,7 @@ class Formulas:
         if self.has_density:
             self.log_mass += math.log(panels.total)
             form.pdf, form.logpdf, form.log_mass = self.pdf, self.logpdf, self.log_mass
+            form.given_logpdf = self.given_logpdf
         if "ppf" in self.functions and self.support == (-math.inf, math.inf):
             form.ppf = self.ppf
         return form

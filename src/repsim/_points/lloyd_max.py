@@ -98,7 +98,9 @@ def solve_law(form: LawForm, n: int, method: str, max_iter: int | None) -> Quant
     if not best.converged:
         advice = "raise max_iter" + ("" if newton else " or use method='newton'")
         trouble = f"mse_points stopped after {best.iterations} steps without converging; {advice}"
-    points = form.to_x(best.points + origin if origin else best.points)
+    points = best.points + origin if origin else best.points
+    if form.loc or form.scale != 1:
+        points = form.to_x(points)
     if (form.loc or origin) and not (points[1:] > points[:-1]).all():
         raise _too_narrow(n)
     if trouble:

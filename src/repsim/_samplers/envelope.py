@@ -21,9 +21,9 @@ class Envelope:
 
     def log_densities(self, x: Array) -> tuple[Array, Array]:
         with np.errstate(all="ignore"):
-            return self.target.log_density(
-                x, self.target.log_mass
-            ), self.proposal.log_density(x)
+            return self.target.log_density(x, as_given=True), self.proposal.log_density(
+                x
+            )
 
     def _clear_ratio(self, x: Array) -> Array:
         """Return the log ratio, or -inf where rounding or underflow would decide it."""

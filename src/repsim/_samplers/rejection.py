@@ -20,7 +20,7 @@ from repsim._samplers.inverse import InverseSampler
 from repsim._storage import Stored
 from repsim._types import Array, Key, Seed, Size
 
-_BATCH = 2**15
+_BATCH = 2**14  # its temporaries stay in the L2 cache
 _ROUNDING = 1e-9  # by which a log ratio may pass the bound
 _BASE_BUDGET, _BUDGET_A_DRAW = 10**7, 1000
 

@@ -163,6 +163,7 @@ def solve_joint(
         trainer.train(seed)[0],
         power_of_two(max(2**18, min(2**13 * n, 2**20), 512 * n)),
     )
+    converged = False
     for _ in range(10):
         sums = trainer.fresh_sums(centres[None], count)[0]
         masses, mse = sums[:, -2], sums[:, -1].sum()
