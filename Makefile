@@ -26,7 +26,7 @@ sweep: $(VENV)/with-test
 lint: $(VENV)/with-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint $(shell find src examples tests -name '*.pyx' -o -name '*.px[di]')
+	PATH="$(BIN):$$PATH" cython-lint $(shell find src examples tests -name '*.pyx' -o -name '*.px[di]')
 	$(BIN)/mypy
 
 docs: $(VENV)/with-docs
