@@ -26,7 +26,7 @@ class LawSupply:
     """Freshly scrambled Sobol' points through a law, less its centre."""
 
     def __init__(self, form: JointForm) -> None:
-        self.form, self.centre = form, form.centre
+        self.form = form
         tables: dict[int, Function] = {}
         for factor in form.factors:
             if id(factor) not in tables:
@@ -49,7 +49,6 @@ class DataSupply:
         self.weights = (
             np.full(len(self.rows), 1 / len(self.rows)) if weights is None else weights
         )
-        self.centre = np.zeros(self.rows.shape[1])  # moving the data would cost digits
         deviations, unit = data._centred()[1:]
         squares = ((deviations * (unit / unit.max())) ** 2).sum(axis=1)
         self.boost = (1 + squares / (squares @ self.weights or 1)) / 2
