@@ -132,6 +132,9 @@ def encode_in_rows(
 
 # _bindings/resample.pxi
 
+class StatisticList:
+    def __init__(self, pairs: list[tuple[int, float]]) -> None: ...
+
 def resample_rows(sampler: Sampler, key: StreamKey, block: int, out: Array) -> None: ...
 def resample_statistics(
     sampler: Sampler,
@@ -139,11 +142,11 @@ def resample_statistics(
     block: int,
     size: int,
     count: int,
-    statistics: NDArray[Any],
+    statistics: StatisticList,
     unit: float,
 ) -> Array: ...
 def row_statistics(
-    rows: Array, ascending: bool, statistics: NDArray[Any], unit: float
+    rows: Array, ascending: bool, statistics: StatisticList, unit: float
 ) -> Array: ...
 def mean_and_squares(x: Array) -> tuple[float, float]: ...
 def copy_and_summarise(x: Array, out: Array) -> tuple[float, float, float]: ...

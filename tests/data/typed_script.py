@@ -110,7 +110,8 @@ def resampling(x: Array) -> repsim.ResampleResult:
     assert_type(interval.confidence_interval, repsim.ConfidenceInterval)
     assert_type(interval.confidence_interval.low, Either)
     assert_type(repsim.mad(x, axis=None, scale="normal"), np.float64)
-    repsim.resample(x, "typo")  # type: ignore
+    repsim.resample(x, ["p2.5", "p97.5"])
+    repsim.resample(x, 95)  # type: ignore
     repsim.bootstrap(x, "mean", method="typo")  # type: ignore
     repsim.bootstrap(x, "mean", alternative="typo")  # type: ignore
     repsim.qn(x, scale="typo")  # type: ignore

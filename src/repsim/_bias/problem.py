@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from repsim._laws.univariate import UnivariateLaw
 from repsim._points.weighted_sample import WeightedSample
+from repsim._resampling.names import fractional_rank, traits_of
 from repsim._resampling.population import population_of_law
 from repsim._resampling.statistic import (
     CompiledStatistic,
@@ -107,7 +109,7 @@ def _breakdown_count(name: str, n: int) -> int:
     """Return how many of n values must be large to make a robust statistic large."""
     if name == "iqr":
         return (n - 1) // 4 + 1
-    if name in ("median", "mad", "qn", "sn"):
+    if name in ("mad", "qn", "sn"):
         return (n + 1) // 2
     assert name in ("hodges_lehmann", "shamos"), f"{name} needs a case here"
 
@@ -124,7 +126,7 @@ def _breakdown_count(name: str, n: int) -> int:
 
 def _moments_needed(name: str, n: int) -> float:
     """Return the p for which the statistic's variance needs E|X|^p; 0 if it needs none."""
-    if name in ("mean", "std"):
+    if name in ("mean", "sum", "std"):
         return 2
     if name == "var":
         return 4
@@ -134,13 +136,32 @@ def _moments_needed(name: str, n: int) -> float:
     return 2 / _breakdown_count(name, n)
 
 
+def _lacking_moment(name: str, n: int, law: UnivariateLaw) -> float | None:
+    """Return the order of a moment that the statistic's variance needs and the law lacks."""
+    percents = traits_of(name).percents
+    if len(percents) != 1:
+        order = _moments_needed(name, n)
+        return None if order == 0 or law.has_moment(order) else order
+
+    # A percentile is far below if the values up to its rank are, and likewise above. So
+    # the minimum of a Pareto sample has a variance where the maximum has none.
+    rank = fractional_rank(n, percents[0])
+    lower_order = 2 / (math.floor(rank) + 1)
+    upper_order = 2 / (n - math.ceil(rank))
+    if not law.has_moment(lower_order, "lower"):
+        return lower_order
+    if not law.has_moment(upper_order, "upper"):
+        return upper_order
+    return None
+
+
 def _require_finite_variance(
     statistic: CompiledStatistic, size: int, law: UnivariateLaw
 ) -> None:
     """Refuse named statistics whose mean would have no standard error."""
     for name in statistic.names:
-        order = _moments_needed(name, size)
-        if order > 0 and not law.has_moment(order):
+        order = _lacking_moment(name, size, law)
+        if order is not None:
             raise ValueError(
                 f"the {name} of {size} values has no finite variance under "
                 f"this law, whose moments of order {order:.3g} are not finite, so "

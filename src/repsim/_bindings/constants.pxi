@@ -13,14 +13,16 @@ from repsim._kernels.simd cimport (
 )
 from repsim.capi cimport REPSIM_CDF, REPSIM_LOGPDF, REPSIM_PDF, REPSIM_SF
 
-# The values in `statistics`, for resample_statistics and row_statistics.
+# The codes that a StatisticList takes.
 STATISTIC_CODES = {
     "mean": constants.MEAN,
+    "sum": constants.SUM,
     "var": constants.VAR,
     "std": constants.STD,
     "skewness": constants.SKEWNESS,
     "kurtosis": constants.KURTOSIS,
     "median": constants.MEDIAN,
+    "percentile": constants.PERCENTILE,
     "iqr": constants.IQR,
     "mad": constants.MAD,
     "hodges_lehmann": constants.HODGES_LEHMANN,

@@ -6,6 +6,7 @@ from cpython.pycapsule cimport (
 )
 from libc.stdint cimport int64_t, uint64_t
 
+from repsim._kernels.constants cimport NamedStatistic
 from repsim._kernels.resample cimport (
     SampleSource,
     StatisticsPlan,
@@ -28,18 +29,35 @@ def resample_rows(Sampler sampler, StreamKey key, uint64_t block, double[:, ::1]
         draw_resamples(&sampler.draws, &stream, size, count, &out[0, 0])
 
 
+cdef class StatisticList:
+    """Named statistics, from a pair for each: a code of STATISTIC_CODES, and a percent."""
+
+    cdef NamedStatistic* statistics
+    cdef int length
+    cdef list memory
+
+    def __init__(self, pairs):
+        self.memory = []
+        self.length = len(pairs)
+        self.statistics = <NamedStatistic*>reserve(
+            self.memory, self.length * sizeof(NamedStatistic)
+        )
+        for k, (code, percent) in enumerate(pairs):
+            self.statistics[k] = NamedStatistic(code=code, percent=percent)
+
+
 cdef object statistics_of_samples(
-    SampleSource* source, int64_t size, int64_t count, const int[::1] statistics, double unit
+    SampleSource* source, int64_t size, int64_t count, StatisticList wanted, double unit
 ):
     """Return an array with a row for each statistic and a column for each sample."""
-    cdef StatisticsPlan plan = plan_statistics(&statistics[0], len(statistics), size, unit)
-    # The extra value makes work[0] a valid index even if no workspace is needed.
-    cdef double[::1] work = empty(plan.work_length + 1)
-    cdef double[:, ::1] out = empty((len(statistics), count))
-    plan.work = &work[0]
+    cdef StatisticsPlan plan = plan_statistics(wanted.statistics, wanted.length, size, unit)
+    work = empty(plan.work_length) if plan.has_robust else None
+    out = empty((wanted.length, count))
+    cdef double* values = doubles(out)
+    plan.work = doubles(work)
     with nogil:
-        reduce_samples(source, &plan, count, &out[0, 0])
-    return out.base
+        reduce_samples(source, &plan, count, values)
+    return out
 
 
 def resample_statistics(
@@ -48,14 +66,14 @@ def resample_statistics(
     uint64_t block,
     int64_t size,
     int64_t count,
-    statistics,
+    StatisticList statistics,
     double unit,
 ):
     """Return statistics of `count` resamples, of `size` draws each, from a block's stream.
 
-    The result has a row for each statistic and a column for each resample. `statistics` is
-    an array of C ints from STATISTIC_CODES. `unit` is a power of two by which deviations are
-    multiplied, so that their fourth powers stay in range. The result is in the data's units.
+    The result has a row for each statistic and a column for each resample. `unit` is a
+    power of two by which deviations are multiplied, so that their fourth powers stay in range.
+    The result is in the data's units.
     """
     cdef rs_stream stream
     cdef SampleSource source = SampleSource(
@@ -65,7 +83,9 @@ def resample_statistics(
     return statistics_of_samples(&source, size, count, statistics, unit)
 
 
-def row_statistics(const double[:, ::1] rows, bint ascending, statistics, double unit):
+def row_statistics(
+    const double[:, ::1] rows, bint ascending, StatisticList statistics, double unit
+):
     """Return what `resample_statistics` does, for samples that are the rows of a matrix.
 
     `ascending` promises that each row is already sorted.

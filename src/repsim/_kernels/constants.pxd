@@ -7,17 +7,24 @@ from repsim._kernels.simd cimport RS_CACHE_LINE, RS_CHUNK, RS_MAX_VECTOR_LANES, 
 # statistics come before MEDIAN, and the statistics after MAD need a workspace.
 cdef enum:
     MEAN
+    SUM
     VAR
     STD
     SKEWNESS
     KURTOSIS
     MEDIAN
+    PERCENTILE
     IQR
     MAD
     HODGES_LEHMANN
     QN
     SN
     SHAMOS
+
+# A named statistic, as kernels take it.
+ctypedef struct NamedStatistic:
+    int code
+    double percent  # from 0 to 100, for PERCENTILE only
 
 cdef enum:
     # Each block of draws has its own random stream, so this is part of what a seed

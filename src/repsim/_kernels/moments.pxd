@@ -1,4 +1,4 @@
-# The mean, variance, skewness and kurtosis, from power sums of shifted data.
+# The mean, sum, variance, skewness and kurtosis, from power sums of shifted data.
 #
 # With d = (x - centre) unit, the power sums are S_k = sum of d^k. Then, for example,
 #
@@ -12,7 +12,7 @@
 from libc.math cimport NAN, sqrt
 from libc.stdint cimport int64_t
 
-from repsim._kernels.constants cimport KURTOSIS, MEAN, MEDIAN, SKEWNESS, STD, VAR
+from repsim._kernels.constants cimport KURTOSIS, MEAN, MEDIAN, SKEWNESS, STD, SUM, VAR
 from repsim._kernels.simd cimport RS_TILE, rs_simd
 
 cdef enum:
@@ -34,7 +34,7 @@ cdef inline bint is_moment(int statistic) noexcept nogil:
 
 cdef inline int moment_order(int statistic) noexcept nogil:
     """Return the `PowerSums.order` that a moment statistic needs."""
-    if statistic == MEAN:
+    if statistic == MEAN or statistic == SUM:
         return 1
     if statistic == VAR or statistic == STD:
         return 2
@@ -165,6 +165,9 @@ cdef inline void write_moment_statistic(
     if statistic == MEAN:
         for j in range(n_samples):
             out[j] = powers.centre[j] + powers.sums[0][j] / size * scale
+    elif statistic == SUM:
+        for j in range(n_samples):
+            out[j] = powers.centre[j] * size + powers.sums[0][j] * scale
     elif statistic == VAR:
         for j in range(n_samples):
             out[j] = squared_deviations(powers, j, inverse_size) * inverse_dof * scale * scale

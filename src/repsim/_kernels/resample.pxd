@@ -9,7 +9,14 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
-from repsim._kernels.constants cimport ALIGNMENT_PADDING, MEDIAN, TILED_SIZE_LIMIT, VECTOR_PADDING
+from repsim._kernels.constants cimport (
+    ALIGNMENT_PADDING,
+    MEDIAN,
+    PERCENTILE,
+    TILED_SIZE_LIMIT,
+    VECTOR_PADDING,
+    NamedStatistic,
+)
 from repsim._kernels.moments cimport (
     PowerSums,
     add_chunk,
@@ -20,10 +27,10 @@ from repsim._kernels.moments cimport (
     write_moment_statistic,
 )
 from repsim._kernels.robust cimport (
-    MedianBracket,
+    Bracket,
     robust_statistic,
     robust_workspace_length,
-    unsorted_median,
+    unsorted_quantile,
 )
 from repsim._kernels.select cimport quicksort
 from repsim._kernels.simd cimport RS_CHUNK, RS_TILE, rs_aligned, rs_simd, rs_stream
@@ -38,7 +45,7 @@ ctypedef struct SampleSource:
 
 # What to compute from each sample, and the memory in which to do it.
 ctypedef struct StatisticsPlan:
-    const int* statistics  # codes from constants.pxd
+    const NamedStatistic* statistics
     int n_statistics
     int64_t size  # of one sample
     double unit  # as in PowerSums
@@ -51,20 +58,21 @@ ctypedef struct StatisticsPlan:
 
 
 cdef inline StatisticsPlan plan_statistics(
-    const int* statistics, int n_statistics, int64_t size, double unit
+    const NamedStatistic* statistics, int n_statistics, int64_t size, double unit
 ) noexcept nogil:
     """Return a plan, whose `work` the caller must point at `work_length` doubles."""
     cdef int64_t padded_size = size + VECTOR_PADDING
     cdef int64_t scratch_length = padded_size  # enough for sorting
     cdef int order = 0
     cdef bint has_robust = False
-    cdef int k
+    cdef int k, code
     for k in range(n_statistics):
-        if is_moment(statistics[k]):
-            order = max(order, moment_order(statistics[k]))
+        code = statistics[k].code
+        if is_moment(code):
+            order = max(order, moment_order(code))
         else:
             has_robust = True
-            scratch_length = max(scratch_length, robust_workspace_length(statistics[k], size))
+            scratch_length = max(scratch_length, robust_workspace_length(code, size))
     cdef int64_t work_length = padded_size + scratch_length if has_robust else 0
     return StatisticsPlan(
         statistics=statistics,
@@ -138,10 +146,11 @@ cdef inline void write_robust_statistics(
     const StatisticsPlan* plan, double* out, int64_t stride
 ) noexcept nogil:
     """Write statistic k of the sorted sample in `plan.work` to out[k stride], if it is robust."""
-    cdef int k, statistic
+    cdef NamedStatistic statistic
+    cdef int k
     for k in range(plan.n_statistics):
         statistic = plan.statistics[k]
-        if not is_moment(statistic):
+        if not is_moment(statistic.code):
             out[k * stride] = robust_statistic(statistic, plan.work, plan.size, scratch_space(plan))
 
 
@@ -198,12 +207,13 @@ cdef inline void read_long_sample(
 
 
 cdef inline void write_robust_of_long_sample(
-    const StatisticsPlan* plan, bint ascending, MedianBracket* bracket, double* out, int64_t stride
+    const StatisticsPlan* plan, bint ascending, Bracket* bracket, double* out, int64_t stride
 ) noexcept nogil:
     """Like `write_robust_statistics`, for a sample that need not be `ascending`."""
-    if plan.n_statistics == 1 and plan.statistics[0] == MEDIAN:
-        # The median alone is found by selection, which is cheaper than sorting.
-        out[0] = unsorted_median(plan.work, plan.size, scratch_space(plan), bracket)
+    cdef NamedStatistic first = plan.statistics[0]
+    if plan.n_statistics == 1 and first.code in (MEDIAN, PERCENTILE):
+        # A quantile alone is found by selection, which is cheaper than sorting.
+        out[0] = unsorted_quantile(first, plan.work, plan.size, scratch_space(plan), bracket)
         return
     if not ascending:
         quicksort(plan.work, plan.size, scratch_space(plan))
@@ -216,7 +226,7 @@ cdef inline void reduce_samples(
     """Write the statistics of `count` samples, with one row of `out` for each statistic."""
     cdef double storage[RS_CHUNK + ALIGNMENT_PADDING]
     cdef double* buffer = <double*>rs_aligned(storage)
-    cdef MedianBracket bracket = MedianBracket(low=INFINITY, high=-INFINITY)  # empty
+    cdef Bracket bracket = Bracket(low=INFINITY, high=-INFINITY)  # empty
     cdef PowerSums powers
     cdef double* group_out
     cdef int64_t done = 0
@@ -238,7 +248,7 @@ cdef inline void reduce_samples(
                         plan, source.ascending, &bracket, group_out + j, count
                     )
         for k in range(plan.n_statistics):
-            statistic = plan.statistics[k]
+            statistic = plan.statistics[k].code
             if is_moment(statistic):
                 write_moment_statistic(
                     &powers, statistic, plan.size, n_samples, group_out + k * count

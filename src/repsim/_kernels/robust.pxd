@@ -1,5 +1,6 @@
 # Robust estimators of location and scale, without their consistency factors.
 #
+#     percentile p    the value at the rank p (n - 1) / 100, interpolated as in NumPy
 #     IQR             the third quartile minus the first, interpolated as in NumPy
 #     MAD             the median of |x_i - median|
 #     Hodges-Lehmann  the median of (x_i + x_j) / 2 over i <= j
@@ -10,8 +11,8 @@
 # Qn and Sn: Rousseeuw and Croux (1993), "Alternatives to the median absolute deviation",
 # Journal of the American Statistical Association 88, 1273-1283.
 #
-# x is ascending, except in `unsorted_median`. Ranks count from 0.
-from libc.math cimport INFINITY, NAN, isnan
+# x is ascending, except in `unsorted_quantile`. Ranks count from 0.
+from libc.math cimport INFINITY, NAN, isinf, isnan
 from libc.stdint cimport int64_t
 
 from repsim._kernels.constants cimport (
@@ -19,10 +20,12 @@ from repsim._kernels.constants cimport (
     IQR,
     MAD,
     MEDIAN,
+    PERCENTILE,
     QN,
     SHAMOS,
     SN,
     VECTOR_PADDING,
+    NamedStatistic,
 )
 from repsim._kernels.pairs cimport (
     DIFFERENCES,
@@ -35,8 +38,8 @@ from repsim._kernels.pairs cimport (
 from repsim._kernels.select cimport OrderStatistic, quickselect
 from repsim._kernels.simd cimport rs_simd
 
-# The range of the middle values of earlier samples.
-ctypedef struct MedianBracket:
+# The range of the values that were selected from earlier samples.
+ctypedef struct Bracket:
     double low
     double high
 
@@ -56,38 +59,53 @@ cdef inline double sorted_median(const double* x, int64_t n) noexcept nogil:
     return midpoint(x[(n - 1) // 2], x[n // 2])
 
 
-cdef inline double unsorted_median(
-    double* x, int64_t n, double* scratch, MedianBracket* bracket
-) noexcept nogil:
-    """Return the median of x, which it destroys. The arrays are as in `quickselect`.
+cdef inline double interpolate(double low, double high, double fraction) noexcept nogil:
+    """Return the value that lies a fraction of the way from low to high."""
+    if isinf(high - low):
+        return low * (1 - fraction) + high * fraction
+    return low + (high - low) * fraction
 
-    Samples from one law have medians that are close together. So one pass keeps only the
-    values within the bracket of the earlier medians, and the selection runs on those few.
-    If the median is not among them, it runs on all of x, and the bracket is widened.
+
+cdef inline double fractional_rank(int64_t n, double percent) noexcept nogil:
+    """Return the rank of a percentile. Dividing last keeps a whole rank whole."""
+    return (n - 1) * percent / 100
+
+
+cdef inline double sorted_percentile(const double* x, int64_t n, double percent) noexcept nogil:
+    cdef double rank = fractional_rank(n, percent)
+    cdef int64_t i = <int64_t>rank
+    if i == rank:
+        return x[i]
+    return interpolate(x[i], x[i + 1], rank - i)
+
+
+cdef inline double unsorted_quantile(
+    NamedStatistic statistic, double* x, int64_t n, double* scratch, Bracket* bracket
+) noexcept nogil:
+    """Return the median or a percentile of x, which it destroys. See `quickselect` for the arrays.
+
+    Samples from one law have quantiles that are close together. So one pass keeps only the
+    values within the bracket of the earlier ones, and the selection runs on those few.
+    If the quantile is not among them, it runs on all of x, and the bracket is widened.
     """
-    cdef int64_t lower_rank = (n - 1) // 2
-    cdef int64_t upper_rank = n // 2
+    cdef double rank = fractional_rank(n, 50 if statistic.code == MEDIAN else statistic.percent)
+    cdef int64_t lower_rank = <int64_t>rank
+    cdef bint is_whole = lower_rank == rank
+    cdef int64_t upper_rank = lower_rank if is_whole else lower_rank + 1
     cdef int64_t n_below
     cdef int64_t n_kept = rs_simd.keep_between(x, n, bracket.low, bracket.high, scratch, &n_below)
-    cdef OrderStatistic middle
+    cdef OrderStatistic found
     if n_below <= lower_rank and upper_rank < n_below + n_kept:
-        middle = quickselect(scratch, n_kept, lower_rank - n_below, x)
+        found = quickselect(scratch, n_kept, lower_rank - n_below, x)
     else:
-        middle = quickselect(x, n, lower_rank, scratch)
-        bracket.low = min(bracket.low, middle.value)
-        bracket.high = max(bracket.high, middle.successor)
-    if n % 2 == 1:
-        return middle.value
-    return midpoint(middle.value, middle.successor)
-
-
-cdef inline double quartile(const double* x, int64_t n, int k) noexcept nogil:
-    """Return quartile k, which is the value at the fractional index k (n - 1) / 4."""
-    cdef int64_t i = k * (n - 1) // 4
-    cdef int64_t remainder = k * (n - 1) % 4
-    if remainder == 0:
-        return x[i]
-    return x[i] + (x[i + 1] - x[i]) * (remainder / 4.0)
+        found = quickselect(x, n, lower_rank, scratch)
+        bracket.low = min(bracket.low, found.value)
+        bracket.high = max(bracket.high, found.value if is_whole else found.successor)
+    if is_whole:
+        return found.value
+    if statistic.code == MEDIAN:
+        return midpoint(found.value, found.successor)
+    return interpolate(found.value, found.successor, rank - lower_rank)
 
 
 cdef inline double median_abs_deviation(const double* x, int64_t n) noexcept nogil:
@@ -159,21 +177,24 @@ cdef inline double pair_median(
 
 
 cdef inline double robust_statistic(
-    int statistic, const double* x, int64_t n, double* work
+    NamedStatistic statistic, const double* x, int64_t n, double* work
 ) noexcept nogil:
-    """Return the statistic with this code. `robust_workspace_length` sizes `work`."""
-    if statistic == MEDIAN:
+    """Return any statistic but a moment. `robust_workspace_length` sizes `work`."""
+    cdef int code = statistic.code
+    if code == MEDIAN:
         return sorted_median(x, n)
-    if statistic == IQR:
-        return quartile(x, n, 3) - quartile(x, n, 1)
-    if statistic == MAD:
+    if code == PERCENTILE:
+        return sorted_percentile(x, n, statistic.percent)
+    if code == IQR:
+        return sorted_percentile(x, n, 75) - sorted_percentile(x, n, 25)
+    if code == MAD:
         return median_abs_deviation(x, n)
-    if statistic == SN:
+    if code == SN:
         return sn(x, n, work)
-    if statistic == QN:
+    if code == QN:
         return qn(x, n, work)
-    if statistic == HODGES_LEHMANN:
+    if code == HODGES_LEHMANN:
         return pair_median(x, n, WALSH_AVERAGES, work)
-    if statistic == SHAMOS:
+    if code == SHAMOS:
         return pair_median(x, n, DIFFERENCES, work)
     return NAN  # a code that has no branch here

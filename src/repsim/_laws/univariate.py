@@ -139,13 +139,20 @@ class UnivariateLaw:
             return self.lattice.panels
         return None
 
-    def has_moment(self, order: float) -> bool:
-        """Return whether E|X|^order is finite. This is decided here and nowhere else."""
+    def has_moment(
+        self, order: float, side: Literal["lower", "upper"] | None = None
+    ) -> bool:
+        """Return whether E|X|^order is finite, or the part of it from one side.
+
+        This is decided here and nowhere else.
+        """
         if order >= self.known_tail_power:
             return False
         panels = self._tail_panels
         if panels is None:
             return True
+        if side is not None:
+            return order < getattr(panels.tails, side).moment_limit
         return all(order < tail.moment_limit for tail in panels.tails)
 
     def check_tails(self, order: int, size: float) -> bool:

@@ -24,7 +24,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from repsim._resampling.engine import resamples_per_block
-from repsim._resampling.statistic import STATISTICS, CheckedStatistic, CompiledStatistic
+from repsim._resampling.names import traits_of
+from repsim._resampling.statistic import CheckedStatistic, CompiledStatistic
 from repsim._utils.blocks import run_blocks
 from repsim._utils.types import Array, StatisticName
 
@@ -75,7 +76,7 @@ def _jackknife_moment(x: Array, name: StatisticName, scale: float) -> Array:
     # Subtracting one of the values first keeps the digits of data far from zero.
     deviations = (x - x[0]) * scale
     deviations -= deviations.mean()
-    if name == "mean":
+    if name in ("mean", "sum"):
         return -deviations
     values = _central_moment_of_others(deviations, name)
 
@@ -155,11 +156,11 @@ def _jackknife(
     if isinstance(statistic, CompiledStatistic):
         (name,) = statistic.names
         (sample,) = samples
-        if STATISTICS[name].is_moment:
+        if traits_of(name).order:
             return [_jackknife_moment(sample, name, statistic.scale)]
         if name == "median":
             return [_jackknife_median(sample)]
-        if len(sample) - 1 < STATISTICS[name].least_size:
+        if len(sample) - 1 < traits_of(name).least_size:
             return [np.full(len(sample), np.nan)]
 
     positions = range(len(samples))

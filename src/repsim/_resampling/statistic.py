@@ -9,60 +9,18 @@ import inspect
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias, get_args
+from functools import lru_cache
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from repsim import _core
+from repsim._resampling.names import as_name, traits_of
 from repsim._resampling.native import find_native
 from repsim._utils.scaling import power_of_two_unit
 from repsim._utils.types import Array, Statistic, StatisticName, StreamKey
-from repsim._utils.validation import as_array, as_choice, check_memory
-
-
-class StatisticTraits(NamedTuple):
-    """What the Python side must know of a named statistic.
-
-    Attributes
-    ----------
-    least_size : int
-        The smallest sample for which it is defined.
-    is_moment : bool
-        Whether it is a function of the sums of the first four powers of the values.
-    work_bytes : int
-        The kernel's work space for each value of a sample.
-    """
-
-    least_size: int
-    is_moment: bool
-    work_bytes: int
-
-
-# Moments are summed as the values are drawn, and need no work space. Sorting needs the
-# sample and a buffer as long. Selecting among pairs needs seven values in place of that
-# buffer.
-_SORT_BYTES = 2 * 8
-_PAIR_BYTES = 8 * 8
-
-# A new statistic also needs its name in `StatisticName`, and a code in the kernel.
-STATISTICS: dict[StatisticName, StatisticTraits] = {
-    "mean": StatisticTraits(least_size=1, is_moment=True, work_bytes=0),
-    "var": StatisticTraits(least_size=2, is_moment=True, work_bytes=0),
-    "std": StatisticTraits(least_size=2, is_moment=True, work_bytes=0),
-    "skewness": StatisticTraits(least_size=2, is_moment=True, work_bytes=0),
-    "kurtosis": StatisticTraits(least_size=2, is_moment=True, work_bytes=0),
-    "median": StatisticTraits(least_size=1, is_moment=False, work_bytes=_SORT_BYTES),
-    "iqr": StatisticTraits(least_size=1, is_moment=False, work_bytes=_SORT_BYTES),
-    "mad": StatisticTraits(least_size=1, is_moment=False, work_bytes=_SORT_BYTES),
-    "hodges_lehmann": StatisticTraits(
-        least_size=1, is_moment=False, work_bytes=_PAIR_BYTES
-    ),
-    "qn": StatisticTraits(least_size=2, is_moment=False, work_bytes=_PAIR_BYTES),
-    "sn": StatisticTraits(least_size=1, is_moment=False, work_bytes=_PAIR_BYTES),
-    "shamos": StatisticTraits(least_size=2, is_moment=False, work_bytes=_PAIR_BYTES),
-}
-_NAMES: tuple[StatisticName, ...] = get_args(StatisticName)
+from repsim._utils.validation import as_array, check_memory
 
 # Between these spreads, fourth powers lie within 1e±120. That leaves float64 a wide
 # margin for a spread that is only a rough guess, so no scaling is needed.
@@ -94,6 +52,19 @@ def draw_resamples(
     return rows
 
 
+@lru_cache
+def kernel_statistics(names: tuple[StatisticName, ...]) -> _core.StatisticList:
+    """Return checked names in the form that the kernels take."""
+    pairs = []
+    for name in names:
+        if name in _core.STATISTIC_CODES:
+            pairs.append((_core.STATISTIC_CODES[name], 0.0))
+        else:
+            (percent,) = traits_of(name).percents
+            pairs.append((_core.STATISTIC_CODES["percentile"], percent))
+    return _core.StatisticList(pairs)
+
+
 @dataclass(frozen=True)
 class CompiledStatistic:
     """One named statistic, or a sequence of them, of a single sample.
@@ -114,13 +85,11 @@ class CompiledStatistic:
     shape: tuple[int, ...] = ()
     scale: float = 1.0
 
-    def _codes(self) -> NDArray[np.intc]:
-        return np.array([_core.STATISTIC_CODES[name] for name in self.names], np.intc)
-
     def __call__(self, *samples: Array, ascending: bool = False) -> Array:
         """Return the statistic of each row. `ascending` promises that rows are sorted."""
         (rows,) = samples
-        by_name = _core.row_statistics(rows, ascending, self._codes(), self.scale)
+        wanted = kernel_statistics(self.names)
+        by_name = _core.row_statistics(rows, ascending, wanted, self.scale)
         return by_name.T if self.shape else by_name[0]
 
     def of_draws(
@@ -128,7 +97,7 @@ class CompiledStatistic:
     ) -> Array:
         """Return the statistic of the samples of `draw_resamples`, without storing them."""
         by_name = _core.resample_statistics(
-            sampler, key, block, size, count, self._codes(), self.scale
+            sampler, key, block, size, count, kernel_statistics(self.names), self.scale
         )
         return by_name.T if self.shape else by_name[0]
 
@@ -210,16 +179,6 @@ def as_python_statistic(function: Callable[..., Any]) -> PythonStatistic:
     return PythonStatistic(function, vectorized)
 
 
-def _as_name(given: object, size: int) -> StatisticName:
-    """Check a name, and that a sample of this size is not too small or large for it."""
-    name = as_choice(given, "statistic", _NAMES)
-    traits = STATISTICS[name]
-    if size < traits.least_size:
-        raise ValueError(f"{name} needs a size of at least {traits.least_size}")
-    check_memory(size * traits.work_bytes, "size")
-    return name
-
-
 def as_statistic(
     statistic: Statistic, size: int, spread: float = 1.0
 ) -> CheckedStatistic:
@@ -233,8 +192,8 @@ def as_statistic(
 
     scale = _overflow_safe_scale(spread)
     if isinstance(statistic, str):
-        return CompiledStatistic((_as_name(statistic, size),), shape=(), scale=scale)
+        return CompiledStatistic((as_name(statistic, size),), shape=(), scale=scale)
     if not isinstance(statistic, Sequence) or not statistic:
         raise TypeError("statistic must be a name, a sequence of names or a callable")
-    names = tuple(_as_name(name, size) for name in statistic)
+    names = tuple(as_name(name, size) for name in statistic)
     return CompiledStatistic(names, shape=(len(names),), scale=scale)

@@ -1,7 +1,7 @@
 """The types of arguments and results."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, Literal, Protocol, SupportsFloat, TypeAlias
+from typing import TYPE_CHECKING, Any, Protocol, SupportsFloat, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -123,20 +123,8 @@ class _LowLevelCallable(Protocol):
     def user_data(self) -> Any: ...
 
 
-StatisticName: TypeAlias = Literal[
-    "mean",
-    "var",
-    "std",
-    "skewness",
-    "kurtosis",
-    "median",
-    "iqr",
-    "mad",
-    "hodges_lehmann",
-    "qn",
-    "sn",
-    "shamos",
-]
+# No Literal could list every percentile, so a misspelt name shows only at run time.
+StatisticName: TypeAlias = str
 Statistic: TypeAlias = (
     StatisticName | Sequence[StatisticName] | Callable[..., Any] | _LowLevelCallable
 )
