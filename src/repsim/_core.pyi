@@ -14,6 +14,7 @@ DRAWS_PER_BLOCK: int
 MAX_ROWS: int
 MAX_POINTS: int
 MAX_TILED_SIZE: int
+ARRAY_PADDING: int
 MAX_NEWTON_STEPS: int
 PANEL_TOLERANCE: float
 PANEL_NODE_INSET: float
@@ -152,6 +153,15 @@ def mean_and_squares(x: Array) -> tuple[float, float]: ...
 def copy_and_summarise(x: Array, out: Array) -> tuple[float, float, float]: ...
 def capsule_contents(capsule: object) -> tuple[int, int]: ...
 def call_on_rows(function: int, takes_data: bool, data: int, rows: Array) -> Array: ...
+
+# _bindings/bootstrap.pxi
+
+def add_draws(
+    table: Array, n_rows: int, n_draws: Indices, key: StreamKey, sums: Array
+) -> None: ...
+def rank_correlations(
+    x: NDArray[np.int32], y: NDArray[np.int32], n_levels: int
+) -> Array: ...
 
 # _bindings/kde.pxi
 

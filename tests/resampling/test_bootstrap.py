@@ -9,7 +9,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from repsim import bootstrap, mad, qn, resample
-from repsim._resampling.jackknife import acceleration
 from repsim._resampling.statistic import PythonStatistic
 
 
@@ -151,15 +150,12 @@ def test_millions_of_values(rng, statistic):
     assert peak < 9 * x.nbytes and 1e-3 < high - low < 5e-3
 
 
-def test_the_grouped_jackknife_of_a_long_sorted_sample(rng):
+def test_the_grouped_jackknife_of_a_long_sorted_sample(rng, acceleration):
     """Neighbours in sorted data are alike, so groups of them would overstate the skew."""
     x = np.sort(rng.lognormal(0, 1.5, size=20_001))
     deviations = x - x.mean()
     exact = (deviations**3).sum() / (6 * (deviations**2).sum() ** 1.5)
-    grouped = acceleration(
-        [x], PythonStatistic(np.average, vectorized=True), False, rng, 1
-    )
-    assert_allclose(grouped, exact, rtol=0.03)
+    assert_allclose(acceleration(x, np.average), exact, rtol=0.03)
 
 
 def exact_bca_of_a_mean(counts):
@@ -296,7 +292,7 @@ def test_missing_values_are_refused_for_a_callable_too(data):
         (([1, 2], [1, 2, 3]), {"paired": True}, "same length"),
         ([1, 2], {"confidence_level": 95}, "below 1"),
         ([1, 2], {"method": "student"}, "method"),
-        ((np.ones((2, 2)),), {}, "shape"),
+        ((np.ones((2, 2)),), {"axis": 2}, "shape"),
     ],
 )
 def test_bad_arguments(data, options, words):

@@ -22,6 +22,7 @@ from repsim._laws.interpolation import interpolate_density
 from repsim._laws.panels import Panels
 from repsim._laws.univariate import UnivariateLaw
 from repsim._samplers.quantile_table import tabulate_quantiles
+from repsim._utils.random import block_generator
 from repsim._utils.sobol import SobolNet
 from repsim._utils.types import Array, Indices, StreamKey
 
@@ -137,7 +138,7 @@ class Bisection:
         jitter_stream = 2 * block + 1
 
         # There is a row for each step of the bisection, and a column for each sample.
-        fractions = net.scrambled(np.random.default_rng([*key, block]))
+        fractions = net.scrambled(block_generator(key, block))
         _jitter(fractions[:_JITTERED_DIMENSIONS], key, jitter_stream)
         n_dimensions, count = fractions.shape
         if n_dimensions < self._size:

@@ -25,7 +25,7 @@ from repsim._resampling.statistic import as_statistic
 from repsim._utils.blocks import run_blocks
 from repsim._utils.results import as_result
 from repsim._utils.types import Array, ArrayLike, Count, FloatOrArray, StatisticName
-from repsim._utils.validation import as_array, as_choice, as_count
+from repsim._utils.validation import ANY_RANK, as_array, as_choice, as_count
 
 Scaling: TypeAlias = Literal["raw", "normal", "unbiased"]
 _SCALINGS: tuple[Scaling, ...] = get_args(Scaling)
@@ -39,8 +39,6 @@ NORMAL_FACTORS: dict[StatisticName, float] = {
     "sn": 1.19259855312321,  # 1 / s, where Phi(q + s) - Phi(q - s) = 1/2 at a quartile q
     "shamos": _MAD_FACTOR / math.sqrt(2),
 }
-
-_ANY_RANK = range(1, 65)  # NumPy allows 64 axes
 
 
 class _FactorTable(TypedDict):
@@ -78,7 +76,7 @@ def _robust_scale(
 ) -> FloatOrArray:
     """Check the arguments, and return the scaled statistic of each sample along `axis`."""
     as_choice(scale, "scale", _SCALINGS)
-    array = as_array(x, "x", ndim=_ANY_RANK)
+    array = as_array(x, "x", ndim=ANY_RANK)
     if axis is None:
         array = array.ravel()
         axis = 0

@@ -190,6 +190,11 @@ cdef extern from "simd.h" nogil:
             double* sums,
         ) noexcept nogil
 
+        # Add the rows index[i] of a table to sums. RS_MAX_VECTOR_LANES values follow the table.
+        void add_rows(
+            const double* table, int64_t width, const uint32_t* index, int64_t count, double* sums
+        ) noexcept nogil
+
         # Move the values below the pivot to the front of x, and return their number. Those
         # above it go to `above`, which holds n + RS_MAX_VECTOR_LANES. x holds no NaN.
         int64_t partition_around(

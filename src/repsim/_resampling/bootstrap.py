@@ -1,54 +1,51 @@
 """Bootstrap confidence intervals, called as SciPy's are.
 
-The samples are read by `samples.py` and resampled by `engine.py`. `intervals.py` turns
-the statistic's values into an interval, for which BCa also needs `jackknife.py`.
+`question.py` checks the samples and the statistic, `design.py` chooses how to resample
+them, and `engine.py` runs that. `intervals.py` turns the statistic's values into an
+interval, for which BCa also needs `jackknife.py`.
 """
 
 from __future__ import annotations
 
-import dataclasses
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal, Protocol, get_args
 
 import numpy as np
-from numpy.typing import NDArray
 
-from repsim._points.weighted_sample import WeightedSample
-from repsim._resampling.engine import (
-    AnyResampler,
-    Resampler,
-    RowResampler,
-    run_resampler,
-)
+from repsim._resampling.dependence import block_lengths
+from repsim._resampling.design import Contrast, Design
+from repsim._resampling.engine import fill_distribution, warn_of_nan
 from repsim._resampling.intervals import (
     Alternative,
     IntervalMethod,
     confidence_interval,
 )
-from repsim._resampling.jackknife import acceleration
-from repsim._resampling.population import half_range
+from repsim._resampling.question import Question, as_design
 from repsim._resampling.results import BootstrapResult
-from repsim._resampling.samples import as_samples
-from repsim._resampling.statistic import (
-    CheckedStatistic,
-    CompiledStatistic,
-    as_python_statistic,
-    as_statistic,
-    is_python_function,
-)
+from repsim._resampling.statistic import resamples_first
 from repsim._resampling.summary import Summary
-from repsim._utils.random import as_generator, draw_key
+from repsim._utils.blocks import count_workers
+from repsim._utils.progress import progress_bar
+from repsim._utils.random import as_generator
 from repsim._utils.results import as_result
-from repsim._utils.types import ArrayLike, Count, Number, Seed, Statistic
-from repsim._utils.validation import as_choice, as_count, as_number, as_repetitions
+from repsim._utils.types import Array, ArrayLike, Count, Number, Seed, Statistic
+from repsim._utils.validation import (
+    ANY_RANK,
+    as_array,
+    as_choice,
+    as_number,
+    as_repetitions,
+    check_memory,
+)
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 _METHODS: tuple[IntervalMethod, ...] = get_args(IntervalMethod)
 _ALTERNATIVES: tuple[Alternative, ...] = get_args(Alternative)
-# No NumPy array has more axes than this.
-_MAX_AXES = 64
+# A standard error needs this many.
+_LEAST_RESAMPLES = 2
 
 
 class _EarlierResult(Protocol):
@@ -58,16 +55,21 @@ class _EarlierResult(Protocol):
     def bootstrap_distribution(self) -> ArrayLike: ...
 
 
-def _as_method(method: object) -> IntervalMethod:
-    """Check the method. As in SciPy, its case does not matter."""
-    if isinstance(method, str):
-        method = method.lower()
-    return as_choice(method, "method", _METHODS)
+class _OptionError(TypeError, ValueError):
+    """An option of the wrong type: a TypeError in this library, and a ValueError in SciPy."""
 
 
-def _check_axis(axis: Count) -> None:
-    if as_count(axis, "axis", low=-_MAX_AXES) not in (0, -1):
-        raise ValueError(f"samples must be one-dimensional, so axis cannot be {axis}")
+def _lower_case(choice: object) -> object:
+    """As in SciPy, the case of a method or an alternative does not matter."""
+    return choice.lower() if isinstance(choice, str) else choice
+
+
+def _as_flag(flag: Any, name: str) -> bool | None:
+    if flag is None:
+        return None
+    if np.ndim(flag) or flag not in (True, False):
+        raise TypeError(f"{name} must be True or False, not {flag!r}")
+    return bool(flag)
 
 
 def _as_confidence_level(confidence_level: Number) -> float:
@@ -77,6 +79,21 @@ def _as_confidence_level(confidence_level: Number) -> float:
     return level
 
 
+def _seed_of(legacy: np.random.RandomState) -> Seed:
+    """Return a seed from a legacy generator, which advances so that the next call differs.
+
+    In SciPy `RandomState(k)` gives what the seed k does, so an unused one stands for k.
+    """
+    state: Any = legacy.get_state(legacy=False)
+    drawn = legacy.randint(2**32, size=4, dtype=np.uint32)
+    if state["bit_generator"] != "MT19937":
+        return drawn
+    # That generator's first word is its seed, until the first draw.
+    seed = int(state["state"]["key"][0])
+    fresh = np.random.RandomState(seed).randint(2**32, size=4, dtype=np.uint32)
+    return seed if np.array_equal(drawn, fresh) else drawn
+
+
 def _choose_generator(rng: Seed, random_state: Seed) -> np.random.Generator:
     """Return a generator from whichever of the two arguments was given."""
     if random_state is None:
@@ -84,55 +101,51 @@ def _choose_generator(rng: Seed, random_state: Seed) -> np.random.Generator:
     if rng is not None:
         raise TypeError("pass rng or random_state, not both")
     if isinstance(random_state, np.random.RandomState):
-        # Drawing a seed of 128 bits advances the state, so that the next call differs.
-        return as_generator(random_state.randint(2**32, size=4, dtype=np.uint32))
+        return as_generator(_seed_of(random_state))
     return as_generator(random_state)
 
 
-def _as_statistic_of_samples(
-    statistic: Statistic,
-    samples: list[NDArray[Any]],
-    vectorized: bool | None,
-    batch: Number | None,
-) -> CheckedStatistic:
-    """Check the statistic. `vectorized` and `batch` apply only to a Python function."""
-    if len(samples) == 1 and not is_python_function(statistic):
-        (sample,) = samples
-        spread = half_range(sample.min(), sample.max())
-        return as_statistic(statistic, len(sample), spread)
-    if not callable(statistic):
-        raise TypeError(
-            f"data holds {len(samples)} samples, so statistic must be a function of "
-            "them all; for one sample, pass an array of shape (n,)"
+def _earlier_values(result: _EarlierResult | None, shape: tuple[int, ...]) -> Array:
+    """Return the distribution of an earlier result, for a statistic of this shape."""
+    if result is None:
+        return np.empty((*shape, 0))
+    if not hasattr(result, "bootstrap_distribution"):
+        raise _OptionError(
+            "bootstrap_result must be the result of an earlier bootstrap"
         )
-    function = as_python_statistic(statistic)
-    if vectorized is not None:
-        function = dataclasses.replace(function, vectorized=vectorized)
-    if batch is not None:
-        function = dataclasses.replace(function, batch=as_repetitions(batch, "batch"))
-    return function
+    values = as_array(result.bootstrap_distribution, "bootstrap_result", allow="nan")
+    if values.ndim == 0 or values.shape[:-1] != shape:
+        raise ValueError(
+            f"bootstrap_result has a distribution of shape {values.shape}, which does not "
+            f"suit a statistic of shape {shape}"
+        )
+    return values
 
 
-def _make_resampler(
-    samples: list[NDArray[Any]],
-    statistic: CheckedStatistic,
-    paired: bool,
-    rng: np.random.Generator,
-) -> AnyResampler:
-    """Return what computes the statistic of resamples as large as the samples."""
-    # A single float64 sample is drawn by value, which is faster than by row number.
-    first = samples[0]
-    is_single_float = len(samples) == 1 and first.dtype == np.float64
-    if is_single_float or isinstance(statistic, CompiledStatistic):
-        return Resampler(WeightedSample(first), statistic, len(first), draw_key(rng))
-
-    n_streams = 1 if paired else len(samples)
-    return RowResampler(
-        arrays=tuple(samples),
-        statistic=statistic,
-        sizes=tuple(len(sample) for sample in samples),
-        keys=tuple(draw_key(rng) for _ in range(n_streams)),
-    )
+def _resample(
+    design: Design,
+    n_resamples: int,
+    workers: int,
+    executor: Executor | None,
+    progress: bool,
+) -> Array:
+    """Return the design's value for each of so many resamples, along the last axis."""
+    n_arms = len(design.arms)
+    shape = (*design.arms[0].estimate.shape, n_resamples)
+    # The contrast, or the sorted copy for the interval, is one more array.
+    check_memory(8 * (n_arms + 1) * math.prod(shape), "n_resamples")
+    by_arm = [np.empty(shape) for _ in design.arms]
+    if n_resamples:
+        with progress_bar(progress, n_arms * n_resamples, "resamples") as advance_bar:
+            for arm, values in zip(design.arms, by_arm, strict=True):
+                fill_distribution(
+                    arm.resampler(shares_rows=design.paired),
+                    values,
+                    workers=workers,
+                    executor=executor,
+                    advance_bar=advance_bar,
+                )
+    return design.combine(by_arm)
 
 
 def bootstrap(
@@ -144,6 +157,9 @@ def bootstrap(
     method: Literal["BCa"] | IntervalMethod = "BCa",
     paired: bool = False,
     alternative: Alternative = "two-sided",
+    contrast: Contrast | None = None,
+    clusters: ArrayLike | Sequence[object] | None = None,
+    block_size: Number | Literal["auto"] | Sequence[Count] | None = None,
     rng: Seed = None,
     workers: int = 1,
     executor: Executor | None = None,
@@ -156,15 +172,19 @@ def bootstrap(
 ) -> BootstrapResult:
     """Return a bootstrap confidence interval for a statistic.
 
-    A call of ``scipy.stats.bootstrap`` on one-dimensional samples works unchanged.
+    A call of ``scipy.stats.bootstrap`` works unchanged.
 
     Parameters
     ----------
     data : array_like, or a sequence of them
-        One one-dimensional sample, or several. A callable gets them in their own dtype.
+        One sample, or several. The observations run along `axis`. Any other axes hold
+        groups, which are broadcast and get an interval each, from the same rows. A
+        callable gets the samples in their own dtype, and for it a bare array of several
+        dimensions is a sequence of samples, as in SciPy; write ``(x,)`` for one.
     statistic : str, sequence of str, or callable
-        As for `resample`; ``np.mean`` and ``np.median`` also run in compiled code.
-        With several samples, a callable that takes them all.
+        As for `resample`; ``np.mean`` and ``np.median`` also run in compiled code. For
+        two samples, also "pearson", "spearman" and "ratio" (of the sums), which always
+        resample pairs. Without `contrast`, a callable takes all the samples.
     n_resamples : int, default 9999
         The number of resamples.
     confidence_level : float, default 0.95
@@ -175,6 +195,16 @@ def bootstrap(
         Resample the same rows of every sample.
     alternative : {"two-sided", "less", "greater"}, default "two-sided"
         "less" leaves the lower end at -inf, and "greater" the upper at inf.
+    contrast : {"difference", "ratio"}, optional
+        Estimate the statistic of the first of two samples minus, or over, that of the
+        second. For a statistic of pairs, `data` is ``((x1, y1), (x2, y2))``. The two
+        sides are independent unless they are `paired`.
+    clusters : array_like, optional
+        A label of any type for each row. Whole clusters are then resampled. Independent
+        samples take a tuple, with an array of labels, or None, for each.
+    block_size : int or "auto", optional
+        For a series, resample runs of so many rows, which wrap round at the end. "auto"
+        chooses by the rule of [2]_. Independent samples may have a length each.
     rng, workers, executor, progress
         As for `resample`.
     vectorized : bool, optional
@@ -182,8 +212,8 @@ def bootstrap(
     batch : int, optional
         The most resamples that a vectorized callable gets at once. Memory is bounded
         without it.
-    axis : {0, -1}, default 0
-        Accepted as in SciPy; each sample has only this axis.
+    axis : int, default 0
+        The axis of the observations. A single column serves as a vector.
     bootstrap_result : BootstrapResult, optional
         An earlier result, which may be SciPy's, for the same data and statistic. The
         new resamples are added to its own, and `n_resamples` may then be 0.
@@ -194,13 +224,14 @@ def bootstrap(
     -------
     BootstrapResult
         Has ``confidence_interval`` (``low``, ``high``), ``standard_error`` and
-        ``bootstrap_distribution``, whose last axis runs over the resamples.
+        ``bootstrap_distribution``, whose last axis runs over the resamples. Their
+        first axes are those of the statistic's value, and then those of the groups.
 
     Warns
     -----
     RuntimeWarning
-        If the statistic is NaN for some resamples, if it is the same for all, or if
-        `method` is not defined for the data.
+        If the statistic is NaN for some resamples, if it is the same for all, if
+        `method` is not defined for the data, or if they make too few clusters or blocks.
 
     See Also
     --------
@@ -208,16 +239,21 @@ def bootstrap(
 
     Notes
     -----
-    The methods are described in [1]_. BCa needs the statistic with each value left out
-    in turn. That takes linear time for the moments, and one sort for the median. Other
-    statistics are computed again for each value or, past 10,000 values, for each of at
-    most 10,000 random groups. Resamples that tie with the statistic of the data count
-    as half below it, also where rounding makes them differ.
+    The methods are described in [1]_. BCa needs the statistic with each row, cluster or
+    block left out in turn. That takes linear time for the moments, Pearson's correlation
+    and the ratio, and a few sorts for percentiles. Other statistics are computed again for
+    each or, past 10,000, for each of at most 10,000 random groups. Resamples that tie with
+    the statistic of the data count as half below it, also where rounding makes them differ.
+
+    Named statistics take shortcuts that have exactly the law of plain resampling. So one
+    seed need not give two statistics the same resamples; a sequence of names does.
 
     References
     ----------
     .. [1] B. Efron and R. J. Tibshirani (1993). An Introduction to the Bootstrap.
        Chapman & Hall.
+    .. [2] D. N. Politis and H. White (2004). Automatic block-length selection for the
+       dependent bootstrap. Econometric Reviews 23(1), 53-70.
 
     Examples
     --------
@@ -226,52 +262,59 @@ def bootstrap(
     >>> result = repsim.bootstrap(np.arange(100), "mean", rng=0)
     >>> print(np.round(result.confidence_interval), round(result.standard_error, 1))
     [44. 55.] 2.9
+
+    The difference between the 95th percentiles of two samples:
+
+    >>> x = np.arange(1000)
+    >>> result = repsim.bootstrap((x + 500, x), "p95", contrast="difference", rng=0)
+    >>> print(np.round(result.confidence_interval, -1))
+    [480. 520.]
     """
-    method = _as_method(method)
-    as_choice(alternative, "alternative", _ALTERNATIVES)
-    _check_axis(axis)
-    confidence_level = _as_confidence_level(confidence_level)
-    generator = _choose_generator(rng, random_state)
-    # A standard error needs two resamples, which an earlier result already has.
-    least_resamples = 2 if bootstrap_result is None else 0
-    n_resamples = as_repetitions(n_resamples, "n_resamples", low=least_resamples)
-    samples = as_samples(data, statistic, paired)
-    checked_statistic = _as_statistic_of_samples(statistic, samples, vectorized, batch)
-
-    # The data go in as a batch of one, and as copies, which the statistic may overwrite.
-    (estimate,) = checked_statistic(*(sample[None].copy() for sample in samples))
-
-    # The engine has the resamples along the first axis, and SciPy along the last.
-    if bootstrap_result is None:
-        values = np.empty((0, *estimate.shape))
-    else:
-        values = np.moveaxis(np.array(bootstrap_result.bootstrap_distribution), -1, 0)
-    if n_resamples > 0:
-        new_values, _ = run_resampler(
-            _make_resampler(samples, checked_statistic, paired, generator),
-            n_resamples,
-            keep_values=True,
-            workers=workers,
-            executor=executor,
-            progress=progress,
+    method = as_choice(_lower_case(method), "method", _METHODS)
+    alternative = as_choice(_lower_case(alternative), "alternative", _ALTERNATIVES)
+    try:
+        confidence_level = _as_confidence_level(confidence_level)
+        least_resamples = _LEAST_RESAMPLES if bootstrap_result is None else 0
+        n_resamples = as_repetitions(n_resamples, "n_resamples", low=least_resamples)
+        question = Question(
+            data=data,
+            statistic=statistic,
+            axis=as_repetitions(axis, "axis", low=-ANY_RANK.stop),
+            paired=bool(_as_flag(paired, "paired")),
+            contrast=contrast,
+            clusters=clusters,
+            block_size=block_size,
+            vectorized=_as_flag(vectorized, "vectorized"),
+            batch=None if batch is None else as_repetitions(batch, "batch"),
         )
-        assert new_values is not None
-        values = np.concatenate([values, new_values])
-    distribution = np.moveaxis(values, 0, -1)
+    except TypeError as error:
+        raise _OptionError(*error.args) from None
+    count_workers(workers)
+    design, strata = as_design(question, _choose_generator(rng, random_state))
 
-    if method == "bca":
-        accelerations = acceleration(
-            samples, checked_statistic, paired, generator, workers
+    estimate = design.estimate
+    earlier = _earlier_values(bootstrap_result, estimate.shape)
+    if earlier.shape[-1] + n_resamples == 0:
+        raise ValueError(
+            "bootstrap_result has no resamples, so n_resamples must add some"
         )
-    else:
-        accelerations = np.zeros(estimate.shape)
+    distribution = _resample(design, n_resamples, workers, executor, progress)
+    if bootstrap_result is not None:
+        distribution = np.concatenate([earlier, distribution], axis=-1)
+    summary = Summary.of(resamples_first(distribution))
+    warn_of_nan(summary, distribution.shape[-1])
+
     interval = confidence_interval(
         distribution,
         estimate,
-        accelerations,
+        design.acceleration(workers) if method == "bca" else np.zeros(estimate.shape),
         method=method,
         confidence_level=confidence_level,
         alternative=alternative,
     )
-    standard_error = Summary.of(values).estimates().std
-    return BootstrapResult(interval, as_result(standard_error), distribution)
+    return BootstrapResult(
+        confidence_interval=interval,
+        standard_error=as_result(summary.estimates().std),
+        bootstrap_distribution=distribution,
+        block_size=None if block_size is None else block_lengths(strata),
+    )

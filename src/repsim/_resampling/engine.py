@@ -10,8 +10,9 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Generator, Sized
 from contextlib import closing
-from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,11 +24,12 @@ from repsim._resampling.statistic import (
     CheckedStatistic,
     PythonStatistic,
     draw_resamples,
+    resamples_first,
 )
 from repsim._resampling.summary import Summary
 from repsim._utils.blocks import run_blocks
 from repsim._utils.cached import cached
-from repsim._utils.progress import progress_bar
+from repsim._utils.progress import Advance, progress_bar
 from repsim._utils.types import Array, Indices, StreamKey
 from repsim._utils.validation import check_memory, warn
 
@@ -39,7 +41,7 @@ _T = TypeVar("_T")
 # The size of a block. The first makes a batch for a caller's function 8 MB, and the
 # second bounds the results of very short resamples. Each block has its own stream, so
 # changing either would change what a seed gives.
-_VALUES_PER_BLOCK = 2**20
+VALUES_PER_BLOCK = 2**20
 _MAX_RESAMPLES_PER_BLOCK = 2**16
 
 # A task's results are held until it ends, so its length needs some bound.
@@ -51,7 +53,7 @@ _DRAWS_PER_VALUE_SENT = 8
 
 def resamples_per_block(size: int) -> int:
     """Return the number of resamples in a block, if each holds `size` values."""
-    rows = _VALUES_PER_BLOCK // size
+    rows = VALUES_PER_BLOCK // size
     # The kernel takes short resamples a tile at a time, and would waste part of the last.
     if rows > _core.TILE_WIDTH:
         rows -= rows % _core.TILE_WIDTH
@@ -76,11 +78,42 @@ def run_blocks_with_source(
     n_blocks = (total + rows - 1) // rows
     blocks_per_task = min(math.isqrt(n_blocks), _MAX_BLOCKS_PER_TASK)
     if isinstance(source, Sized):
-        worth_the_copy = _DRAWS_PER_VALUE_SENT * len(source) // _VALUES_PER_BLOCK
+        worth_the_copy = _DRAWS_PER_VALUE_SENT * len(source) // VALUES_PER_BLOCK
         blocks_per_task = max(blocks_per_task, worth_the_copy)
     return run_blocks(
         job, total, rows, workers=workers, executor=executor, span=blocks_per_task
     )
+
+
+class AnyResampler(Protocol):
+    """Computes a statistic of resamples, a block at a time, in any thread or process."""
+
+    @property
+    def source(self) -> object:
+        """What it draws from, by whose length the cost of sending it is judged."""
+
+    @property
+    def block_length(self) -> int:
+        """The number of resamples in a block."""
+
+    def __call__(self, block: int, count: int) -> Array:
+        """Return the statistic of the first `count` resamples of a block, as rows."""
+
+
+@dataclass(frozen=True)
+class UniformIndices:
+    """The integers below n, to be drawn with equal weights."""
+
+    n: int
+
+    @cached
+    def sampler(self) -> _core.PointSampler:
+        """Draws them, for `draw_indices`."""
+        return _core.PointSampler(np.arange(self.n, dtype=np.int64), None)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The sampler cannot be pickled, and another process builds its own.
+        return UniformIndices, (self.n,)
 
 
 @dataclass(frozen=True)
@@ -93,9 +126,9 @@ class Resampler:
     key: StreamKey
 
     @property
-    def values_per_resample(self) -> int:
-        """The number of values in one resample."""
-        return self.size
+    def block_length(self) -> int:
+        """The number of resamples in a block."""
+        return resamples_per_block(self.size)
 
     def __call__(self, block: int, count: int) -> Array:
         """Return the statistic of the first `count` resamples of a block."""
@@ -103,73 +136,58 @@ class Resampler:
         return self.statistic.of_draws(sampler, self.key, block, self.size, count)
 
 
+def draw_indices(
+    sampler: _core.PointSampler, key: StreamKey, block: int, size: int, count: int
+) -> Indices:
+    """Return what `draw_resamples` does, from a sampler whose values are integers."""
+    # A sampler copies 8-byte values without reading them.
+    return draw_resamples(sampler, key, block, size, count).view(np.int64)
+
+
 @dataclass(frozen=True)
 class RowResampler:
-    """Resamples of arrays of any dtype or width, drawn by row number.
+    """Resamples of an array of any dtype, of shape (n,) or (n, d), drawn by row number.
 
     Attributes
     ----------
-    arrays : tuple of ndarray
-        The samples, each of shape (n,) or (n, d).
+    source : ndarray
+        The rows.
     statistic : PythonStatistic
-        Takes one resample of each.
-    sizes : tuple of int
-        The number of rows in a resample of each.
-    keys : tuple of StreamKey
-        One for each array, or one for all if they are paired and share their rows.
+        Takes one resample.
+    size : int
+        The number of rows in a resample.
+    key : StreamKey
+        Seeds the streams.
     weighted : WeightedSample, optional
-        For a single array, the point set whose weights its rows are drawn by.
+        The point set whose weights the rows are drawn by.
     """
 
-    arrays: tuple[NDArray[Any], ...]
+    source: NDArray[Any]
     statistic: PythonStatistic
-    sizes: tuple[int, ...]
-    keys: tuple[StreamKey, ...]
+    size: int
+    key: StreamKey
     weighted: WeightedSample | None = None
 
     @property
-    def source(self) -> NDArray[Any]:
-        """The longest array, by which the cost of sending this object is judged."""
-        return max(self.arrays, key=len)
-
-    @property
-    def values_per_resample(self) -> int:
-        """The number of values in one resample, counting every array and column."""
-        pairs = zip(self.sizes, self.arrays, strict=True)
-        return sum(size * math.prod(array.shape[1:]) for size, array in pairs)
+    def block_length(self) -> int:
+        """The number of resamples in a block."""
+        return resamples_per_block(self.size * math.prod(self.source.shape[1:]))
 
     @cached
-    def _index_samplers(self) -> list[_core.PointSampler]:
-        """A sampler of row numbers for each key."""
-        if self.weighted is not None:
-            return [self.weighted.index_sampler]
-        lengths = [len(array) for array in self.arrays[: len(self.keys)]]
-        return [_core.PointSampler(np.arange(n, dtype=np.int64), None) for n in lengths]
-
-    def __getstate__(self) -> dict[str, Any]:
-        # The cached samplers cannot be pickled, and another process builds its own.
-        return {field.name: getattr(self, field.name) for field in fields(self)}
-
-    def _draw_indices(self, k: int, block: int, count: int) -> Indices:
-        """Return the row numbers of the k-th array, with one row for each resample."""
-        sampler = self._index_samplers[k]
-        draws = draw_resamples(sampler, self.keys[k], block, self.sizes[k], count)
-        # A sampler copies 8-byte values without reading them, so these are integers.
-        return draws.view(np.int64)
+    def _positions(self) -> UniformIndices:
+        return UniformIndices(len(self.source))
 
     def __call__(self, block: int, count: int) -> Array:
         """Return the statistic of the first `count` resamples of a block."""
-        indices = [self._draw_indices(k, block, count) for k in range(len(self.keys))]
-        if len(self.keys) == 1:
-            indices = indices * len(self.arrays)
-        resamples = [
-            array.take(rows, axis=0)
-            for array, rows in zip(self.arrays, indices, strict=True)
-        ]
-        return self.statistic(*resamples)
-
-
-AnyResampler: TypeAlias = Resampler | RowResampler
+        if self.weighted is None:
+            sampler = self._positions.sampler
+        else:
+            sampler = self.weighted.index_sampler
+        rows = draw_indices(sampler, self.key, block, self.size, count)
+        resamples = self.source.take(rows, axis=0)
+        if self.source.ndim == 1:
+            return self.statistic(resamples)
+        return self.statistic.of_points(resamples)
 
 
 @dataclass(frozen=True)
@@ -189,7 +207,8 @@ class _SummarisingJob:
         return None, summary
 
 
-def _warn_of_nan(summary: Summary, n_resamples: int) -> None:
+def warn_of_nan(summary: Summary, n_resamples: int) -> None:
+    """Warn if any of so many values of a statistic was left out of their summary."""
     n_undefined = n_resamples - summary.least_count
     if n_undefined:
         warn(
@@ -220,7 +239,7 @@ def run_resampler(
     """
     if keep_values:
         check_memory(8 * n_resamples, "n_resamples")
-    rows = resamples_per_block(resampler.values_per_resample)
+    rows = resampler.block_length
     job = _SummarisingJob(resampler, keep_values)
     blocks = run_blocks_with_source(
         job, resampler.source, n_resamples, rows, workers, executor
@@ -244,5 +263,35 @@ def run_resampler(
             advance_bar(min(rows, n_resamples - start))
 
     assert summary is not None
-    _warn_of_nan(summary, n_resamples)
+    warn_of_nan(summary, n_resamples)
     return values, summary
+
+
+def _block_values(resampler: AnyResampler, block: int, start: int, stop: int) -> Array:
+    return resampler(block, stop - start)
+
+
+def fill_distribution(
+    resampler: AnyResampler,
+    out: Array,
+    *,
+    workers: int,
+    executor: Executor | None,
+    advance_bar: Advance,
+) -> None:
+    """Fill `out` with the statistic of resamples, which run along its last axis."""
+    n_resamples = out.shape[-1]
+    rows = resampler.block_length
+    job = partial(_block_values, resampler)
+    blocks = run_blocks_with_source(
+        job, resampler.source, n_resamples, rows, workers, executor
+    )
+    by_resample = resamples_first(out)
+    with closing(blocks):
+        for start, values in zip(range(0, n_resamples, rows), blocks, strict=True):
+            if values.shape[1:] != out.shape[:-1]:
+                raise ValueError(
+                    "the statistic's result must always have the same shape"
+                )
+            by_resample[start : start + rows] = values
+            advance_bar(len(values))

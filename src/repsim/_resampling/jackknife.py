@@ -1,13 +1,14 @@
 """The acceleration of BCa intervals, from leave-one-out values of the statistic.
 
-Let t_i be the statistic without the i-th of a sample's n values. The jackknife estimates
-that value's influence as U_i = (n - 1) (mean(t) - t_i), and the acceleration is
+Let t_i be the statistic without the i-th of a sample's n units: its rows, its clusters, or
+the blocks that tile it. The jackknife estimates that unit's influence as
+U_i = (n - 1) (mean(t) - t_i), and the acceleration is
 
     a = Σ (U_i / n)³ / (6 (Σ (U_i / n)²)^(3/2)).
 
 For several independent samples the sums run over them all, each with its own n and its
-own mean. The order of the t_i does not matter, and neither does a shift or a positive
-factor that they all share. The shortcuts for the moments and the median rely on that.
+own mean. The functions here return the *changes* t_i - t from the statistic of all the
+data, along a last axis, since those keep the digits that the t_i have in common.
 
 References
 ----------
@@ -16,197 +17,259 @@ B. Efron and R. J. Tibshirani (1993). An Introduction to the Bootstrap. Chapman 
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from repsim._resampling.dependence import Stratum
 from repsim._resampling.engine import resamples_per_block
 from repsim._resampling.names import traits_of
-from repsim._resampling.statistic import CheckedStatistic, CompiledStatistic
+from repsim._resampling.pairs import AnyStatistic, NamedStatistic
+from repsim._resampling.percentiles import from_order_statistics
+from repsim._resampling.plain_resampler import join_values
+from repsim._resampling.schemes import SingleRows
+from repsim._resampling.statistic import PythonStatistic
+from repsim._resampling.sums import SumFormulas
 from repsim._utils.blocks import run_blocks
-from repsim._utils.types import Array, StatisticName
+from repsim._utils.random import block_generator
+from repsim._utils.types import Array, Indices, StatisticName, StreamKey
 
-# Past this many values, random groups of them are left out instead. The jackknife of a
+# Past this many units, random groups of them are left out instead. The jackknife of a
 # sample then calls the statistic about as often as the default number of resamples does.
 # The acceleration changes little: a test holds it to 3% on 20,001 lognormal values.
 _MAX_GROUPS = 10_000
+# The number of the stream that deals units into those groups. No block has it.
+_GROUPING_STREAM = 2**63
 # The relative error of a pairwise sum. Leaving out any value of [0, 1] * 50 gives one
 # and the same variance, and differences of this size must not pass for influence.
 _ROUNDING = 8 * np.finfo(np.float64).eps
 
 
-def _mean_power_of_others(deviations: Array, order: int) -> Array:
-    """Return, for each deviation, the mean of a power of all the others."""
-    powers = deviations**order
-    return (powers.sum() - powers) / (len(powers) - 1)
+def _changes(values: Array, estimate: Array) -> Array:
+    """Return leave-one-out values minus the estimate, as equal if only rounding differs."""
+    least = values.min(axis=-1, keepdims=True)
+    greatest = values.max(axis=-1, keepdims=True)
+    is_rounding = greatest - least <= _ROUNDING * np.maximum(greatest, -least)
+    return (
+        np.where(is_rounding & np.isfinite(greatest - least), least, values) - estimate
+    )
 
 
-def _central_moment_of_others(deviations: Array, name: StatisticName) -> Array:
-    """Return, for each deviation, the var, std, skewness or kurtosis of all the others."""
-    # m1 to m4 are moments about the whole sample's mean. The binomial theorem turns
-    # them into moments about the others' own mean, which lies at m1.
-    m1 = _mean_power_of_others(deviations, 1)
-    m2 = _mean_power_of_others(deviations, 2)
-    central2 = m2 - m1 * m1
-    n_others = len(deviations) - 1
-    if name == "var":
-        return central2 * n_others / (n_others - 1)
-    if name == "std":
-        return np.sqrt(central2 * n_others / (n_others - 1))
-
-    m3 = _mean_power_of_others(deviations, 3)
-    if name == "skewness":
-        central3 = m3 + m1 * (2 * m1 * m1 - 3 * m2)
-        return central3 / central2**1.5
-
-    assert name == "kurtosis"
-    m4 = _mean_power_of_others(deviations, 4)
-    central4 = m4 + m1 * (m1 * (6 * m2 - 3 * m1 * m1) - 4 * m3)
-    return central4 / central2**2 - 3
+def _sums_of_others(unit_sums: Array) -> Array:
+    """Return, for each place along the last axis, the sum over all the other places."""
+    others = unit_sums.sum(axis=-1, keepdims=True) - unit_sums
+    # An outlier can make up the whole of a sum, so that subtracting it leaves only
+    # rounding error. The sum without the largest term is thus taken directly.
+    rest = abs(unit_sums)
+    largest = rest.argmax(axis=-1, keepdims=True)
+    rest[...] = unit_sums
+    np.put_along_axis(rest, largest, 0, axis=-1)
+    np.put_along_axis(others, largest, rest.sum(axis=-1, keepdims=True), axis=-1)
+    return others
 
 
-def _jackknife_moment(x: Array, name: StatisticName, scale: float) -> Array:
-    """Return a moment's leave-one-out values, up to a shift and a factor, in linear time.
+def _changes_from_sums(stratum: Stratum, name: StatisticName) -> Array:
+    """Return the changes in a moment, a correlation or a ratio, in linear time."""
+    scheme = stratum.scheme
+    formulas = SumFormulas.of(stratum, (name,))
+    unit_sums = formulas.terms(stratum)
+    sizes: Any = 1
+    if not isinstance(scheme, SingleRows):
+        edges = scheme.edges
+        unit_sums = np.add.reduceat(unit_sums, edges[:-1], axis=-1)
+        sizes = np.diff(edges)
+    sums = unit_sums.sum(axis=-1, keepdims=True)
 
-    `scale` keeps the fourth powers of the deviations from overflow and underflow.
-    """
-    # Subtracting one of the values first keeps the digits of data far from zero.
-    deviations = (x - x[0]) * scale
-    deviations -= deviations.mean()
-    if name in ("mean", "sum"):
-        return -deviations
-    values = _central_moment_of_others(deviations, name)
-
-    # An outlier's powers can make up the whole of a sum, so that subtracting them leaves
-    # only rounding error. The value for the farthest point is thus computed directly.
-    farthest = abs(deviations).argmax()
-    others = np.delete(x, farthest) * scale
-    (values[farthest],) = CompiledStatistic((name,))(others[None])
-    return values
-
-
-def _jackknife_median(x: Array) -> Array:
-    """Return the median's leave-one-out values, in the order of the sorted data."""
-    x = np.sort(x)
-    rank_left_out = np.arange(len(x))
-
-    def order_statistic_of_others(k: int) -> Array:
-        # Leaving out a value of rank k or below moves the next one down to rank k.
-        return np.where(rank_left_out <= k, x[k + 1], x[k])
-
-    n_others = len(x) - 1
-    lower_middle = order_statistic_of_others((n_others - 1) // 2)
-    upper_middle = order_statistic_of_others(n_others // 2)
-    return lower_middle / 2 + upper_middle / 2
+    if name == "sum":
+        return -formulas.statistic(name, unit_sums, sizes)
+    if name == "mean":
+        (changes,) = unit_sums
+        changes -= sums[0] / scheme.n * sizes
+        changes /= (sizes - scheme.n) * formulas.scales[0]
+        return changes
+    values = formulas.statistic(name, _sums_of_others(unit_sums), scheme.n - sizes)
+    return _changes(values, formulas.statistic(name, sums, scheme.n))
 
 
-def _jackknife_by_groups(
-    samples: list[NDArray[Any]],
-    reduced: Sequence[int],
-    statistic: CheckedStatistic,
-    rng: np.random.Generator,
+def _without_each_row(sample: Array, ascending: Array, rank: int) -> Array:
+    """Return the value of a rank among the others, for each row that is left out."""
+    # Leaving out a value of this rank or below moves the next one down to this rank.
+    at_rank = ascending[..., rank, None]
+    return np.where(sample <= at_rank, ascending[..., rank + 1, None], at_rank)
+
+
+def _others_below(sample: Array, edges: Indices) -> Indices:
+    """Return, for each row, the number of values of other units that sort below it."""
+    n = sample.shape[-1]
+    sizes = np.diff(edges)
+    ranks = sample.argsort(axis=-1).argsort(axis=-1)
+    # These offsets keep each unit's rows together, while its ranks are put in order.
+    offsets = np.repeat(n * np.arange(len(sizes)), sizes)
+    ordered_ranks = np.sort(ranks + offsets, axis=-1) - offsets
+    own_below = np.arange(n) - np.repeat(edges[:-1], sizes)
+    return ordered_ranks - own_below
+
+
+def _without_each_unit(
+    others_below: Indices, edges: Indices, ascending: Array, ranks: Indices
+) -> Array:
+    """Return the value of a rank among the others, for each unit that is left out."""
+    # It lies further up in the whole sample by each of the unit's values that it passes.
+    is_passed = others_below <= np.repeat(ranks, np.diff(edges))
+    shifts = np.add.reduceat(is_passed, edges[:-1], axis=-1, dtype=np.int64)
+    return np.take_along_axis(ascending, ranks + shifts, axis=-1)
+
+
+def _changes_from_ranks(stratum: Stratum, name: StatisticName) -> Array:
+    """Return the changes in a percentile or the IQR, in the time of a few sorts."""
+    (sample,), scheme = stratum
+    ascending = np.sort(sample)
+    estimate = from_order_statistics(name, scheme.n, lambda k: ascending[..., k, None])
+    if isinstance(scheme, SingleRows):
+        of_others = partial(_without_each_row, sample, ascending)
+        return from_order_statistics(name, scheme.n - 1, of_others) - estimate
+    edges = scheme.edges
+    of_others = partial(
+        _without_each_unit, _others_below(sample, edges), edges, ascending
+    )
+    return from_order_statistics(name, scheme.n - np.diff(edges), of_others) - estimate
+
+
+def _group_rows(stratum: Stratum, key: StreamKey) -> tuple[Indices, int]:
+    """Return the number of each row's group, and how many groups are to be left out."""
+    sizes = np.diff(stratum.scheme.edges)
+    n_units = len(sizes)
+    units_per_group = math.ceil(n_units / _MAX_GROUPS)
+    groups = np.arange(n_units)
+    if units_per_group > 1:
+        # In sorted data, groups of neighbours would be alike, and overstate the skew.
+        rng = block_generator(key, _GROUPING_STREAM)
+        groups = rng.permutation(n_units) // units_per_group
+    # A last group of fewer units is never left out, so that samples of rows keep one size.
+    return np.repeat(groups, sizes), n_units // units_per_group
+
+
+def _changes_by_recomputing(
+    strata: Sequence[Stratum],
+    reduced: int,
+    statistic: AnyStatistic,
+    estimate: Array,
+    key: StreamKey,
     workers: int,
 ) -> Array:
-    """Return the statistic without each row in turn, or each group of rows if long.
+    """Call the statistic without each group of one stratum. The others stay whole."""
+    group_of_row, n_groups = _group_rows(strata[reduced], key)
+    group_sizes = np.bincount(group_of_row)
 
-    The same rows are left out of the samples whose positions are in `reduced`. The
-    other samples stay whole.
-    """
-    n = len(samples[reduced[0]])
-    group_size = math.ceil(n / _MAX_GROUPS)
-    if group_size == 1:
-        group_of_row = np.arange(n)
-    else:
-        # In sorted data, groups of neighbours would be alike, and overstate the skew.
-        group_of_row = rng.permutation(n) // group_size
-    # A last, smaller group is never left out, so that what remains always has one length.
-    n_groups = n // group_size
-
-    def without_groups(block: int, start: int, stop: int) -> Array:
-        count = stop - start
-        is_kept = group_of_row != np.arange(start, stop)[:, None]
-        batches = []
-        for k, sample in enumerate(samples):
-            repeated = np.broadcast_to(sample, (count, len(sample)))
-            if k in reduced:
-                batches.append(repeated[is_kept].reshape(count, -1))
-            else:
-                batches.append(repeated.copy())  # the statistic may overwrite it
+    def without(groups: Indices) -> Array:
+        is_kept = group_of_row != groups[:, None]
+        rows = np.broadcast_to(np.arange(len(group_of_row)), is_kept.shape)[is_kept]
+        batches: list[NDArray[Any]] = []
+        for k, (samples, _) in enumerate(strata):
+            for sample in samples:
+                if k == reduced:
+                    batches.append(sample.take(rows.reshape(len(groups), -1), axis=-1))
+                else:
+                    batches.append(
+                        np.repeat(sample[..., None, :], len(groups), axis=-2)
+                    )
         return statistic(*batches)
 
-    rows = resamples_per_block(sum(map(len, samples)))
-    blocks = run_blocks(without_groups, n_groups, rows, workers=workers)
-    return np.concatenate(list(blocks))
+    def without_each(block: int, start: int, stop: int) -> Array:
+        groups = np.arange(start, stop)
+        if np.ptp(group_sizes[groups]) == 0:
+            return without(groups)
+        return join_values([without(group) for group in groups[:, None]])
+
+    n_values = sum(sample.size for samples, _ in strata for sample in samples)
+    length = resamples_per_block(n_values)
+    values = join_values(
+        list(run_blocks(without_each, n_groups, length, workers=workers))
+    )
+    # An estimate that is not finite would hide the differences between the values.
+    origin = np.where(np.isfinite(estimate), estimate, 0)
+    return _changes(np.moveaxis(values, 0, -1), origin[..., None])
 
 
-def _jackknife(
-    samples: list[NDArray[Any]],
-    statistic: CheckedStatistic,
-    paired: bool,
-    rng: np.random.Generator,
-    workers: int,
-) -> list[Array]:
-    """Return the leave-one-out values of each independent sample, by the fastest way.
-
-    A compiled statistic must be a single name. Paired samples count as one.
-    """
-    if isinstance(statistic, CompiledStatistic):
-        (name,) = statistic.names
-        (sample,) = samples
-        if traits_of(name).order:
-            return [_jackknife_moment(sample, name, statistic.scale)]
-        if name == "median":
-            return [_jackknife_median(sample)]
-        if len(sample) - 1 < traits_of(name).least_size:
-            return [np.full(len(sample), np.nan)]
-
-    positions = range(len(samples))
-    if paired:
-        return [_jackknife_by_groups(samples, positions, statistic, rng, workers)]
-    return [
-        _jackknife_by_groups(samples, [k], statistic, rng, workers) for k in positions
-    ]
-
-
-def _influence(values: Array) -> Array:
-    """Return U_i / n for one sample's leave-one-out values, along the first axis."""
-    # Differences from the first value are exactly zero where the values are equal, which
-    # differences from their mean need not be.
-    differences = values[0] - values
-    rounding = _ROUNDING * abs(values).max(axis=0)
-    is_only_rounding = abs(differences).max(axis=0) <= rounding
-    differences = np.where(is_only_rounding, 0.0, differences)
-    return (differences - differences.mean(axis=0)) * (1 - 1 / len(values))
-
-
-def acceleration(
-    samples: list[NDArray[Any]],
-    statistic: CheckedStatistic,
-    paired: bool,
-    rng: np.random.Generator,
+def _changes_in_name(
+    stratum: Stratum,
+    statistic: NamedStatistic,
+    estimate: Array,
+    key: StreamKey,
     workers: int,
 ) -> Array:
-    """Return the acceleration of each component of a statistic.
+    """Return the changes in a single named statistic, by the fastest way."""
+    (name,) = statistic.names
+    traits = traits_of(name)
+    scheme = stratum.scheme
+    largest_unit = 1 if isinstance(scheme, SingleRows) else np.diff(scheme.edges).max()
+    if scheme.n - largest_unit < traits.least_size:
+        return np.full((*estimate.shape, scheme.n_draws), np.nan)
+    if traits.order:
+        return _changes_from_sums(stratum, name)
+    if traits.percents:
+        return _changes_from_ranks(stratum, name)
+    return _changes_by_recomputing([stratum], 0, statistic, estimate, key, workers)
 
-    It is NaN where the leave-one-out values are all equal, or not all finite. `rng` is
-    used only to divide a long sample into groups.
+
+def leave_one_out(
+    strata: Sequence[Stratum],
+    statistic: AnyStatistic,
+    estimate: Array,
+    keys: Sequence[StreamKey],
+    workers: int,
+) -> list[list[Array]]:
+    """Return the changes in a statistic: for each of its names, those of each stratum.
+
+    A function counts as one name. The keys only serve to group the units of long samples.
     """
-    if isinstance(statistic, CompiledStatistic) and statistic.shape:
-        # The names of a sequence go one by one, so that each can take its own shortcut.
-        by_name = []
-        for name in statistic.names:
-            single = CompiledStatistic((name,), scale=statistic.scale)
-            by_name.append(acceleration(samples, single, paired, rng, workers))
-        return np.array(by_name)
+    if isinstance(statistic, PythonStatistic):
+        by_stratum = []
+        for k, (stratum, key) in enumerate(zip(strata, keys, strict=True)):
+            if stratum.scheme.n_draws == 1:  # nothing would be left
+                by_stratum.append(np.full((*estimate.shape, 1), np.nan))
+            else:
+                by_stratum.append(
+                    _changes_by_recomputing(
+                        strata, k, statistic, estimate, key, workers
+                    )
+                )
+        return [by_stratum]
 
-    # The caller gives its own warning for a NaN, so NumPy's would only add noise.
-    with np.errstate(all="ignore"):
-        by_sample = _jackknife(samples, statistic, paired, rng, workers)
-        influence = np.concatenate([_influence(values) for values in by_sample])
-        influence /= abs(influence).max(axis=0)  # so that the cubes cannot overflow
-        squares = influence * influence
-        cubes = squares * influence
-        return cubes.sum(axis=0) / (6 * squares.sum(axis=0) ** 1.5)
+    # The names of a sequence go one by one, so that each can take its own shortcut.
+    (stratum,) = strata
+    estimates = estimate if statistic.shape else estimate[None]
+    by_name = []
+    for name, value in zip(statistic.names, estimates, strict=True):
+        single = dataclasses.replace(statistic, names=(name,), shape=())
+        by_name.append([_changes_in_name(stratum, single, value, keys[0], workers)])
+    return by_name
+
+
+def acceleration(changes: Sequence[Array]) -> Array:
+    """Return the acceleration from each independent stratum's changes, which it overwrites.
+
+    It is NaN where the changes are all equal, or not all finite.
+    """
+    largest: Any = 0
+    for deviations in changes:
+        # Differences from the first value are exactly zero where the values are equal,
+        # which differences from their mean need not be.
+        deviations -= deviations[..., :1].copy()
+        deviations -= deviations.mean(axis=-1, keepdims=True)
+        largest = np.maximum(largest, deviations.max(axis=-1, keepdims=True))
+        largest = np.maximum(largest, -deviations.min(axis=-1, keepdims=True))
+
+    squares: Any = 0
+    cubes: Any = 0
+    for influence in changes:
+        # This is U_i / n, in a unit in which the cubes cannot overflow.
+        influence *= (1 / influence.shape[-1] - 1) / largest
+        squares += np.einsum("...i,...i", influence, influence)
+        cubes += np.einsum("...i,...i,...i", influence, influence, influence)
+    return cubes / (6 * squares**1.5)

@@ -26,22 +26,27 @@ class StatisticTraits(NamedTuple):
         If it is a percentile, or the distance between two, those. Else empty.
     work_bytes : int
         The kernel's work space for each value of a sample.
+    is_location : bool
+        Whether it measures where the values lie, and not their spread, shape or correlation.
     """
 
     least_size: int = 1
     order: int = 0
     percents: tuple[float, ...] = ()
     work_bytes: int = 0
+    is_location: bool = False
 
 
 def _percentiles(*percents: float) -> StatisticTraits:
-    return StatisticTraits(percents=percents, work_bytes=_SORT_BYTES)
+    return StatisticTraits(
+        percents=percents, work_bytes=_SORT_BYTES, is_location=len(percents) == 1
+    )
 
 
 # The statistics of one sample, other than "p95" and its like.
 STATISTICS: dict[StatisticName, StatisticTraits] = {
-    "mean": StatisticTraits(order=1),
-    "sum": StatisticTraits(order=1),
+    "mean": StatisticTraits(order=1, is_location=True),
+    "sum": StatisticTraits(order=1, is_location=True),
     "var": StatisticTraits(least_size=2, order=2),
     "std": StatisticTraits(least_size=2, order=2),
     "skewness": StatisticTraits(least_size=2, order=3),
@@ -51,14 +56,14 @@ STATISTICS: dict[StatisticName, StatisticTraits] = {
     "median": _percentiles(50),
     "iqr": _percentiles(25, 75),
     "mad": StatisticTraits(work_bytes=_SORT_BYTES),
-    "hodges_lehmann": StatisticTraits(work_bytes=_PAIR_BYTES),
+    "hodges_lehmann": StatisticTraits(work_bytes=_PAIR_BYTES, is_location=True),
     "qn": StatisticTraits(least_size=2, work_bytes=_PAIR_BYTES),
     "sn": StatisticTraits(work_bytes=_PAIR_BYTES),
     "shamos": StatisticTraits(least_size=2, work_bytes=_PAIR_BYTES),
 }
 # The statistics of two paired samples, which only `bootstrap` takes.
 PAIR_STATISTICS: dict[StatisticName, StatisticTraits] = {
-    "ratio": StatisticTraits(order=1),
+    "ratio": StatisticTraits(order=1, is_location=True),
     "pearson": StatisticTraits(least_size=2, order=2),
     "spearman": StatisticTraits(least_size=2),
 }
@@ -103,6 +108,6 @@ def as_name(given: object, size: int) -> StatisticName:
     return str(given)
 
 
-def fractional_rank(size: Any, percent: float) -> Any:
+def fractional_rank(size: Any, percent: Any) -> Any:
     """Return the rank of a percentile, counted from 0, as _kernels/robust.pxd has it."""
     return (size - 1) * percent / 100

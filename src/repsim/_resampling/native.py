@@ -8,6 +8,8 @@ import re
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
+import numpy as np
+
 from repsim import _core
 from repsim._utils.types import Array
 
@@ -37,9 +39,11 @@ class NativeFunction:
 
     def __call__(self, rows: Array, axis: int) -> Array:
         """Return the function of each row. `axis` is always the last."""
-        return _core.call_on_rows(
-            self.address, self.takes_user_data, self.user_data, rows
+        matrix = np.ascontiguousarray(rows).reshape(-1, rows.shape[-1])
+        values = _core.call_on_rows(
+            self.address, self.takes_user_data, self.user_data, matrix
         )
+        return values.reshape(rows.shape[:-1])
 
     def __reduce__(self) -> NoReturn:
         raise TypeError(

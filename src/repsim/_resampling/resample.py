@@ -79,13 +79,8 @@ def _make_row_resampler(
     size = _as_size(size, default=len(rows))
     bytes_per_row = rows.nbytes // len(rows)
     check_memory(size * bytes_per_row, "size")
-    return RowResampler(
-        arrays=(rows,),
-        statistic=as_python_statistic(statistic),
-        sizes=(size,),
-        keys=(draw_key(rng),),
-        weighted=weighted,
-    )
+    function = as_python_statistic(statistic)
+    return RowResampler(rows, function, size, draw_key(rng), weighted)
 
 
 def _make_resampler(

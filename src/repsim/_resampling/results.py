@@ -1,6 +1,6 @@
 """What `resample` and `bootstrap` return."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 from repsim._utils.results import Result
@@ -90,6 +90,9 @@ class BootstrapResult(Result):
         The standard deviation of `bootstrap_distribution`, with divisor n - 1.
     bootstrap_distribution : ndarray
         The statistic of each resample, along the last axis, as in SciPy.
+    block_size : int, tuple of int or None
+        The length of the blocks, if there were any, as "auto" chose it. Independent
+        samples have one each.
 
     Notes
     -----
@@ -108,3 +111,4 @@ class BootstrapResult(Result):
     confidence_interval: ConfidenceInterval
     standard_error: FloatOrArray
     bootstrap_distribution: Array
+    block_size: int | tuple[int, ...] | None = field(default=None, repr=False)

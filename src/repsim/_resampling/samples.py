@@ -10,10 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from repsim._resampling.statistic import is_python_function
 from repsim._utils.conversion import to_numpy
-from repsim._utils.types import Statistic
-from repsim._utils.validation import as_array, as_typed_array
+from repsim._utils.validation import (
+    ANY_RANK,
+    MAX_ROWS,
+    as_array,
+    as_typed_array,
+    check_memory,
+)
 
 _ARRAY_ATTRIBUTES = ("__len__", "__array__", "__dlpack__")
 
@@ -31,42 +35,79 @@ def _split_sequence(data: Sequence[Any]) -> list[object]:
     if not data or not _is_sample(data[0]):
         return [data]
     # A sample needs two values, so [[1], [2], [3]] can only be one sample, as a column.
-    if len(data) > 1 and all(np.shape(item) == (1,) for item in data):
+    if len(data) > 1 and all(_is_single_value(item) for item in data):
         return [data]
     return list(data)
 
 
-def _split_array(data: object) -> list[object]:
-    """Return the samples that an array holds: itself, or its rows if it is a matrix."""
+def _is_single_value(item: Any) -> bool:
+    return hasattr(item, "__len__") and len(item) == 1 and np.shape(item) == (1,)
+
+
+def _split_array(data: object, takes_one_sample: bool) -> list[object]:
+    """Return the samples that an array holds: itself, or as in SciPy its rows."""
     array = to_numpy(data, "data")
     if array.ndim < 2 or array.shape[1:] == (1,):
+        return [array]
+    if takes_one_sample and len(array) != 1:
         return [array]
     # The samples of a data frame are its columns, so taking its rows would be a mistake.
     if hasattr(data, "columns"):
         raise TypeError(
-            "data must be a sequence of samples; pass a tuple of the columns"
+            "data must be a sequence of samples; pass a tuple of the columns, or "
+            "(data,) for an interval of each column"
         )
     return list(array)
 
 
-def as_samples(data: object, statistic: Statistic, paired: bool) -> list[NDArray[Any]]:
-    """Return a checked, one-dimensional copy of each sample in `data`.
-
-    They are float64 for a compiled statistic, and keep their dtype for a Python one.
-    """
+def split_samples(data: object, takes_one_sample: bool) -> list[object]:
+    """Return the unchecked samples in `data`, for a statistic that may take only one."""
     if isinstance(data, tuple | list):
-        given = _split_sequence(data)
-    else:
-        given = _split_array(data)
+        return _split_sequence(data)
+    return _split_array(data, takes_one_sample)
 
-    if len(given) > 1 or is_python_function(statistic):
-        samples = [as_typed_array(sample, "data", ndim=(1,)) for sample in given]
-    else:
-        samples = [as_array(given[0], "data", ndim=(1,), copy=True)]
 
-    lengths = [len(sample) for sample in samples]
+def _with_rows_last(arrays: list[NDArray[Any]], axis: int) -> list[NDArray[Any]]:
+    """Move `axis` to the end, and broadcast the other axes, as SciPy does."""
+    ndim = max(array.ndim for array in arrays)
+    if not -ndim <= axis < ndim:
+        raise np.exceptions.AxisError(
+            f"axis is {axis}, and the samples have shape {arrays[0].shape}; to pass one "
+            "sample of several dimensions, write (x,)"
+        )
+    # One column serves as a vector, here as elsewhere.
+    if axis in (0, -1) and all(array.shape[1:] in ((), (1,)) for array in arrays):
+        return [array.ravel() for array in arrays]
+
+    moved = [
+        np.moveaxis(array[(None,) * (ndim - array.ndim)], axis, -1) for array in arrays
+    ]
+    try:
+        groups = np.broadcast_shapes(*(array.shape[:-1] for array in moved))
+    except ValueError:
+        shapes = " and ".join(str(array.shape) for array in arrays)
+        raise ValueError(
+            f"samples of shapes {shapes} cannot be broadcast along the axes other than "
+            f"axis={axis}"
+        ) from None
+    return [np.broadcast_to(array, (*groups, array.shape[-1])) for array in moved]
+
+
+def as_samples(given: list[object], axis: int, keep_dtype: bool) -> list[NDArray[Any]]:
+    """Return a checked copy of each sample, with its rows along the last axis.
+
+    They are float64 unless they `keep_dtype`, as they do for a Python function.
+    """
+    if keep_dtype:
+        arrays = [as_typed_array(sample, "data", ndim=ANY_RANK) for sample in given]
+    else:
+        arrays = [as_array(sample, "data", ndim=ANY_RANK) for sample in given]
+    samples = _with_rows_last(arrays, axis)
+
+    lengths = [sample.shape[-1] for sample in samples]
     if min(lengths) < 2:
-        raise ValueError("each sample in data needs at least two values")
-    if paired and min(lengths) != max(lengths):
-        raise ValueError("paired samples in data must have the same length")
-    return samples
+        raise ValueError("each sample in data needs at least two values along axis")
+    if max(lengths) > MAX_ROWS:
+        raise ValueError(f"data is longer than the limit of {MAX_ROWS:,} rows")
+    check_memory(sum(sample.nbytes for sample in samples), "data")
+    return [np.array(sample, order="C") for sample in samples]

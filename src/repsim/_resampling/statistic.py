@@ -1,8 +1,9 @@
 """Statistics: names that run in compiled code, or the caller's own function.
 
-Either kind becomes an object with the same two methods. Calling it takes samples as the
-rows of a matrix, and `of_draws` draws the samples first. Both return one value, or one
-array of values, for each sample, along the first axis.
+Either kind becomes an object with the same two methods. Calling it takes a batch of
+samples, of shape (..., count, n), and `of_draws` draws them first. Any leading axes run
+over the groups of an N-d sample. The result has the shape (count, *value, ...), where
+`value` is the shape of the statistic of one sample.
 """
 
 import inspect
@@ -29,14 +30,26 @@ _MOST_UNSCALED_SPREAD = 1e30
 # The inverse of a subnormal spread would overflow.
 _MAX_SCALE = 2.0**1000
 
+# A function may round differently on a batch than on one sample: by the first share of a
+# value if it works in float32, and by the second share of its largest if one should be 0.
+_BATCH_TOLERANCE = 1e-5
+_CANCELLATION_NOISE = 1e-14
 
-def _overflow_safe_scale(spread: float) -> float:
+
+def overflow_safe_scale(spread: float) -> float:
     """Return a power of two by which deviations keep their fourth powers in range."""
     if _LEAST_UNSCALED_SPREAD < spread < _MOST_UNSCALED_SPREAD:
         return 1.0
     if spread == 0 or not math.isfinite(spread):
         return 1.0
     return min(0.5 / float(power_of_two_unit(spread)), _MAX_SCALE)
+
+
+def scales_of_groups(sample: Array) -> Array:
+    """Return the `overflow_safe_scale` of each row of an array of any rank."""
+    spreads = sample.max(axis=-1) / 2 - sample.min(axis=-1) / 2
+    scales = [overflow_safe_scale(spread) for spread in np.ravel(spreads).tolist()]
+    return np.reshape(scales, sample.shape[:-1])
 
 
 def draw_resamples(
@@ -50,6 +63,11 @@ def draw_resamples(
     rows = np.empty((count, size))
     _core.resample_rows(sampler, key, block, rows)
     return rows
+
+
+def resamples_first(values: Array) -> Array:
+    """Move the last axis to the front. This takes a tenth of the time of `np.moveaxis`."""
+    return values.transpose(-1, *range(values.ndim - 1))
 
 
 @lru_cache
@@ -76,26 +94,37 @@ class CompiledStatistic:
     shape : tuple of int
         The shape of the result for one sample: () for a name, and (k,) for a sequence
         of k names, even if k is 1.
-    scale : float
+    scale : float or ndarray
         The kernel multiplies deviations by this before it takes their powers, and
-        undoes that in the result.
+        undoes that in the result. An array has one for each group.
     """
 
     names: tuple[StatisticName, ...]
     shape: tuple[int, ...] = ()
-    scale: float = 1.0
+    scale: float | Array = 1.0
 
     def __call__(self, *samples: Array, ascending: bool = False) -> Array:
         """Return the statistic of each row. `ascending` promises that rows are sorted."""
-        (rows,) = samples
+        (batch,) = samples
         wanted = kernel_statistics(self.names)
-        by_name = _core.row_statistics(rows, ascending, wanted, self.scale)
-        return by_name.T if self.shape else by_name[0]
+        if isinstance(self.scale, float):
+            rows = batch.reshape(-1, batch.shape[-1])
+            by_name = _core.row_statistics(rows, ascending, wanted, self.scale)
+        else:
+            groups = batch.reshape(-1, *batch.shape[-2:])
+            by_name = np.hstack(
+                [
+                    _core.row_statistics(rows, ascending, wanted, scale)
+                    for rows, scale in zip(groups, self.scale.flat, strict=True)
+                ]
+            )
+        return resamples_first(by_name.reshape(*self.shape, *batch.shape[:-1]))
 
     def of_draws(
         self, sampler: _core.Sampler, key: StreamKey, block: int, size: int, count: int
     ) -> Array:
         """Return the statistic of the samples of `draw_resamples`, without storing them."""
+        assert isinstance(self.scale, float)
         by_name = _core.resample_statistics(
             sampler, key, block, size, count, kernel_statistics(self.names), self.scale
         )
@@ -104,6 +133,29 @@ class CompiledStatistic:
 
 def _as_values(result: object) -> Array:
     return as_array(result, "the statistic's result", allow="nan")
+
+
+def _agree(a: Array, b: Array) -> bool:
+    """Whether two values of a statistic differ by no more than rounding."""
+    if a.shape != b.shape:
+        return False
+    largest = abs(b[np.isfinite(b)]).max(initial=0)
+    noise = _CANCELLATION_NOISE * largest
+    return np.allclose(a, b, rtol=_BATCH_TOLERANCE, atol=noise, equal_nan=True)
+
+
+def _match_batch(values: Array, first_value: Array, count: int) -> Array | None:
+    """Return a batch's values with its axis first, or None if it has no such axis.
+
+    SciPy has that axis last, but functions differ in where they put it. So it is found
+    from the value of the batch's first sample, which was computed on its own.
+    """
+    matches = []
+    for axis in range(values.ndim):
+        moved = np.moveaxis(values, axis, 0)
+        if len(moved) == count and _agree(moved[0], first_value):
+            matches.append(moved)
+    return matches[0] if len(matches) == 1 else None
 
 
 @dataclass(frozen=True)
@@ -126,25 +178,59 @@ class PythonStatistic:
 
     def __call__(self, *samples: NDArray[Any], ascending: bool = False) -> Array:
         """Return the statistic of each row of the samples. `ascending` is ignored."""
-        count = len(samples[0])
+        count = samples[0].shape[-2]
         if self.batch is not None and count > self.batch:
             parts = []
             for start in range(0, count, self.batch):
-                batches = [rows[start : start + self.batch] for rows in samples]
-                parts.append(self(*batches))
+                stop = start + self.batch
+                parts.append(self(*(rows[..., start:stop, :] for rows in samples)))
             return np.concatenate(parts)
+        if not self.vectorized:
+            return self._row_by_row(samples)
+        if count == 1 and samples[0].ndim > 2:
+            return self._resample_by_resample(samples)
 
-        # Samples of points with columns have a third axis, and go one at a time.
-        if self.vectorized and samples[0].ndim == 2:
-            values = _as_values(self.function(*samples, axis=-1))
-            # Functions with several values differ in where they put the axis of the
-            # resamples. Rather than guess, call those again on one resample at a time.
-            if values.shape == (count,):
-                return values
+        first = [rows[..., 0, :].copy() for rows in samples]
+        values = _as_values(self.function(*samples, axis=-1))
+        if values.shape == samples[0].shape[:-1]:
+            return resamples_first(values)
 
+        first_value = _as_values(self._of_one_resample([x.copy() for x in first]))
+        matched = _match_batch(values, first_value, count)
+        if matched is not None:
+            return matched
+        # Its results for a batch are of no use, and it may have spoilt the batch too.
+        is_intact = all(map(np.array_equal, first, (x[..., 0, :] for x in samples)))
+        values = self._resample_by_resample(samples)
+        if not is_intact and not _agree(values[0], first_value):
+            raise ValueError(
+                "the statistic overwrites its samples, and its result for a batch has no "
+                "axis that runs over them; stack its values with np.stack"
+            )
+        return values
+
+    def _of_one_resample(self, arrays: Sequence[NDArray[Any]]) -> Any:
+        return self.function(*arrays, axis=0 if arrays[0].ndim == 1 else -1)
+
+    def _resample_by_resample(self, samples: Sequence[NDArray[Any]]) -> Array:
+        resamples = zip(*(np.moveaxis(rows, -2, 0) for rows in samples), strict=True)
+        return _as_values([self._of_one_resample(arrays) for arrays in resamples])
+
+    def _row_by_row(self, samples: Sequence[NDArray[Any]]) -> Array:
+        """Call a function that takes no `axis` on each group of each resample."""
+        flat = [rows.reshape(-1, rows.shape[-1]) for rows in samples]
+        values = _as_values(
+            [self.function(*arrays) for arrays in zip(*flat, strict=True)]
+        )
+        by_value = np.moveaxis(values, 0, -1)
+        return resamples_first(
+            by_value.reshape(*values.shape[1:], *samples[0].shape[:-1])
+        )
+
+    def of_points(self, resamples: NDArray[Any]) -> Array:
+        """Return the statistic of each of a stack of samples of shape (size, d)."""
         options = {"axis": 0} if self.vectorized else {}
-        resamples = zip(*samples, strict=True)
-        return _as_values([self.function(*arrays, **options) for arrays in resamples])
+        return _as_values([self.function(rows, **options) for rows in resamples])
 
     def of_draws(
         self, sampler: _core.Sampler, key: StreamKey, block: int, size: int, count: int
@@ -190,7 +276,7 @@ def as_statistic(
     if callable(statistic):
         return as_python_statistic(statistic)
 
-    scale = _overflow_safe_scale(spread)
+    scale = overflow_safe_scale(spread)
     if isinstance(statistic, str):
         return CompiledStatistic((as_name(statistic, size),), shape=(), scale=scale)
     if not isinstance(statistic, Sequence) or not statistic:

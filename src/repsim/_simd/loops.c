@@ -18,6 +18,7 @@
 #include "normals.h"
 #include "power_sums.h"
 #include "quantiles.h"
+#include "row_sums.h"
 #include "sorting.h"
 #include "take.h"
 #include "xoshiro.h"
@@ -38,6 +39,7 @@ const rs_loops TABLE_OF(RS_LEVEL) = {
     .locate = locate,
     .quantiles = quantiles,
     .power_sums = power_sums,
+    .add_rows = add_rows,
     .partition_around = partition_around,
     .keep_between = keep_between,
     .widen_range = widen_range,

@@ -72,13 +72,18 @@ typedef struct {
     void (*quantiles)(const double *rows, const uint32_t *index, const double *u, double *out,
                       int64_t count);
 
-    /* ---- Moments (power_sums.h) ---- */
+    /* ---- Moments (power_sums.h, row_sums.h) ---- */
 
     /* sums[k - 1][j] = the sum over rows i of ((tile[i][j] - centre[j]) * unit)^k, for k from
      * 1 to order, which is 1, 2 or 4. tile is n_rows x RS_TILE. sums must be 4 x RS_TILE, and
      * its rows past the order may be overwritten. */
     void (*power_sums)(const double *tile, int64_t n_rows, const double *centre, double unit,
                        int order, double *sums);
+
+    /* sums[k] += the sum over i < count of table[index[i] * width + k], for k < width. The
+     * table must be followed by RS_MAX_VECTOR_LANES values. The same to the bit at every level. */
+    void (*add_rows)(const double *table, int64_t width, const uint32_t *index, int64_t count,
+                     double *sums);
 
     /* ---- Sorting and selection (sorting.h) ----
      * No value may be NaN, except in widen_range. */

@@ -42,6 +42,11 @@ def draw_key(rng: Seed) -> StreamKey:
     return _core.draw_key(generator.bit_generator)
 
 
+def block_generator(key: StreamKey, block: int) -> np.random.Generator:
+    """Return a NumPy generator for one block, for draws that the kernels do not have."""
+    return np.random.default_rng([*key, block])
+
+
 def standard_normal() -> _core.Sampler:
     """Return a sampler of N(0, 1): the single point 0, smoothed with bandwidth 1."""
     origin = _core.PointSampler(np.zeros(1), None)

@@ -88,7 +88,7 @@ class Result:
     def __repr__(self: Any) -> str:
         shown = []
         for field in dataclasses.fields(self):
-            if not field.name.startswith("_"):
+            if field.repr and not field.name.startswith("_"):
                 shown.append(f"{field.name}={_brief(getattr(self, field.name))}")
         return f"{type(self).__name__}({', '.join(shown)})"
 

@@ -24,6 +24,8 @@ MAX_POINTS = _core.MAX_POINTS  # in a point set that the library computes
 MAX_ROWS = _core.MAX_ROWS  # in a point set or data set that the caller gives
 # More than any machine will draw, and few enough to be counted exactly in float64.
 MAX_DRAWS = 2**50
+# The ranks of an array that has an axis. NumPy allows no more.
+ANY_RANK = range(1, 65)
 
 # The values that an array may hold. Each choice includes those before it.
 Allowed: TypeAlias = Literal["finite", "infinite", "nan"]
@@ -133,7 +135,7 @@ def as_real_array(values: Any, name: str) -> NDArray[Any]:
     return array
 
 
-def _is_missing(label: Any) -> bool:
+def is_missing(label: Any) -> bool:
     """Whether a value is None, or like NaN in that it differs from itself."""
     try:
         return label is None or bool(label != label)
@@ -158,7 +160,7 @@ def as_typed_array(values: Any, name: str, ndim: Collection[int]) -> NDArray[Any
     """Return a copy for a caller's statistic, in the values' own dtype if that is usable."""
     array = _with_rank(to_numpy(values, name), name, ndim)
     check_memory(array.nbytes, name)
-    if array.dtype.kind == "O" and any(map(_is_missing, array.flat)):
+    if array.dtype.kind == "O" and any(map(is_missing, array.flat)):
         raise ValueError(f"{name} has missing entries; drop or fill those first")
     if _needs_float64(array):
         return as_array(array, name, copy=True)

@@ -1,0 +1,203 @@
+"""Read `clusters` and `block_size`, which say how the rows of the samples depend.
+
+The result is a `Stratum` for each set of samples that is resampled on its own.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from repsim._resampling.block_size import LEAST_LENGTH, optimal_lengths, standardised
+from repsim._resampling.engine import resamples_per_block
+from repsim._resampling.names import traits_of
+from repsim._resampling.schemes import CircularBlocks, Clusters, Scheme, SingleRows
+from repsim._utils.conversion import is_real_dtype, to_numpy
+from repsim._utils.types import Array, Indices, StatisticName
+from repsim._utils.validation import as_choice, as_repetitions, is_missing, warn
+
+# The bootstrap of a normal mean covers 90% in place of 95% with ten values, and 84% with
+# five. A sample of a few rows is plainly small, but a long one can hide how few units it has.
+_FEW_UNITS = 10
+_MANY_ROWS = 100
+
+Samples = tuple[NDArray[Any], ...]
+
+
+class Stratum(NamedTuple):
+    """Samples of shape (..., n) that are resampled by the same rows, and how."""
+
+    samples: Samples
+    scheme: Scheme
+
+
+def _missing_label_error() -> ValueError:
+    return ValueError("clusters has missing labels; drop those rows or label them")
+
+
+def _number_objects(labels: Sequence[Any]) -> Indices:
+    """Do as `_number_labels`, for labels of mixed types, which cannot be sorted."""
+    numbers: dict[Any, int] = {}
+    try:
+        codes = [numbers.setdefault(label, len(numbers)) for label in labels]
+    except TypeError:
+        raise TypeError(
+            "clusters must hold one hashable label for each row; only independent "
+            "samples have an array of labels each"
+        ) from None
+    for label in numbers:
+        if any(map(is_missing, label if isinstance(label, tuple) else [label])):
+            raise _missing_label_error()
+    return np.array(codes, np.int64)
+
+
+def _number_labels(labels: object) -> Indices:
+    """Return the number of each row's cluster, counted in order of first appearance.
+
+    So a seed gives the same result however the clusters are named.
+    """
+    if isinstance(labels, list | tuple):  # NumPy would make 1 and "1" the same label
+        return _number_objects(labels)
+    array = to_numpy(labels, "clusters")
+    if array.ndim == 2:  # several columns together make a label
+        return _number_objects(list(map(tuple, array.tolist())))
+    if array.ndim != 1:
+        raise ValueError(f"clusters must have shape (n,), not {array.shape}")
+    if array.dtype.kind in "OT":
+        return _number_objects(array.tolist())
+    if (array != array).any():
+        raise _missing_label_error()
+    _, first_rows, codes = np.unique(array, return_index=True, return_inverse=True)
+    return first_rows.argsort().argsort()[codes]
+
+
+def _clustered(samples: Samples, labels: object) -> Stratum:
+    codes = _number_labels(labels)
+    n = samples[0].shape[-1]
+    if len(codes) != n:
+        raise ValueError(
+            f"clusters has {len(codes)} labels, and the sample has {n} rows"
+        )
+    sizes = np.bincount(codes)
+    if len(sizes) < 2:
+        raise ValueError("clusters must hold at least two different labels")
+    if len(sizes) == n:
+        return Stratum(samples, SingleRows(n))
+    order = np.argsort(codes, kind="stable")
+    by_cluster = tuple(sample.take(order, axis=-1) for sample in samples)
+    return Stratum(by_cluster, Clusters(np.append(0, np.cumsum(sizes))))
+
+
+def _series_to_measure(samples: Samples, with_squares: bool) -> Iterator[Array]:
+    """Yield, a few at a time, the series whose dependence the blocks must keep."""
+    n = samples[0].shape[-1]
+    matrices = [sample.reshape(-1, n) for sample in samples]
+    step = resamples_per_block(n)
+    for start in range(0, len(matrices[0]), step):
+        series = [rows[start : start + step].astype(np.float64) for rows in matrices]
+        yield from series
+        if with_squares:
+            deviations = [standardised(rows) for rows in series]
+            for k, first in enumerate(deviations):
+                yield from (first * second for second in deviations[k:])
+
+
+def _automatic_length(samples: Samples, names: Sequence[StatisticName]) -> int:
+    """Return the longest block that any series of the samples needs."""
+    if not all(is_real_dtype(sample.dtype) for sample in samples):
+        raise TypeError(
+            "block_size='auto' needs data that are real numbers; give a length"
+        )
+    if samples[0].shape[-1] < LEAST_LENGTH:
+        raise ValueError(
+            f"block_size='auto' needs at least {LEAST_LENGTH} rows; give a length"
+        )
+    # A spread or a correlation is a mean of squares and products. In series such as
+    # returns, those are dependent where the values themselves are not.
+    with_squares = not all(traits_of(name).is_location for name in names)
+    measured = _series_to_measure(samples, with_squares)
+    longest = max(optimal_lengths(series).max() for series in measured)
+    return max(1, math.ceil(longest))
+
+
+def _blocked(
+    samples: Samples, given: object, names: Sequence[StatisticName]
+) -> Stratum:
+    n = samples[0].shape[-1]
+    if isinstance(given, str):
+        as_choice(given, "block_size, unless it is a number,", ["auto"])
+        length = _automatic_length(samples, names)
+    else:
+        length = as_repetitions(given, "block_size")
+    if length > n:
+        raise ValueError(f"block_size is {length}, and the sample has only {n} rows")
+    return Stratum(samples, SingleRows(n) if length == 1 else CircularBlocks(n, length))
+
+
+def _labels_of_each(clusters: Any, n_strata: int) -> Sequence[object]:
+    if n_strata == 1:
+        is_wrapped = isinstance(clusters, tuple | list) and len(clusters) == 1
+        return clusters if is_wrapped else [clusters]
+    is_sequence = isinstance(clusters, tuple | list) and len(clusters) == n_strata
+    if not is_sequence or any(map(np.isscalar, clusters)):
+        raise ValueError(
+            f"clusters must be a tuple of {n_strata} arrays of labels, one for each "
+            "independent sample; if the samples share their rows, pass paired=True"
+        )
+    return clusters
+
+
+def _block_size_of_each(block_size: Any, n_strata: int) -> Sequence[object]:
+    if not isinstance(block_size, tuple | list):
+        return [block_size] * n_strata
+    if len(block_size) != n_strata:
+        raise ValueError(
+            f"block_size must be one length, or one for each of {n_strata} independent "
+            f"samples, not {len(block_size)}"
+        )
+    return block_size
+
+
+def as_strata(
+    sample_sets: Sequence[Samples],
+    clusters: object,
+    block_size: object,
+    names: Sequence[StatisticName],
+) -> list[Stratum]:
+    """Give each independent set of samples its scheme. `names` are the statistic's, if any."""
+    if clusters is not None and block_size is not None:
+        raise TypeError("pass clusters or block_size, not both")
+    count = len(sample_sets)
+    all_labels = (
+        [None] * count if clusters is None else _labels_of_each(clusters, count)
+    )
+    lengths = _block_size_of_each(block_size, count)
+
+    strata = []
+    for samples, labels, length in zip(sample_sets, all_labels, lengths, strict=True):
+        if labels is not None:
+            strata.append(_clustered(samples, labels))
+        elif length is not None:
+            strata.append(_blocked(samples, length, names))
+        else:
+            strata.append(Stratum(samples, SingleRows(samples[0].shape[-1])))
+
+    for _, scheme in strata:
+        if scheme.n_draws < _FEW_UNITS and scheme.n > _MANY_ROWS:
+            units = "clusters" if isinstance(scheme, Clusters) else "blocks"
+            warn(
+                f"the {scheme.n:,} rows make only {scheme.n_draws} {units}; with fewer "
+                f"than {_FEW_UNITS}, the interval is too narrow"
+            )
+    return strata
+
+
+def block_lengths(strata: Sequence[Stratum]) -> int | tuple[int, ...]:
+    """Return the `block_size` that gives these strata."""
+    lengths = tuple(
+        scheme.length if isinstance(scheme, CircularBlocks) else 1
+        for _, scheme in strata
+    )
+    return lengths[0] if len(lengths) == 1 else lengths

@@ -1,0 +1,84 @@
+"""Bootstrap resamples that are really made: of any samples, scheme and statistic.
+
+The units are drawn by number, and the same ones for every group of an N-d sample. The
+draws depend only on the numbers of units, so a seed gives a group the same resamples
+whether it is alone or among others.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from repsim._resampling.dependence import Stratum
+from repsim._resampling.engine import (
+    VALUES_PER_BLOCK,
+    UniformIndices,
+    draw_indices,
+    resamples_per_block,
+)
+from repsim._resampling.pairs import AnyStatistic
+from repsim._utils.types import Array, Indices, StreamKey
+
+# A block that begins within a stream must draw the stream from its start. That is a small
+# part of the work of this many batches.
+_BATCHES_PER_BLOCK = 8
+
+
+class PlainResampler:
+    """Gives a statistic one resample of each sample of the strata, which have a key each."""
+
+    def __init__(
+        self,
+        strata: Sequence[Stratum],
+        statistic: AnyStatistic,
+        keys: Sequence[StreamKey],
+    ) -> None:
+        self._strata = strata
+        self._statistic = statistic
+        self._keys = keys
+        schemes = [stratum.scheme for stratum in strata]
+        self._units = [UniformIndices(scheme.n_units) for scheme in schemes]
+        self._stream_length = resamples_per_block(sum(s.n_draws for s in schemes))
+
+        samples = [sample for stratum in strata for sample in stratum.samples]
+        self.source = max(samples, key=np.size).ravel()
+        batch_length = max(1, VALUES_PER_BLOCK // sum(map(np.size, samples)))
+        self.block_length = min(self._stream_length, _BATCHES_PER_BLOCK * batch_length)
+        # Resamples that differ in size cannot be the rows of one array.
+        is_rectangular = all(scheme.has_fixed_size for scheme in schemes)
+        self._batch_length = batch_length if is_rectangular else 1
+
+    def _draw_units(self, k: int, start: int, stop: int) -> Indices:
+        """Return the k-th stratum's units, with a row for each of a range of resamples."""
+        sampler = self._units[k].sampler
+        n_draws = self._strata[k].scheme.n_draws
+        length = self._stream_length
+        parts = []
+        for stream in range(start // length, (stop - 1) // length + 1):
+            first = stream * length
+            count = min(stop - first, length)
+            units = draw_indices(sampler, self._keys[k], stream, n_draws, count)
+            parts.append(units[max(start - first, 0) :])
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def __call__(self, block: int, count: int) -> Array:
+        """Return the statistic of the first `count` resamples of a block."""
+        start = block * self.block_length
+        drawn = [
+            self._draw_units(k, start, start + count) for k in range(len(self._keys))
+        ]
+        values = []
+        for first in range(0, count, self._batch_length):
+            batches = []
+            for (samples, scheme), units in zip(self._strata, drawn, strict=True):
+                rows = scheme.rows(units[first : first + self._batch_length])
+                batches += [sample.take(rows, axis=-1) for sample in samples]
+            values.append(self._statistic(*batches))
+        return join_values(values)
+
+
+def join_values(parts: Sequence[Array]) -> Array:
+    """Join the values of a statistic over several batches."""
+    if any(part.shape[1:] != parts[0].shape[1:] for part in parts):
+        raise ValueError("the statistic's result must always have the same shape")
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
