@@ -108,6 +108,20 @@ def mean_and_squares(x):
     return summary.mean, summary.squares
 
 
+def summarise_rows(const double[:, ::1] rows):
+    """Return what `mean_and_squares` does for each row, as two arrays."""
+    cdef double[::1] means = empty(rows.shape[0])
+    cdef double[::1] squares = empty(rows.shape[0])
+    cdef Summary summary
+    cdef int64_t i
+    with nogil:
+        for i in range(rows.shape[0]):
+            summary = summarise(&rows[i, 0], rows.shape[1], copy=NULL, extremes=NULL)
+            means[i] = summary.mean
+            squares[i] = summary.squares
+    return means.base, squares.base
+
+
 def copy_and_summarise(x, out):
     """Copy x, which is not empty, to `out`.
 

@@ -7,6 +7,19 @@ from repsim._kernels.draw_table cimport ALIGNMENT_WORDS
 from repsim._kernels.simd cimport RS_CHUNK, rs_aligned, rs_draw_table, rs_simd, rs_stream
 
 
+cdef inline int64_t draw_chunk(
+    int64_t n_rows, int64_t n_wanted, rs_stream* stream, uint32_t* index
+) noexcept nogil:
+    """Write up to RS_CHUNK uniform integers below `n_rows`, and return how many."""
+    cdef int64_t count = min(n_wanted, <int64_t>RS_CHUNK)
+    cdef rs_draw_table equal_weights
+    equal_weights.n = n_rows
+    equal_weights.first = NULL
+    # The last argument is only prefetched.
+    rs_simd.draw_indices(stream, &equal_weights, index, count, <double*>index)
+    return count
+
+
 cdef inline void add_drawn_rows(
     const double* table,
     int64_t n_rows,
@@ -18,13 +31,21 @@ cdef inline void add_drawn_rows(
     """Add `n_draws` random rows to `sums`. VECTOR_PADDING values must follow the table."""
     cdef uint32_t buffer[RS_CHUNK + ALIGNMENT_WORDS]
     cdef uint32_t* index = <uint32_t*>rs_aligned(buffer)
-    cdef rs_draw_table equal_weights
     cdef int64_t count
-    equal_weights.n = n_rows
-    equal_weights.first = NULL
     while n_draws > 0:
-        count = min(n_draws, <int64_t>RS_CHUNK)
-        # The last argument is only prefetched.
-        rs_simd.draw_indices(stream, &equal_weights, index, count, table)
+        count = draw_chunk(n_rows, n_draws, stream, index)
         rs_simd.add_rows(table, width, index, count, sums)
+        n_draws -= count
+
+
+cdef inline void count_drawn_rows(
+    int64_t n_rows, int64_t n_draws, rs_stream* stream, double* counts, int64_t stride
+) noexcept nogil:
+    """Add 1 to counts[i stride] for each row i that `add_drawn_rows` would draw."""
+    cdef uint32_t index[RS_CHUNK]
+    cdef int64_t count, i
+    while n_draws > 0:
+        count = draw_chunk(n_rows, n_draws, stream, index)
+        for i in range(count):
+            counts[index[i] * stride] += 1
         n_draws -= count

@@ -195,6 +195,13 @@ cdef extern from "simd.h" nogil:
             const double* table, int64_t width, const uint32_t* index, int64_t count, double* sums
         ) noexcept nogil
 
+        # Add the product of the transposed table and counts to sums. n_samples, the length of
+        # a row of counts and of sums, is a multiple of RS_TILE.
+        void add_counted_rows(
+            const double* table, int64_t n_rows, int64_t width, const double* counts,
+            int64_t n_samples, double* sums,
+        ) noexcept nogil
+
         # Move the values below the pivot to the front of x, and return their number. Those
         # above it go to `above`, which holds n + RS_MAX_VECTOR_LANES. x holds no NaN.
         int64_t partition_around(

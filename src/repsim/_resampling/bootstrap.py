@@ -23,8 +23,7 @@ from repsim._resampling.intervals import (
 )
 from repsim._resampling.question import Question, as_design
 from repsim._resampling.results import BootstrapResult
-from repsim._resampling.statistic import resamples_first
-from repsim._resampling.summary import Summary
+from repsim._resampling.summary import std_of_rows
 from repsim._utils.blocks import count_workers
 from repsim._utils.progress import progress_bar
 from repsim._utils.random import as_generator
@@ -132,7 +131,7 @@ def _resample(
     """Return the design's value for each of so many resamples, along the last axis."""
     n_arms = len(design.arms)
     shape = (*design.arms[0].estimate.shape, n_resamples)
-    # The contrast, or the sorted copy for the interval, is one more array.
+    # A contrast, or the join with an earlier result, makes one more array.
     check_memory(8 * (n_arms + 1) * math.prod(shape), "n_resamples")
     by_arm = [np.empty(shape) for _ in design.arms]
     if n_resamples:
@@ -301,8 +300,8 @@ def bootstrap(
     distribution = _resample(design, n_resamples, workers, executor, progress)
     if bootstrap_result is not None:
         distribution = np.concatenate([earlier, distribution], axis=-1)
-    summary = Summary.of(resamples_first(distribution))
-    warn_of_nan(summary, distribution.shape[-1])
+    standard_error, n_defined = std_of_rows(distribution)
+    warn_of_nan(n_defined, distribution.shape[-1])
 
     interval = confidence_interval(
         distribution,
@@ -314,7 +313,7 @@ def bootstrap(
     )
     return BootstrapResult(
         confidence_interval=interval,
-        standard_error=as_result(summary.estimates().std),
+        standard_error=as_result(standard_error),
         bootstrap_distribution=distribution,
         block_size=None if block_size is None else block_lengths(strata),
     )

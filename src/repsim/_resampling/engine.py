@@ -207,9 +207,9 @@ class _SummarisingJob:
         return None, summary
 
 
-def warn_of_nan(summary: Summary, n_resamples: int) -> None:
-    """Warn if any of so many values of a statistic was left out of their summary."""
-    n_undefined = n_resamples - summary.least_count
+def warn_of_nan(n_defined: int, n_resamples: int) -> None:
+    """Warn unless a statistic was defined for all the resamples."""
+    n_undefined = n_resamples - n_defined
     if n_undefined:
         warn(
             f"the statistic is NaN for {n_undefined} of {n_resamples} resamples, as the "
@@ -263,7 +263,7 @@ def run_resampler(
             advance_bar(min(rows, n_resamples - start))
 
     assert summary is not None
-    warn_of_nan(summary, n_resamples)
+    warn_of_nan(summary.least_count, n_resamples)
     return values, summary
 
 

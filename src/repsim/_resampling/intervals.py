@@ -22,6 +22,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from repsim import _core
 from repsim._resampling.results import ConfidenceInterval
 from repsim._utils.results import as_result
 from repsim._utils.types import Array, Indices
@@ -37,8 +38,8 @@ _SUM_ROUNDING = 4 * np.finfo(np.float64).eps
 # form a cluster that is this much narrower than the gap to the next value. Values that
 # really differ fall so close with about the inverse of this probability.
 _ISOLATION_RATIO = 1e4
-# Components are taken so many values at a time, which keeps the work in the cache.
-_VALUES_PER_PASS = 2**16
+# Components are taken so many values at a time, which bounds the memory.
+_VALUES_PER_PASS = 2**18
 
 _SINGLE_POINT_WARNING = (
     "every resample gave the same value, so the interval is a single point"
@@ -54,25 +55,30 @@ _FALLBACK_WARNINGS = {
 _Flags: TypeAlias = NDArray[np.bool_]
 
 
-class _Sorted(NamedTuple):
-    """Ascending rows, and how many values each has before any NaN."""
+class _Rows(NamedTuple):
+    """Rows of values, and how many of each are not NaN.
+
+    In `filled`, inf stands for NaN, so that it ranks after the values that count.
+    """
 
     values: Array
+    filled: Array
     counts: Indices
 
     @classmethod
-    def of(cls, rows: Array) -> "_Sorted":
-        values = np.sort(rows)
-        if np.isnan(values[:, -1]).any():
-            return cls(values, np.count_nonzero(~np.isnan(values), axis=1))
-        return cls(values, np.full(len(values), values.shape[1]))
+    def of(cls, values: Array) -> "_Rows":
+        if not np.isnan(values.min()):
+            return cls(values, values, np.full(len(values), values.shape[1]))
+        is_nan = np.isnan(values)
+        return cls(values, np.where(is_nan, np.inf, values), (~is_nan).sum(axis=1))
 
     def quantiles(self, levels: Array) -> Array:
         """Return NumPy's linear quantiles, but infinite ones next to an infinite value."""
         ranks = levels * np.maximum(self.counts - 1, 0)[:, None]
         fractions = ranks % 1
-        lower = np.take_along_axis(self.values, np.floor(ranks).astype(np.intp), axis=1)
-        upper = np.take_along_axis(self.values, np.ceil(ranks).astype(np.intp), axis=1)
+        lower, upper = _core.select_from_rows(self.filled, ranks.astype(np.int64))
+        lower[self.counts == 0] = np.nan
+        upper = np.where(fractions > 0, upper, lower)
         gaps = upper - lower
         # Starting from the nearer value rounds as NumPy does.
         quantiles = np.where(
@@ -105,7 +111,7 @@ def _rounding_radius(distances: Array, narrow_radius: Array) -> Array:
     return np.where(is_rounding.any(axis=1, keepdims=True), smallest, 0)
 
 
-def _share_below(rows: _Sorted, estimates: Array) -> Array:
+def _share_below(rows: _Rows, estimates: Array) -> Array:
     """Return the share of the values that are below the estimate. Both are columns.
 
     A tie counts as a half. Many resamples of proportions or ratings tie with the
@@ -113,7 +119,7 @@ def _share_below(rows: _Sorted, estimates: Array) -> Array:
     """
     finite = rows
     if np.isinf(rows.values).any():
-        finite = _Sorted.of(np.where(np.isinf(rows.values), np.nan, rows.values))
+        finite = _Rows.of(np.where(np.isinf(rows.values), np.nan, rows.values))
     interquartile_range = np.diff(finite.quantiles(np.array([0.25, 0.75])))
     narrow_radius = interquartile_range / _ISOLATION_RATIO
     distances = abs(finite.values - estimates)
@@ -133,7 +139,7 @@ def _share_below(rows: _Sorted, estimates: Array) -> Array:
 
 
 def _bca_levels(
-    rows: _Sorted, estimates: Array, accelerations: Array, levels: Array
+    rows: _Rows, estimates: Array, accelerations: Array, levels: Array
 ) -> Array:
     """Return the levels at which BCa reads the quantiles, or NaN where it has none."""
     from scipy.special import ndtr, ndtri
@@ -164,8 +170,9 @@ def _interval_ends(
     levels: Array,
 ) -> _Ends:
     """Return one end for each level. `estimates` and `accelerations` are columns."""
-    rows = _Sorted.of(values)
-    least, greatest = rows.quantiles(np.array([0.0, 1.0])).T
+    rows = _Rows.of(values)
+    least = np.fmin.reduce(values, axis=1)
+    greatest = np.fmax.reduce(values, axis=1)
     varies = least < greatest
     if method == "bca":
         adjusted = _bca_levels(rows, estimates, accelerations, levels)

@@ -47,9 +47,13 @@ def overflow_safe_scale(spread: float) -> float:
 
 def scales_of_groups(sample: Array) -> Array:
     """Return the `overflow_safe_scale` of each row of an array of any rank."""
-    spreads = sample.max(axis=-1) / 2 - sample.min(axis=-1) / 2
-    scales = [overflow_safe_scale(spread) for spread in np.ravel(spreads).tolist()]
-    return np.reshape(scales, sample.shape[:-1])
+    spreads = np.asarray(sample.max(axis=-1) / 2 - sample.min(axis=-1) / 2)
+    is_extreme = (spreads <= _LEAST_UNSCALED_SPREAD) | (
+        spreads >= _MOST_UNSCALED_SPREAD
+    )
+    scales = np.ones(spreads.shape)
+    scales[is_extreme] = [overflow_safe_scale(spread) for spread in spreads[is_extreme]]
+    return scales
 
 
 def draw_resamples(

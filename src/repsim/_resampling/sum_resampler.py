@@ -7,6 +7,9 @@ law of plain resampling, and saves work in two ways:
 - A part whose rows are all equal needs no draws: its sum is that row times its count.
 - The other parts are short enough to stay in the cache, while several resamples draw from
   each in turn.
+
+Many groups make the rows wide. It is then quicker to count the draws of each row, and to
+multiply the table by the counts.
 """
 
 from __future__ import annotations
@@ -32,10 +35,14 @@ from repsim._utils.types import Array, Indices, StatisticName, StreamKey
 _DRAWS_PER_COUNT = 64
 # 256 KiB, which is half of a small L2 cache.
 _VALUES_PER_PART = 2**15
-# So many resamples share the cost of bringing a part into the cache.
-_LEAST_RESAMPLES_PER_PART = 16
 # A vector adds this many values of a row in the time that one draw takes.
 _VALUES_PER_DRAW = 4
+# Rows this wide are counted, if a resample has a draw for every other row or more.
+_LEAST_COUNTED_WIDTH = 16
+_LEAST_DRAWS_PER_COUNTED_ROW = 0.5
+# The kernel multiplies by the counts of a tile of resamples at once. Those also share the
+# cost of bringing a part into the cache.
+_TILE = _core.TILE_WIDTH
 
 # Ties are looked for among this many evenly spaced rows. Unless they make up this share of
 # those, a pass over all the rows would cost more than it saves.
@@ -98,6 +105,8 @@ class _PartedTable:
         The probability of each part, with the tied ones first.
     n_draws : int
         The number of rows in a resample.
+    is_counted : bool
+        Whether the rows are multiplied by counts, and not added one by one.
     """
 
     tied_rows: Array
@@ -105,6 +114,7 @@ class _PartedTable:
     part_edges: list[int]
     shares: Array
     n_draws: int
+    is_counted: bool
 
     @classmethod
     def of(cls, pool: Pool, merge_ties: bool) -> _PartedTable:
@@ -120,12 +130,18 @@ class _PartedTable:
         n_parts = math.ceil(n_others / max(_VALUES_PER_PART / width, least_rows))
         part_edges = np.arange(n_parts + 1) * n_others // max(n_parts, 1)
         shares = np.append(ties.counts, np.diff(part_edges)) / n_units
-        return cls(ties.rows.copy(), values, part_edges.tolist(), shares, pool.n_draws)
-
-    @property
-    def n_parts(self) -> int:
-        """The number of parts that are drawn from."""
-        return len(self.part_edges) - 1
+        draws_per_row = pool.n_draws / n_units
+        return cls(
+            tied_rows=ties.rows.copy(),
+            values=values,
+            part_edges=part_edges.tolist(),
+            shares=shares,
+            n_draws=pool.n_draws,
+            is_counted=(
+                width >= _LEAST_COUNTED_WIDTH
+                and draws_per_row >= _LEAST_DRAWS_PER_COUNTED_ROW
+            ),
+        )
 
     @property
     def cost(self) -> int:
@@ -136,17 +152,21 @@ class _PartedTable:
         return math.ceil(adding) + _DRAWS_PER_COUNT * (len(self.shares) - 1)
 
     def add_resamples(self, rng: np.random.Generator, sums: Array) -> None:
-        """Add the sums of a resample to each row of `sums`."""
+        """Add the sums of a resample to each column of `sums`."""
         n_tied, width = self.tied_rows.shape
-        counts = rng.multinomial(self.n_draws, self.shares, len(sums))
+        by_part = rng.multinomial(self.n_draws, self.shares, sums.shape[1]).T
         if n_tied:
-            # Unlike a matrix product, this starts no threads.
-            sums += np.einsum("rt,tw->rw", counts[:, :n_tied], self.tied_rows)
-        for k, (start, stop) in enumerate(itertools.pairwise(self.part_edges)):
+            counts = np.array(by_part[:n_tied], np.float64, order="C")
+            _core.add_counted_rows(self.tied_rows.ravel(), counts, sums)
+        bounds = itertools.pairwise(self.part_edges)
+        for (start, stop), n_draws in zip(bounds, by_part[n_tied:], strict=True):
             part = self.values[start * width :]
-            _core.add_draws(
-                part, stop - start, counts[:, n_tied + k], draw_key(rng), sums
-            )
+            key = draw_key(rng)
+            if self.is_counted:
+                counts = _core.count_draws(stop - start, n_draws, key)
+                _core.add_counted_rows(part, counts, sums)
+            else:
+                sums += _core.sum_draws(part, stop - start, width, n_draws, key).T
 
 
 class SumResampler:
@@ -180,20 +200,17 @@ class SumResampler:
         self._tables = [_PartedTable.of(pool, merge_ties) for pool in pools]
 
         self.source = self._tables[0].values
-        self.block_length = resamples_per_block(
-            sum(table.cost for table in self._tables)
-        )
-        if self._tables[0].n_parts > 1:
-            self.block_length = max(self.block_length, _LEAST_RESAMPLES_PER_PART)
+        cost = sum(table.cost for table in self._tables)
+        self.block_length = max(resamples_per_block(cost), _TILE)
 
     def __call__(self, block: int, count: int) -> Array:
         """Return the statistic of `count` resamples of a block."""
         rng = block_generator(self._key, block)
-        by_resample = np.zeros((count, self._width))
+        whole_tiles = np.zeros((self._width, math.ceil(count / _TILE) * _TILE))
         for table in self._tables:
-            table.add_resamples(rng, by_resample)
+            table.add_resamples(rng, whole_tiles)
 
-        by_term = by_resample.T
+        by_term = whole_tiles[:, :count]
         size = by_term[-1] if self._size is None else self._size
         sums = by_term[: math.prod(self._sums_shape)].reshape(*self._sums_shape, count)
         with np.errstate(all="ignore"):  # the caller counts the values that are NaN

@@ -116,3 +116,22 @@ class Summary:
         by_column = np.array([_estimate_column(column) for column in self.columns])
         mean, std, error_of_mean = by_column.T.reshape(3, *self.shape)
         return Estimates(mean, std, error_of_mean)
+
+
+def std_of_rows(values: Array) -> tuple[Array, int]:
+    """Return the standard deviation along the last axis, and the least count that is not NaN.
+
+    This is what a `Summary` gives, at no cost in Python for each of many ordinary rows.
+    """
+    n = values.shape[-1]
+    rows = values.reshape(-1, n)
+    _, squares = _core.summarise_rows(rows)
+    is_ordinary = is_safe_sum_of_squares(squares)
+    std = np.empty(len(rows))
+    std[is_ordinary] = np.sqrt(squares[is_ordinary]) / math.sqrt(n - 1)
+    least_count = n
+    for k in np.flatnonzero(~is_ordinary):
+        column = _summarise_column(rows[k])
+        _, std[k], _ = _estimate_column(column)
+        least_count = min(least_count, column.n)
+    return std.reshape(values.shape[:-1]), least_count

@@ -98,7 +98,9 @@ class SumFormulas:
         return terms
 
     def _mean(self, k: int, sums: Array, size: Any) -> Array:
-        return self.centres[k] + sums[k] / size / self.scales[k]
+        means = sums[k] / (size * self.scales[k])
+        means += self.centres[k]
+        return means
 
     def statistic(self, name: StatisticName, sums: Array, size: Any) -> Array:
         """Return a statistic of samples with these sums and sizes. It may be NaN."""

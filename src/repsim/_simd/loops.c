@@ -40,6 +40,7 @@ const rs_loops TABLE_OF(RS_LEVEL) = {
     .quantiles = quantiles,
     .power_sums = power_sums,
     .add_rows = add_rows,
+    .add_counted_rows = add_counted_rows,
     .partition_around = partition_around,
     .keep_between = keep_between,
     .widen_range = widen_range,

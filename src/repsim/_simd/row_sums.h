@@ -1,7 +1,7 @@
-/* The sum of chosen rows of a table.
+/* Sums of the rows of a table, which are chosen by their numbers or weighted by counts.
  *
- * A lane follows one column, and the rows are grouped in the same way whatever the width of
- * a vector, so every CPU level gives the same bits.
+ * No sum crosses lanes, and the rows are grouped in the same way whatever the width of a
+ * vector, so every CPU level gives the same bits.
  */
 #ifndef RS_ROW_SUMS_H
 #define RS_ROW_SUMS_H
@@ -86,6 +86,50 @@ static void add_rows(const double *table, int64_t width, const uint32_t *index, 
         } else {
             add_strip(table + k, width, index, count, 1, width - k, sums + k);
         }
+    }
+}
+
+/* add_counted_rows for n_columns columns, a constant. Each count that is loaded then serves
+ * all of them, and each value of the table serves a strip of samples. */
+INLINE void add_counted_columns(const double *table, int64_t n_rows, int64_t width,
+                                const int n_columns, const double *counts, int64_t n_samples,
+                                double *sums)
+{
+    for (int64_t j = 0; j < n_samples; j += STRIP_VECTORS * VEC_LANES) {
+        vec_f64 totals[BATCH][STRIP_VECTORS] = {{{0}}};
+        for (int64_t i = 0; i < n_rows; i++) {
+            UNROLL(BATCH)
+            for (int k = 0; k < n_columns; k++) {
+                for (int v = 0; v < STRIP_VECTORS; v++) {
+                    vec_f64 count = vec_load(counts + i * n_samples + j + v * VEC_LANES);
+                    totals[k][v] += count * table[i * width + k];
+                }
+            }
+        }
+        UNROLL(BATCH)
+        for (int k = 0; k < n_columns; k++) {
+            for (int v = 0; v < STRIP_VECTORS; v++) {
+                double *to = sums + k * n_samples + j + v * VEC_LANES;
+                vec_store(to, vec_load(to) + totals[k][v]);
+            }
+        }
+    }
+}
+
+/* for (k = 0; k < width; k++)
+ *     for (j = 0; j < n_samples; j++)
+ *         sums[k][j] += the sum over rows i of counts[i][j] * table[i][k];
+ */
+static void add_counted_rows(const double *table, int64_t n_rows, int64_t width,
+                             const double *counts, int64_t n_samples, double *sums)
+{
+    int64_t k = 0;
+    for (; k + BATCH <= width; k += BATCH) {
+        add_counted_columns(table + k, n_rows, width, BATCH, counts, n_samples,
+                            sums + k * n_samples);
+    }
+    for (; k < width; k++) {
+        add_counted_columns(table + k, n_rows, width, 1, counts, n_samples, sums + k * n_samples);
     }
 }
 

@@ -85,6 +85,12 @@ typedef struct {
     void (*add_rows)(const double *table, int64_t width, const uint32_t *index, int64_t count,
                      double *sums);
 
+    /* sums[k][j] += the sum over i of counts[i][j] * table[i][k], where table is n_rows x width
+     * and n_samples, the length of a row of counts and of sums, is a multiple of RS_TILE. This
+     * too is the same at every level. */
+    void (*add_counted_rows)(const double *table, int64_t n_rows, int64_t width,
+                             const double *counts, int64_t n_samples, double *sums);
+
     /* ---- Sorting and selection (sorting.h) ----
      * No value may be NaN, except in widen_range. */
 

@@ -21,6 +21,6 @@ def power_of_two_unit(magnitude: ArrayLike) -> Any:
     return np.ldexp(1.0, exponent - 1)
 
 
-def is_safe_sum_of_squares(squares: float) -> bool:
+def is_safe_sum_of_squares(squares: Any) -> Any:
     """Whether a sum of squares that was taken without a unit can be trusted."""
-    return _LEAST_SAFE_SQUARES < squares < _MOST_SAFE_SQUARES
+    return (squares > _LEAST_SAFE_SQUARES) & (squares < _MOST_SAFE_SQUARES)
