@@ -1,4 +1,5 @@
 from . import (  # noqa: F401
+    bootstrap,
     cloud_density,
     codebooks,
     density,

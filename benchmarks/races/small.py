@@ -39,3 +39,27 @@ def one_code():
     return Race(
         lambda: q.encode(0.3), {"NumPy": lambda: edges.searchsorted(0.3)}, {"NumPy": 1}
     )
+
+
+@race("small: 100 resamples of 31, a function", 100, True)
+@race("small: 1 resample of 31, a function", 1, True)
+@race("small: 100 resamples of 31", 100, False)
+@race("small: 10 resamples of 31", 10, False)
+@race("small: 1 resample of 31", 1, False)
+def few_resamples(count, as_function):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=31)
+    statistic = (lambda rows, axis: rows.mean(axis)) if as_function else "mean"
+
+    def values():
+        return x[rng.integers(31, size=(count, 31))].mean(axis=1)
+
+    def summarised():
+        means = values()
+        return means, means.mean(), means.std()
+
+    return Race(
+        lambda: repsim.resample(x, statistic, n_resamples=count, rng=rng),
+        {"NumPy, values only": values, "NumPy, with their mean and sd": summarised},
+        {"NumPy, values only": 1},
+    )

@@ -1,5 +1,8 @@
+from typing import NamedTuple
+
 import numpy as np
 import pytest
+from scipy import stats
 
 from repsim._resampling.question import Question, as_design
 
@@ -15,3 +18,65 @@ def acceleration():
         return design.acceleration(workers=1)
 
     return of
+
+
+ONE_SAMPLE = {
+    "mean": lambda x, axis: x.mean(axis),
+    "sum": lambda x, axis: x.sum(axis),
+    "var": lambda x, axis: x.var(axis, ddof=1),
+    "std": lambda x, axis: x.std(axis, ddof=1),
+    "skewness": lambda x, axis: central(x, 3) / central(x, 2) ** 1.5,
+    "kurtosis": lambda x, axis: central(x, 4) / central(x, 2) ** 2 - 3,
+    "min": lambda x, axis: x.min(axis),
+    "max": lambda x, axis: x.max(axis),
+    "median": lambda x, axis: np.median(x, axis),
+    "p2.5": lambda x, axis: np.percentile(x, 2.5, axis),
+    "p95": lambda x, axis: np.percentile(x, 95, axis),
+    "iqr": lambda x, axis: np.subtract(*np.percentile(x, [75, 25], axis)),
+    "mad": lambda x, axis: stats.median_abs_deviation(x, axis),
+}
+PAIRS = {
+    "ratio": lambda x, y, axis: x.sum(axis) / y.sum(axis),
+    "pearson": lambda x, y, axis: pearson(x, y),
+    "spearman": lambda x, y, axis: pearson(
+        *(stats.rankdata(v, axis=-1) for v in (x, y))
+    ),
+}
+
+
+def centred(x):
+    return x - x.mean(-1, keepdims=True)
+
+
+def central(x, order):
+    return (centred(x) ** order).mean(-1)
+
+
+def pearson(x, y):
+    return (centred(x) * centred(y)).mean(-1) / np.sqrt(central(x, 2) * central(y, 2))
+
+
+class Named(NamedTuple):
+    """A statistic's name, its definition along the last axis, and how many samples it takes."""
+
+    name: str
+    function: object
+    n_samples: int
+
+
+@pytest.fixture(params=[*ONE_SAMPLE, *PAIRS])
+def named(request):
+    name = request.param
+    return Named(name, (ONE_SAMPLE | PAIRS)[name], 2 if name in PAIRS else 1)
+
+
+@pytest.fixture
+def assert_same_law():
+    """Return a Kolmogorov-Smirnov check of two samples, for which rounding breaks no ties."""
+
+    def check(found, expected):
+        step = 1e-9 * np.pi * np.abs(expected).max() or 1
+        rounded = (np.round(values / step) for values in (found, expected))
+        assert stats.ks_2samp(*rounded, method="asymp").pvalue > 1e-4
+
+    return check

@@ -71,6 +71,7 @@ cdef object padded(object values, int64_t length, object fill):
     """
     if len(values) >= length:
         return values
-    longer = np.full(length, fill, values.dtype)
+    longer = empty(length, values.dtype)
+    longer.fill(fill)  # far quicker than np.full
     longer[:len(values)] = values
     return longer

@@ -51,11 +51,14 @@ def _lagged_products(deviations: Array, max_lag: int) -> Array:
 
 
 def _autocorrelations(deviations: Array, products: Array) -> Array:
-    """Scale lagged products by the squares of the two stretches that each lag pairs."""
+    """Scale lagged products by the squares of the two stretches that each lag pairs.
+
+    As in `arch`, each stretch lacks its innermost value, so that the two choose alike.
+    """
     n_lags = products.shape[1]
     squares = deviations**2
-    from_start = np.cumsum(squares, axis=1)[:, ::-1][:, :n_lags]
-    from_end = np.cumsum(squares[:, ::-1], axis=1)[:, ::-1][:, :n_lags]
+    from_start = np.cumsum(squares, axis=1)[:, -2::-1][:, :n_lags]
+    from_end = np.cumsum(squares[:, ::-1], axis=1)[:, -2::-1][:, :n_lags]
     return products / np.sqrt(from_start * from_end)
 
 

@@ -226,7 +226,7 @@ def run_resampler(
     executor: Executor | None,
     progress: bool,
 ) -> tuple[Array | None, Summary]:
-    """Compute the statistic of one or more resamples, and warn if any is NaN.
+    """Compute the statistic of one or more resamples.
 
     The keyword arguments are those of `resample`.
 
@@ -263,7 +263,6 @@ def run_resampler(
             advance_bar(min(rows, n_resamples - start))
 
     assert summary is not None
-    warn_of_nan(summary.least_count, n_resamples)
     return values, summary
 
 

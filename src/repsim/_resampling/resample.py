@@ -19,15 +19,18 @@ from repsim._resampling.engine import (
     Resampler,
     RowResampler,
     run_resampler,
+    warn_of_nan,
 )
 from repsim._resampling.native import find_native
 from repsim._resampling.population import as_population, is_data
 from repsim._resampling.results import ResampleResult
+from repsim._resampling.small import values_if_small
 from repsim._resampling.statistic import (
     as_python_statistic,
     as_statistic,
     is_python_function,
 )
+from repsim._resampling.summary import estimates_of_block
 from repsim._samplers.inverse import InverseSampler
 from repsim._utils.random import draw_key
 from repsim._utils.results import as_result
@@ -205,8 +208,9 @@ def resample(
 
     Notes
     -----
-    The names are "mean", "var", "std", "skewness", "kurtosis", "median", "iqr", "mad",
-    "hodges_lehmann", "qn", "sn" and "shamos". The variance has divisor n - 1, the
+    The names are "mean", "sum", "var", "std", "skewness", "kurtosis", "min", "max",
+    "median", "iqr", "mad", "hodges_lehmann", "qn", "sn", "shamos", and any percentile,
+    such as "p95" or "p2.5", as NumPy interpolates it. The variance has divisor n - 1, the
     kurtosis is the excess, and the robust scales have no consistency factor.
 
     Examples
@@ -219,19 +223,23 @@ def resample(
     -0.2
     """
     n_resamples = as_repetitions(n_resamples, "n_resamples")
-    resampler = _make_resampler(source, statistic, size, rng)
-    values, summary = run_resampler(
-        resampler,
-        n_resamples,
-        keep_values=keep_values,
-        workers=workers,
-        executor=executor,
-        progress=progress,
-    )
-    estimates = summary.estimates()
-    return ResampleResult(
-        mean=as_result(estimates.mean),
-        std=as_result(estimates.std),
-        mc_error=as_result(estimates.error_of_mean),
-        values=values,
-    )
+    values = None
+    if type(workers) is int and workers == 1 and executor is None and not progress:
+        values = values_if_small(source, statistic, size, n_resamples, rng)
+    if values is None:
+        values, summary = run_resampler(
+            _make_resampler(source, statistic, size, rng),
+            n_resamples,
+            keep_values=keep_values,
+            workers=workers,
+            executor=executor,
+            progress=progress,
+        )
+        estimates: tuple[Any, Any, Any] = summary.estimates()
+        n_defined = summary.least_count
+    else:
+        values = np.ascontiguousarray(values)
+        estimates, n_defined = estimates_of_block(values)
+    warn_of_nan(n_defined, n_resamples)
+    mean, std, mc_error = map(as_result, estimates)
+    return ResampleResult(mean, std, mc_error, values if keep_values else None)

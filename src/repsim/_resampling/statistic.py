@@ -11,6 +11,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from types import FunctionType
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -71,6 +72,8 @@ def draw_resamples(
 
 def resamples_first(values: Array) -> Array:
     """Move the last axis to the front. This takes a tenth of the time of `np.moveaxis`."""
+    if values.ndim == 1:
+        return values
     return values.transpose(-1, *range(values.ndim - 1))
 
 
@@ -260,13 +263,32 @@ def is_python_function(statistic: Statistic) -> bool:
     return callable(_prefer_name(statistic)) and find_native(statistic) is None
 
 
+def _signature_has_axis(function: Callable[..., Any]) -> bool:
+    try:
+        return "axis" in inspect.signature(function).parameters
+    except (TypeError, ValueError):  # many built-in functions have no signature
+        return False
+
+
+_NUMPY_FUNCTION = type(np.mean)
+# NumPy's functions live as long as the process, so this cache keeps nothing else alive.
+_numpy_function_has_axis = lru_cache(_signature_has_axis)
+
+
+def _takes_axis(function: Callable[..., Any]) -> bool:
+    """Whether a function has an `axis` parameter. `inspect` takes longer than a small call."""
+    if type(function) is _NUMPY_FUNCTION:
+        return _numpy_function_has_axis(function)
+    # A decorator leaves attributes that tell the signature of what it wraps.
+    if type(function) is FunctionType and not vars(function):
+        code = function.__code__
+        return "axis" in code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
+    return _signature_has_axis(function)
+
+
 def as_python_statistic(function: Callable[..., Any]) -> PythonStatistic:
     """Wrap a function. As in SciPy, it is vectorized if it has an `axis` parameter."""
-    try:
-        vectorized = "axis" in inspect.signature(function).parameters
-    except (TypeError, ValueError):  # many built-in functions have no signature
-        vectorized = False
-    return PythonStatistic(function, vectorized)
+    return PythonStatistic(function, vectorized=_takes_axis(function))
 
 
 def as_statistic(

@@ -18,13 +18,16 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from repsim import _core
 from repsim._utils.scaling import is_safe_sum_of_squares, power_of_two_unit
 from repsim._utils.types import Array
+
+# Floats this large differ by more than 1e-117, whose square is still a normal float.
+_LEAST_SAFE_MEAN = 1e-100
 
 
 class Estimates(NamedTuple):
@@ -45,10 +48,12 @@ class _ColumnSummary(NamedTuple):
 
 def _summarise_column(values: Array) -> _ColumnSummary:
     mean, squares = _core.mean_and_squares(values)
-    if is_safe_sum_of_squares(squares):
+    # Squares can also be 0 by underflow, but only if the values themselves are tiny.
+    are_equal = squares == 0 and (abs(mean) > _LEAST_SAFE_MEAN or not values.any())
+    if are_equal or is_safe_sum_of_squares(squares):
         return _ColumnSummary(len(values), mean, math.sqrt(squares))
 
-    # The values are all equal, or some are NaN, infinite, or of an extreme size.
+    # Some values are NaN, infinite, or of an extreme size.
     values = values[~np.isnan(values)]
     infinities = values[np.isinf(values)]
     if infinities.size:
@@ -116,6 +121,15 @@ class Summary:
         by_column = np.array([_estimate_column(column) for column in self.columns])
         mean, std, error_of_mean = by_column.T.reshape(3, *self.shape)
         return Estimates(mean, std, error_of_mean)
+
+
+def estimates_of_block(values: Array) -> tuple[tuple[Any, Any, Any], int]:
+    """Return the `estimates` and the `least_count` of a single block, in fewer steps."""
+    if values.ndim == 1:
+        column = _summarise_column(values)
+        return _estimate_column(column), column.n
+    summary = Summary.of(values)
+    return summary.estimates(), summary.least_count
 
 
 def std_of_rows(values: Array) -> tuple[Array, int]:

@@ -250,6 +250,8 @@ def as_count(value: Any, name: str, *, low: int = 1, high: int = MAX_POINTS) -> 
 
 def as_repetitions(value: Any, name: str, *, low: int = 1) -> int:
     """Return a number of repetitions, which people also write as 1e4."""
+    if type(value) is int and low <= value <= MAX_DRAWS:  # kept cheap for small calls
+        return value
     if isinstance(value, float | np.floating) and float(value).is_integer():
         value = int(value)
     return as_count(value, name, low=low, high=MAX_DRAWS)
