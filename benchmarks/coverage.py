@@ -1,4 +1,7 @@
-"""Print how often 95% intervals cover the mean of dependent data: `python -m benchmarks.coverage`."""
+"""Print how often 95% intervals cover the mean of dependent data.
+
+Run it as `python -m benchmarks.coverage`.
+"""
 
 import numpy as np
 from scipy import signal

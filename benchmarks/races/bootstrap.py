@@ -42,13 +42,15 @@ def percentile_ends(values):
     return np.quantile(values, [0.025, 0.975], axis=0)
 
 
-def against_foostrap(ours, arguments, options, with_numpy, target):
+def against_foostrap(ours, arguments, options, with_numpy, target, exact=None):
     from foostrap.interface import foostrap
 
     def theirs(count=RESAMPLES):
         return foostrap(*arguments, **options, boot_samples=count, parallel=False).ci
 
-    exact = theirs(5 * RESAMPLES)  # this also compiles it
+    theirs(100)  # compiles it
+    if exact is None:
+        exact = theirs(5 * RESAMPLES)
     return Race(
         lambda: ours().confidence_interval,
         {
@@ -104,12 +106,15 @@ def percentile(percent):
         rank = round(percent / 100 * (N - 1)) + 1
         return np.sort(x)[(N * rng.beta(rank, N + 1 - rank, RESAMPLES)).astype(int)]
 
+    # The number of values below the true percentile is binomial, for any continuous law.
+    ranks = stats.binom.ppf([0.025, 0.975], N, percent / 100) - [1, 0]
     return against_foostrap(
         lambda: repsim.bootstrap(x, f"p{percent}", rng=rng),
         (x,),
         {"statistic": "quantile", "q": percent / 100},
         with_numpy,
         target=200,
+        exact=np.sort(x)[ranks.astype(int)],
     )
 
 

@@ -111,6 +111,9 @@ def resampling(x: Array) -> repsim.ResampleResult:
     assert_type(interval.confidence_interval.low, Either)
     assert_type(repsim.mad(x, axis=None, scale="normal"), np.float64)
     repsim.resample(x, ["p2.5", "p97.5"])
+    repsim.bootstrap((x, x), "p95", contrast="ratio", block_size="auto")
+    repsim.bootstrap((x, x), "pearson", clusters=["a", "b", "a"])
+    repsim.bootstrap((x, x), "mean", contrast="typo")  # type: ignore
     repsim.resample(x, 95)  # type: ignore
     repsim.bootstrap(x, "mean", method="typo")  # type: ignore
     repsim.bootstrap(x, "mean", alternative="typo")  # type: ignore

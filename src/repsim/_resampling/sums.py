@@ -74,9 +74,8 @@ class SumFormulas:
     def of(cls, stratum: Stratum, names: tuple[StatisticName, ...]) -> SumFormulas:
         """Return the formulas that serve all these names."""
         order = max(traits_of(name).order for name in names)
-        samples = stratum.samples[
-            :2
-        ]  # any others are levels, for Spearman's correlation
+        # Any further samples are levels, for Spearman's correlation.
+        samples = stratum.samples[:2]
         centres = [_centre(sample, stratum, order) for sample in samples]
         scales = [scales_of_groups(sample)[..., None] for sample in samples]
         return cls(order, centres, scales)
