@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from repsim._resampling.jackknife import JackknifeOptions
 from repsim._resampling.question import Question, as_design
 
 
@@ -15,7 +16,7 @@ def acceleration():
         unset = dict.fromkeys(Question._fields) | {"axis": 0, "paired": False}
         question = Question(**unset | options | {"data": data, "statistic": statistic})
         design, _ = as_design(question, np.random.default_rng(0))
-        return design.acceleration(workers=1)
+        return design.acceleration(JackknifeOptions(workers=1, progress=False))
 
     return of
 

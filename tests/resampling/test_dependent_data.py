@@ -92,6 +92,44 @@ def test_the_automatic_length_sees_the_volatility_that_a_spread_depends_on(rng):
     assert of_std > 30 > of_mean
 
 
+def chosen_length(data, statistic, **options):
+    result = bootstrap(
+        data, statistic, block_size="auto", n_resamples=9, **PLAIN, **options
+    )
+    return result.block_size
+
+
+@pytest.mark.parametrize("statistic", ["median", "p90", "mad", lambda x: np.median(x)])
+def test_an_outlier_does_not_hide_the_dependence_of_ranks(rng, statistic):
+    series = ar1(rng, 0.9, 5000)
+    series[100] = 9999
+    assert chosen_length(series, statistic) > 50 > chosen_length(series, "mean")
+
+
+@pytest.mark.parametrize("scale", [1, 1e-200, 1e200])
+def test_shared_noise_does_not_hide_the_dependence_of_a_comparison(rng, scale):
+    effect = scale * ar1(rng, 0.9, 5000)
+    base, views = scale * rng.normal(1000, 100, (2, 5000))
+    paired = {"paired": True, "contrast": "difference"}
+    expected = chosen_length(effect, "mean")
+    assert chosen_length(base + effect, "mean") < 10 < expected
+    assert chosen_length((base + effect, base), "mean", **paired) == expected
+    assert chosen_length((3 * base + effect, base), "ratio") > 50
+    sides = (base + effect, views), (2 * base, 2 * views)
+    assert chosen_length(sides, "ratio", **paired) > 50
+
+
+def test_the_rounding_of_a_difference_is_no_dependence(rng):
+    x = rng.normal(5, 1, 2000)
+    assert chosen_length((x + 0.1, x), "pearson") < 10
+
+
+@pytest.mark.parametrize("options", [{"clusters": [0, 1] * 50}, {"block_size": 99}])
+def test_a_short_sample_warns_of_few_large_units(rng, options):
+    with pytest.warns(RuntimeWarning, match="100 rows make only 2"):
+        bootstrap(rng.normal(size=100), "mean", **PLAIN, **options)
+
+
 def test_independent_series_have_a_length_each(rng):
     data = ar1(rng, 0.8, 2000), ar1(rng, 0.2, 900)
     options = {"contrast": "difference", "n_resamples": 99, "rng": 0}

@@ -295,3 +295,22 @@ X = np.arange(12.0)
 def test_bad_arguments(data, statistic, options, error, words):
     with pytest.raises(error, match=words):
         bootstrap(data, statistic, **options)
+
+
+@pytest.mark.parametrize("n_columns", [3, 20])
+def test_the_advice_for_a_table_and_a_vector_works(rng, n_columns):
+    table, x = rng.normal(size=(20, n_columns)), rng.normal(size=20)
+    with pytest.raises(ValueError, match=r"np.reshape\(x, \(-1, 1\)\)"):
+        bootstrap((table, x), "pearson")
+    result = bootstrap((table, np.reshape(x, (-1, 1))), "pearson", rng=0)
+    assert result.standard_error.shape == (n_columns,)
+
+
+def test_a_function_of_a_bare_table_gets_a_hint(rng):
+    with pytest.raises(TypeError, match=r"pass \(data,\)"):
+        bootstrap(rng.normal(size=(20, 3)), np.std)
+
+
+def test_a_slow_jackknife_shows_its_progress(rng, capsys):
+    bootstrap(rng.normal(size=50), "mad", progress=True, rng=0)
+    assert "50.0/50.0" in capsys.readouterr().err

@@ -21,6 +21,7 @@ from repsim._resampling.intervals import (
     IntervalMethod,
     confidence_interval,
 )
+from repsim._resampling.jackknife import JackknifeOptions
 from repsim._resampling.question import Question, as_design
 from repsim._resampling.results import BootstrapResult
 from repsim._resampling.summary import std_of_rows
@@ -121,6 +122,19 @@ def _earlier_values(result: _EarlierResult | None, shape: tuple[int, ...]) -> Ar
     return values
 
 
+def _estimate(design: Design, data: object) -> Array:
+    """Return the statistic of the data, which is the first call of a caller's function."""
+    try:
+        return design.estimate
+    except TypeError as error:
+        if getattr(data, "ndim", 0) > 1:
+            error.add_note(
+                "As in SciPy, each row of data was passed to the statistic as a sample. "
+                "For an interval of each column, pass (data,)."
+            )
+        raise
+
+
 def _resample(
     design: Design,
     n_resamples: int,
@@ -171,7 +185,7 @@ def bootstrap(
 ) -> BootstrapResult:
     """Return a bootstrap confidence interval for a statistic.
 
-    A call of ``scipy.stats.bootstrap`` works unchanged.
+    A call of ``scipy.stats.bootstrap`` works unchanged, unless the data hold NaN.
 
     Parameters
     ----------
@@ -196,8 +210,8 @@ def bootstrap(
         "less" leaves the lower end at -inf, and "greater" the upper at inf.
     contrast : {"difference", "ratio"}, optional
         Estimate the statistic of the first of two samples minus, or over, that of the
-        second. For a statistic of pairs, `data` is ``((x1, y1), (x2, y2))``. The two
-        sides are independent unless they are `paired`.
+        second. For the three names of pairs, `data` is ``((x1, y1), (x2, y2))``. The
+        two sides are independent unless they are `paired`.
     clusters : array_like, optional
         A label of any type for each row. Whole clusters are then resampled. Independent
         samples take a tuple, with an array of labels, or None, for each.
@@ -215,7 +229,8 @@ def bootstrap(
         The axis of the observations. A single column serves as a vector.
     bootstrap_result : BootstrapResult, optional
         An earlier result, which may be SciPy's, for the same data and statistic. The
-        new resamples are added to its own, and `n_resamples` may then be 0.
+        new resamples are added to its own, and `n_resamples` may then be 0. Repeat any
+        `clusters` or `block_size`, and give another seed.
     random_state : int, numpy.random.Generator or numpy.random.RandomState, optional
         SciPy's older name for `rng`.
 
@@ -291,7 +306,7 @@ def bootstrap(
     count_workers(workers)
     design, strata = as_design(question, _choose_generator(rng, random_state))
 
-    estimate = design.estimate
+    estimate = _estimate(design, data)
     earlier = _earlier_values(bootstrap_result, estimate.shape)
     if earlier.shape[-1] + n_resamples == 0:
         raise ValueError(
@@ -303,10 +318,13 @@ def bootstrap(
     standard_error, n_defined = std_of_rows(distribution)
     warn_of_nan(n_defined, distribution.shape[-1])
 
+    acceleration = np.zeros(estimate.shape)
+    if method == "bca":
+        acceleration = design.acceleration(JackknifeOptions(workers, progress))
     interval = confidence_interval(
         distribution,
         estimate,
-        design.acceleration(workers) if method == "bca" else np.zeros(estimate.shape),
+        acceleration,
         method=method,
         confidence_level=confidence_level,
         alternative=alternative,

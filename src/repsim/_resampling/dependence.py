@@ -4,24 +4,23 @@ The result is a `Stratum` for each set of samples that is resampled on its own.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from repsim._resampling.block_size import LEAST_LENGTH, optimal_lengths, standardised
-from repsim._resampling.engine import resamples_per_block
-from repsim._resampling.names import traits_of
+from repsim._resampling.block_size import LEAST_LENGTH, optimal_lengths
+from repsim._resampling.dependent_series import series_to_measure
 from repsim._resampling.schemes import CircularBlocks, Clusters, Scheme, SingleRows
 from repsim._utils.conversion import is_real_dtype, to_numpy
-from repsim._utils.types import Array, Indices, StatisticName
+from repsim._utils.types import Indices, StatisticName
 from repsim._utils.validation import as_choice, as_repetitions, is_missing, warn
 
 # The bootstrap of a normal mean covers 90% in place of 95% with ten values, and 84% with
 # five. A sample of a few rows is plainly small, but a long one can hide how few units it has.
 _FEW_UNITS = 10
-_MANY_ROWS = 100
+_MANY_ROWS_PER_UNIT = 10
 
 Samples = tuple[NDArray[Any], ...]
 
@@ -44,8 +43,8 @@ def _number_objects(labels: Sequence[Any]) -> Indices:
         codes = [numbers.setdefault(label, len(numbers)) for label in labels]
     except TypeError:
         raise TypeError(
-            "clusters must hold one hashable label for each row; only independent "
-            "samples have an array of labels each"
+            "clusters must hold one hashable label for each row; paired samples share "
+            "their rows, so pass one array of labels for them all"
         ) from None
     for label in numbers:
         if any(map(is_missing, label if isinstance(label, tuple) else [label])):
@@ -60,6 +59,8 @@ def _number_labels(labels: object) -> Indices:
     """
     if isinstance(labels, list | tuple):  # NumPy would make 1 and "1" the same label
         return _number_objects(labels)
+    if np.ma.isMaskedArray(labels) and np.ma.is_masked(labels):
+        raise _missing_label_error()
     array = to_numpy(labels, "clusters")
     if array.ndim == 2:  # several columns together make a label
         return _number_objects(list(map(tuple, array.tolist())))
@@ -90,20 +91,6 @@ def _clustered(samples: Samples, labels: object) -> Stratum:
     return Stratum(by_cluster, Clusters(np.append(0, np.cumsum(sizes))))
 
 
-def _series_to_measure(samples: Samples, with_squares: bool) -> Iterator[Array]:
-    """Yield, a few at a time, the series whose dependence the blocks must keep."""
-    n = samples[0].shape[-1]
-    matrices = [sample.reshape(-1, n) for sample in samples]
-    step = resamples_per_block(n)
-    for start in range(0, len(matrices[0]), step):
-        series = [rows[start : start + step].astype(np.float64) for rows in matrices]
-        yield from series
-        if with_squares:
-            deviations = [standardised(rows) for rows in series]
-            for k, first in enumerate(deviations):
-                yield from (first * second for second in deviations[k:])
-
-
 def _automatic_length(samples: Samples, names: Sequence[StatisticName]) -> int:
     """Return the longest block that any series of the samples needs."""
     if not all(is_real_dtype(sample.dtype) for sample in samples):
@@ -114,10 +101,7 @@ def _automatic_length(samples: Samples, names: Sequence[StatisticName]) -> int:
         raise ValueError(
             f"block_size='auto' needs at least {LEAST_LENGTH} rows; give a length"
         )
-    # A spread or a correlation is a mean of squares and products. In series such as
-    # returns, those are dependent where the values themselves are not.
-    with_squares = not all(traits_of(name).is_location for name in names)
-    measured = _series_to_measure(samples, with_squares)
+    measured = series_to_measure(samples, names)
     longest = max(optimal_lengths(series).max() for series in measured)
     return max(1, math.ceil(longest))
 
@@ -185,10 +169,12 @@ def as_strata(
             strata.append(Stratum(samples, SingleRows(samples[0].shape[-1])))
 
     for _, scheme in strata:
-        if scheme.n_draws < _FEW_UNITS and scheme.n > _MANY_ROWS:
-            units = "clusters" if isinstance(scheme, Clusters) else "blocks"
+        n_units = scheme.n_draws
+        if n_units < _FEW_UNITS and scheme.n > _MANY_ROWS_PER_UNIT * n_units:
+            unit = "cluster" if isinstance(scheme, Clusters) else "block"
+            plural = "s" if n_units > 1 else ""
             warn(
-                f"the {scheme.n:,} rows make only {scheme.n_draws} {units}; with fewer "
+                f"the {scheme.n:,} rows make only {n_units} {unit}{plural}; with fewer "
                 f"than {_FEW_UNITS}, the interval is too narrow"
             )
     return strata

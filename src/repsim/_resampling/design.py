@@ -16,7 +16,7 @@ from repsim import _core
 from repsim._points.weighted_sample import WeightedSample
 from repsim._resampling.dependence import Stratum
 from repsim._resampling.engine import AnyResampler, Resampler
-from repsim._resampling.jackknife import acceleration, leave_one_out
+from repsim._resampling.jackknife import JackknifeOptions, acceleration, leave_one_out
 from repsim._resampling.names import traits_of
 from repsim._resampling.pairs import AnyStatistic, PairStatistic
 from repsim._resampling.percentiles import PercentileResampler
@@ -130,13 +130,13 @@ class Design(NamedTuple):
             _change_in_contrast(self.contrast, a, b, 0, of_b),
         ]
 
-    def acceleration(self, workers: int) -> Array:
+    def acceleration(self, options: JackknifeOptions) -> Array:
         """Return BCa's acceleration for each component of the estimate."""
         # The interval gives its own warning for a NaN, so NumPy's would only add noise.
         with np.errstate(all="ignore"):
             by_arm = [
                 leave_one_out(
-                    arm.strata, arm.statistic, arm.estimate, arm.keys, workers
+                    arm.strata, arm.statistic, arm.estimate, arm.keys, options
                 )
                 for arm in self.arms
             ]

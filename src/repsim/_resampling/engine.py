@@ -212,8 +212,8 @@ def warn_of_nan(n_defined: int, n_resamples: int) -> None:
     n_undefined = n_resamples - n_defined
     if n_undefined:
         warn(
-            f"the statistic is NaN for {n_undefined} of {n_resamples} resamples, as the "
-            "skewness of equal values is; the summaries leave those out"
+            f"the statistic is NaN for {n_undefined} of {n_resamples} resamples, as 0 / 0 "
+            "or the skewness of equal values is; the summaries leave those out"
         )
 
 

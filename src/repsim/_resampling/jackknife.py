@@ -21,7 +21,7 @@ import dataclasses
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,6 +36,7 @@ from repsim._resampling.schemes import SingleRows
 from repsim._resampling.statistic import PythonStatistic
 from repsim._resampling.sums import SumFormulas
 from repsim._utils.blocks import run_blocks
+from repsim._utils.progress import progress_bar
 from repsim._utils.random import block_generator
 from repsim._utils.types import Array, Indices, StatisticName, StreamKey
 
@@ -48,6 +49,13 @@ _GROUPING_STREAM = 2**63
 # The relative error of a pairwise sum. Leaving out any value of [0, 1] * 50 gives one
 # and the same variance, and differences of this size must not pass for influence.
 _ROUNDING = 8 * np.finfo(np.float64).eps
+
+
+class JackknifeOptions(NamedTuple):
+    """The threads that recompute a statistic, and whether a bar shows their progress."""
+
+    workers: int
+    progress: bool
 
 
 def _changes(values: Array, estimate: Array) -> Array:
@@ -160,7 +168,7 @@ def _changes_by_recomputing(
     statistic: AnyStatistic,
     estimate: Array,
     key: StreamKey,
-    workers: int,
+    options: JackknifeOptions,
 ) -> Array:
     """Call the statistic without each group of one stratum. The others stay whole."""
     group_of_row, n_groups = _group_rows(strata[reduced], key)
@@ -188,9 +196,12 @@ def _changes_by_recomputing(
 
     n_values = sum(sample.size for samples, _ in strata for sample in samples)
     length = resamples_per_block(n_values)
-    values = join_values(
-        list(run_blocks(without_each, n_groups, length, workers=workers))
-    )
+    parts = []
+    with progress_bar(options.progress, n_groups, "jackknife samples") as advance_bar:
+        for part in run_blocks(without_each, n_groups, length, workers=options.workers):
+            parts.append(part)
+            advance_bar(len(part))
+    values = join_values(parts)
     # An estimate that is not finite would hide the differences between the values.
     origin = np.where(np.isfinite(estimate), estimate, 0)
     return _changes(np.moveaxis(values, 0, -1), origin[..., None])
@@ -201,7 +212,7 @@ def _changes_in_name(
     statistic: NamedStatistic,
     estimate: Array,
     key: StreamKey,
-    workers: int,
+    options: JackknifeOptions,
 ) -> Array:
     """Return the changes in a single named statistic, by the fastest way."""
     (name,) = statistic.names
@@ -214,7 +225,7 @@ def _changes_in_name(
         return _changes_from_sums(stratum, name)
     if traits.percents:
         return _changes_from_ranks(stratum, name)
-    return _changes_by_recomputing([stratum], 0, statistic, estimate, key, workers)
+    return _changes_by_recomputing([stratum], 0, statistic, estimate, key, options)
 
 
 def leave_one_out(
@@ -222,7 +233,7 @@ def leave_one_out(
     statistic: AnyStatistic,
     estimate: Array,
     keys: Sequence[StreamKey],
-    workers: int,
+    options: JackknifeOptions,
 ) -> list[list[Array]]:
     """Return the changes in a statistic: for each of its names, those of each stratum.
 
@@ -236,7 +247,7 @@ def leave_one_out(
             else:
                 by_stratum.append(
                     _changes_by_recomputing(
-                        strata, k, statistic, estimate, key, workers
+                        strata, k, statistic, estimate, key, options
                     )
                 )
         return [by_stratum]
@@ -247,7 +258,7 @@ def leave_one_out(
     by_name = []
     for name, value in zip(statistic.names, estimates, strict=True):
         single = dataclasses.replace(statistic, names=(name,), shape=())
-        by_name.append([_changes_in_name(stratum, single, value, keys[0], workers)])
+        by_name.append([_changes_in_name(stratum, single, value, keys[0], options)])
     return by_name
 
 

@@ -20,7 +20,7 @@ from repsim._resampling.statistic import (
 from repsim._utils.types import Array, StatisticName
 
 
-def _levels(sample: Array) -> NDArray[np.int32]:
+def dense_ranks(sample: Array) -> NDArray[np.int32]:
     """Return how many distinct values of its own row are below each value."""
     order = sample.argsort(axis=-1)
     ascending = np.take_along_axis(sample, order, axis=-1)
@@ -59,8 +59,8 @@ class PairStatistic:
         if "spearman" not in self.names:
             return x, y
         if set(self.names) == {"spearman"}:
-            return _levels(x), _levels(y)
-        return x, y, _levels(x), _levels(y)
+            return dense_ranks(x), dense_ranks(y)
+        return x, y, dense_ranks(x), dense_ranks(y)
 
     def __call__(self, *samples: NDArray[Any]) -> Array:
         """Return the statistic of a batch of each of the arrays from `prepare`."""

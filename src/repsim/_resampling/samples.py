@@ -54,8 +54,8 @@ def _split_array(data: object, takes_one_sample: bool) -> list[object]:
     # The samples of a data frame are its columns, so taking its rows would be a mistake.
     if hasattr(data, "columns"):
         raise TypeError(
-            "data must be a sequence of samples; pass a tuple of the columns, or "
-            "(data,) for an interval of each column"
+            "data must be a sequence of samples; pass a tuple of the columns, or for "
+            "a statistic of one sample, (data,) for an interval of each column"
         )
     return list(array)
 
@@ -79,13 +79,19 @@ def _with_rows_last(arrays: list[NDArray[Any]], axis: int) -> list[NDArray[Any]]
     if axis in (0, -1) and all(array.shape[1:] in ((), (1,)) for array in arrays):
         return [array.ravel() for array in arrays]
 
+    shapes = " and ".join(str(array.shape) for array in arrays)
+    # Broadcasting adds axes in front, so a vector would have one row along a first axis.
+    if any(array.ndim < ndim - axis % ndim for array in arrays):
+        raise ValueError(
+            f"samples of shapes {shapes} do not all have axis={axis}; to pair a vector x "
+            "with each column of a table, pass np.reshape(x, (-1, 1))"
+        )
     moved = [
         np.moveaxis(array[(None,) * (ndim - array.ndim)], axis, -1) for array in arrays
     ]
     try:
         groups = np.broadcast_shapes(*(array.shape[:-1] for array in moved))
     except ValueError:
-        shapes = " and ".join(str(array.shape) for array in arrays)
         raise ValueError(
             f"samples of shapes {shapes} cannot be broadcast along the axes other than "
             f"axis={axis}"
