@@ -119,11 +119,6 @@ def test_shared_noise_does_not_hide_the_dependence_of_a_comparison(rng, scale):
     assert chosen_length(sides, "ratio", **paired) > 50
 
 
-def test_the_rounding_of_a_difference_is_no_dependence(rng):
-    x = rng.normal(5, 1, 2000)
-    assert chosen_length((x + 0.1, x), "pearson") < 10
-
-
 @pytest.mark.parametrize("options", [{"clusters": [0, 1] * 50}, {"block_size": 99}])
 def test_a_short_sample_warns_of_few_large_units(rng, options):
     with pytest.warns(RuntimeWarning, match="100 rows make only 2"):

@@ -27,26 +27,15 @@ from repsim._resampling.pairs import dense_ranks
 from repsim._utils.scaling import power_of_two_unit
 from repsim._utils.types import Array, StatisticName
 
-# A difference that varies by less than this share of its terms is only their rounding.
-_ROUNDING = 1e-13
-
 
 def _mean(series: Array) -> Array:
     return series.mean(axis=-1, keepdims=True)
 
 
-def _difference(a: Array, b: Array) -> Array:
-    """Return a - b, or zeros for a row in which the two differ only by a constant."""
-    difference = a - b
-    size = np.maximum(abs(a), abs(b)).max(axis=-1, keepdims=True)
-    varies = np.ptp(difference, axis=-1, keepdims=True) > _ROUNDING * size
-    return np.where(varies, difference, 0)
-
-
 def _comparisons(a: Array, b: Array) -> Iterator[Array]:
     """Yield the series whose means act as the difference and the ratio of two means do."""
-    yield _difference(a, b)
-    yield _difference(a * _mean(b), b * _mean(a))
+    yield a - b
+    yield a * _mean(b) - b * _mean(a)
 
 
 def _linearised_ratio(x: Array, y: Array) -> Array:
