@@ -50,7 +50,7 @@ LAYERS = [
     "_points",
     "_density _samplers _fitting",
     "_resampling",
-    "_bias _multivariate _embed",
+    "_bias _moments _multivariate _embed",
     "_representative_points plot",
     "_study",
     "_cli",

@@ -20,6 +20,7 @@ from repsim._points.codebooks import Codebooks, codebooks
 from repsim._points.discrete import Discrete
 from repsim._points.quantizer import Quantizer
 from repsim._representative_points import (
+    moment_points,
     mse_points,
     quantile_points,
     random_points,
@@ -72,6 +73,7 @@ __all__ = [
     "get_include",
     "histogram_residuals",
     "mad",
+    "moment_points",
     "mse_points",
     "optimal_bandwidth",
     "plot",

@@ -131,6 +131,12 @@ def encode_in_rows(
     edges: Array, rows: Indices, x: Array, codes: NDArray[np.uint32]
 ) -> bool: ...
 
+# _bindings/moments.pxi
+
+def add_to_jacobi_matrix(
+    x: Array, masses: Array, diagonal: Array, squares: Array
+) -> None: ...
+
 # _bindings/resample.pxi
 
 class StatisticList:

@@ -1,7 +1,8 @@
-"""The four ways to replace a source by n points: each picks a solver for its source."""
+"""The five ways to replace a source by n points: each picks a solver for its source."""
 
 from __future__ import annotations
 
+from functools import partial
 from typing import get_args
 
 import numpy as np
@@ -9,6 +10,14 @@ import numpy as np
 from repsim import _core
 from repsim._laws.multivariate import MultivariateLaw
 from repsim._laws.univariate import UnivariateLaw
+from repsim._moments.multivariate import recombine_law
+from repsim._moments.recombination import MAX_MONOMIALS, recombine_sample
+from repsim._moments.univariate import (
+    MAX_GAUSS_POINTS,
+    gauss_points,
+    rule_of_degree,
+    with_largest_size,
+)
 from repsim._multivariate.batches import MAX_MULTIVARIATE_POINTS
 from repsim._multivariate.hammersley import hammersley_set
 from repsim._multivariate.kmeans_common import Runner
@@ -21,7 +30,7 @@ from repsim._points.exact import solve_data, solve_discrete_law
 from repsim._points.kmeans_1d import as_fixed_points
 from repsim._points.lloyd_max import Method, solve_lloyd_max
 from repsim._points.quantizer import Quantizer
-from repsim._points.source import SourceLike, as_source, flattened, point_shape
+from repsim._points.source import Source, SourceLike, as_source, flattened, point_shape
 from repsim._points.weighted_sample import WeightedSample
 from repsim._utils.blocks import count_workers
 from repsim._utils.progress import progress_bar
@@ -89,6 +98,7 @@ def mse_points(
     --------
     codebooks : One codebook for each slice of an array.
     quantile_points : Equal weights, and no need of a variance.
+    moment_points : Points that keep the variance, and higher moments.
     support_points : Equal weights in several dimensions.
     compare : The kinds of points side by side, for one law.
 
@@ -206,6 +216,112 @@ def quantile_points(source: SourceLike, n: Count) -> Discrete:
             "data of shape (N, d) have no quantiles; use support_points or thin"
         )
     return as_discrete(WeightedSample(target.quantiles(levels)))
+
+
+def _points_of_degree(source: Source, degree: Count) -> WeightedSample:
+    """Return few points that have a source's moments up to a degree."""
+    if isinstance(source, UnivariateLaw):
+        degree = as_count(degree, "degree", high=2 * MAX_GAUSS_POINTS - 1)
+        rule = with_largest_size(partial(rule_of_degree, source), degree, "degree")
+        return WeightedSample(rule.points, rule.weights)
+    degree = as_count(degree, "degree", high=MAX_MONOMIALS - 1)
+    if isinstance(source, MultivariateLaw):
+        return recombine_law(source, degree)
+    return recombine_sample(source, degree)
+
+
+def moment_points(
+    source: SourceLike,
+    n: Count | None = None,
+    *,
+    degree: Count | None = None,
+    weights: ArrayLike | None = None,
+) -> Discrete:
+    """Return points with positive weights that have exactly the source's moments.
+
+    Parameters
+    ----------
+    source : law, Discrete or array_like
+        A law needs the moments that are to be kept. In several dimensions it is (N, d)
+        data, SciPy's ``multivariate_normal`` or ``multivariate_t``, or a list of
+        independent marginal laws.
+    n : int, optional
+        For one dimension, the number of points, at most 1,000. They are the source's Gauss
+        rule, which keeps its first 2n - 1 moments. They lie within its range, and need not
+        be values of data or of a discrete law.
+    degree : int, optional
+        In place of n, keep the mean of every polynomial up to this total degree. In d
+        dimensions that takes at most C(d + degree, degree) points, which may be up to
+        4,000. For data they are rows of the data.
+    weights : array_like, optional
+        Weights for an array of data.
+
+    Returns
+    -------
+    Discrete
+        The points. A Gauss rule is ascending, and rows of data keep their order.
+
+    Raises
+    ------
+    ValueError
+        If a moment is not finite or cannot be computed, or if float64 cannot hold the
+        points or their weights. The message gives the largest n or degree that works.
+
+    See Also
+    --------
+    mse_points : Better for functions with kinks, for densities, and as a codebook.
+    compare : The kinds of points side by side, for one law.
+
+    Notes
+    -----
+    The recurrence of the source's orthogonal polynomials comes from the Lanczos method
+    [1]_, on the data or on a discretisation of the law that is refined until it integrates
+    them. The points are the eigenvalues of that recurrence's matrix [2]_. With `degree`,
+    Carathéodory recombination [3]_ drops rows and reweights the others, in time linear in N.
+
+    The outer points of a Gauss rule lie far out, with tiny weights. So it is very accurate
+    for the mean of a smooth function, and a poor picture of the law.
+
+    References
+    ----------
+    .. [1] W. Gautschi, "Orthogonal Polynomials: Computation and Approximation", Oxford
+           University Press, 2004.
+    .. [2] G. H. Golub and J. H. Welsch, "Calculation of Gauss quadrature rules",
+           Mathematics of Computation 23, 221-230, 1969.
+    .. [3] C. Litterer and T. Lyons, "High order recombination and an application to
+           cubature on Wiener space", Annals of Applied Probability 22(4), 2012.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy import stats
+    >>> import repsim
+    >>> rule = repsim.moment_points(stats.norm, 3)
+    >>> print(rule.points.round(4), rule.weights.round(4), round(rule.var(), 12))
+    [-1.7321  0.      1.7321] [0.1667 0.6667 0.1667] 1.0
+
+    Ten rows with the mean and the covariance of 100,000:
+
+    >>> data = np.random.default_rng(0).gamma(2, size=(100_000, 3))
+    >>> few = repsim.moment_points(data, degree=2)
+    >>> len(few), np.allclose(few.cov(), np.cov(data.T, bias=True))
+    (10, True)
+    """
+    if (n is None) == (degree is None):
+        raise TypeError("pass one of n, for one dimension, and degree, for any")
+    target = as_source(source, weights)
+    if degree is not None:
+        return as_discrete(_points_of_degree(target, degree))
+
+    n = as_count(n, "n", high=MAX_GAUSS_POINTS)
+    if isinstance(target, MultivariateLaw) or point_shape(target) not in ((), (1,)):
+        raise ValueError(
+            "n is for one dimension; in its place pass degree, such as degree=2 to keep "
+            "the mean and the covariance"
+        )
+    rule = gauss_points(flattened(target), n)
+    points = rule.points.reshape(n, *point_shape(target))
+    return as_discrete(WeightedSample(points, rule.weights))
 
 
 def _draw_uniforms(shape: tuple[int, ...], rng: Seed) -> Array:

@@ -190,6 +190,7 @@ class Formulas:
 
         law = UnivariateLaw.from_panels(panels)
         law.support = self.support
+        law.is_fitted_to_cdf = not self.has_density
         # The caller's own density and ppf are exact, and reach past the last panel.
         if self.has_density:
             self.log_mass += math.log(panels.total)

@@ -165,6 +165,7 @@ def _standard_law(
     if family.name == "kstwo":
         # SciPy's density is a slow and noisy finite difference of the CDF.
         law.tabulate = _tabulate_cdf
+        law.is_fitted_to_cdf = True
     if family.name in _LOW_PRECISION_FAMILIES:
         law.tabulate = partial(_tabulate_density, is_low_precision=True)
     if family.name == "levy_stable":

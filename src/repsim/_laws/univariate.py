@@ -57,6 +57,8 @@ class UnivariateLaw:
         The logarithm of the integral of the density, as the caller gave it.
     given_logpdf : callable or None
         The logarithm of that density of X, if it may be unnormalised.
+    is_fitted_to_cdf : bool
+        Whether the panels come from a CDF, because the law has no density that is reliable.
     """
 
     pdf: Function
@@ -75,6 +77,7 @@ class UnivariateLaw:
     known_tail_power: float = math.inf
     log_mass: float = 0.0
     given_logpdf: Function | None = None
+    is_fitted_to_cdf: bool = False
 
     @classmethod
     def from_panels(cls, panels: Panels) -> "UnivariateLaw":
@@ -111,13 +114,17 @@ class UnivariateLaw:
         return self.logpdf(self.to_standard(x)) - math.log(self.scale)
 
     @cached
-    def panels(self) -> Panels:
-        """The fit to the density of Z. The first use warns if it is inexact."""
+    def unchecked_panels(self) -> Panels:
+        """The fit to the density of Z, for a caller that judges its error itself."""
         if self.kind == "discrete":
             raise TypeError("this needs a law with a density, not a discrete one")
-        panels = self.tabulate(self)
-        panels.warn_if_inexact()
-        return panels
+        return self.tabulate(self)
+
+    @cached
+    def panels(self) -> Panels:
+        """The fit to the density of Z. The first use warns if it is inexact."""
+        self.unchecked_panels.warn_if_inexact()
+        return self.unchecked_panels
 
     @property
     def atoms(self) -> Atoms:
