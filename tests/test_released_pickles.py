@@ -25,7 +25,7 @@ X = np.array([0.1, 0.5, 0.4, 0.9, 0.75, 0.3, 0.62, 0.2])
 ROWS = np.column_stack([X, X[::-1] ** 2])
 LEVELS = [0.05, 0.5, 0.99]
 # That release's results lack these fields, which must then read as None.
-LATER_FIELDS = {"block_size"}
+LATER_FIELDS = {"block_size", "moment"}
 
 
 class NamedDie(repsim.Discrete):

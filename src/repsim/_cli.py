@@ -1,18 +1,26 @@
-"""The `repsim` command: `study` prints a comparison, and `points` a codebook."""
+"""The `repsim` command: `study` prints a comparison, and `points` a point set."""
 
 import argparse
 import sys
 from collections.abc import Sequence
 
 from repsim import _core
+from repsim._points.discrete import Discrete
 from repsim._points.export import FORMATS
-from repsim._representative_points import mse_points
+from repsim._representative_points import (
+    moment_points,
+    mse_points,
+    quantile_points,
+    random_points,
+)
 from repsim._study.comparison import compare
 from repsim._utils.types import LawLike
 
 _DEFAULT_POINTS = 31  # the most that Fang, Zhou and Wang (2014) tabulate
 _DEFAULT_RESAMPLES = 100_000
 _FIGURE_DPI = 110
+# The choices of --kind, and their names in a title.
+_KINDS = {"mse": "MSE", "quantile": "quantile", "random": "random", "moment": "moment"}
 
 # These come from the user's input or set-up, so their message serves better than a
 # traceback. The exit status is the one that argparse gives for a bad argument.
@@ -51,14 +59,24 @@ def _run_study(options: argparse.Namespace) -> None:
         study_figure(study, law).savefig(options.plot, dpi=_FIGURE_DPI)
 
 
+def _choose_points(law: LawLike, options: argparse.Namespace) -> Discrete:
+    if options.kind == "quantile":
+        return quantile_points(law, options.n)
+    if options.kind == "random":
+        return random_points(law, options.n, rng=options.seed)
+    if options.kind == "moment":
+        return moment_points(law, options.n)
+    return mse_points(law, options.n)
+
+
 def _run_points(options: argparse.Namespace) -> None:
     law = _scipy_law(options.law, options.params)
-    codebook = mse_points(law, options.n)
+    points = _choose_points(law, options)
 
     parameters = ", ".join(map(repr, options.params))
-    title = f"{options.n} MSE points of {options.law}({parameters})"
+    title = f"{options.n} {_KINDS[options.kind]} points of {options.law}({parameters})"
     format_lines = FORMATS[options.format]
-    for line in format_lines(codebook, title):
+    for line in format_lines(points, title):
         print(line)
 
 
@@ -91,7 +109,7 @@ def _build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=_core.version)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    study = commands.add_parser("study", help="compare random, quantile and MSE points")
+    study = commands.add_parser("study", help="compare the kinds of points")
     _add_common_arguments(study)
     study.add_argument(
         "--resamples", type=int, default=_DEFAULT_RESAMPLES, help="default %(default)s"
@@ -100,8 +118,16 @@ def _build_parser() -> argparse.ArgumentParser:
     study.add_argument("--plot", metavar="FILE", help="save a figure; needs Matplotlib")
     study.set_defaults(run=_run_study)
 
-    points = commands.add_parser("points", help="print an optimal codebook")
+    points = commands.add_parser(
+        "points", help="print an optimal codebook, or other points"
+    )
     _add_common_arguments(points)
+    points.add_argument(
+        "--kind", choices=list(_KINDS), default="mse", help="default %(default)s"
+    )
+    points.add_argument(
+        "--seed", type=int, default=0, help="for random points; default %(default)s"
+    )
     points.add_argument("--format", choices=list(FORMATS), default="table")
     points.set_defaults(run=_run_points)
     return parser

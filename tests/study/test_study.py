@@ -1,5 +1,7 @@
 """The study of Fang, Zhou and Wang, against values recomputed with NumPy and SciPy."""
 
+import json
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -7,6 +9,7 @@ from scipy import stats
 
 import repsim
 from repsim._cli import main
+from repsim._study.figure import study_figure
 
 KINDS = (repsim.quantile_points, repsim.mse_points)
 
@@ -87,6 +90,76 @@ def test_compare_marks_what_a_law_lacks():
     law = stats.gamma(2.5, 1, 2)
     mse = repsim.compare(law, 20, rng=0).mse
     assert_allclose(mse.moment_bias["kurtosis"], mse.points.kurtosis() - law.stats("k"))
+
+
+def test_moment_points_have_no_bias_of_variance():
+    study = repsim.compare(stats.gamma(2.5), 12, n_resamples=10**6, rng=0)
+    assert_allclose(list(study.moment.moment_bias.values()), 0, atol=1e-12)
+    margin = 4 * study.moment.mc_error["var"]
+    assert abs(study.moment.resampling_bias["var"]) < margin
+    assert study.mse.resampling_bias["var"] < -margin
+    assert str(study).split("\n")[0].split()[3:] == [
+        "random",
+        "quantile",
+        "mse",
+        "moment",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("law", "n"), [(stats.t(5), 12), (stats.norm, 400), (stats.uniform, 1001)]
+)
+def test_a_study_goes_without_moment_points_where_there_are_none(law, n):
+    study = repsim.compare(law, n, n_resamples=9, rng=0)
+    assert study.moment is None
+    assert str(study).split("\n")[0].split()[-1] == "mse"
+
+
+def test_resamples_of_equal_moment_points_give_no_warning():
+    bias = repsim.compare(stats.lognorm(1), 18, rng=0).moment.resampling_bias
+    assert np.isnan(bias["skewness"])
+    assert np.isfinite(bias["var"])
+
+
+def test_moment_points_leave_the_draws_of_the_others_alone():
+    rng, again = np.random.default_rng(1), np.random.default_rng(1)
+    study = repsim.compare(stats.norm, 9, rng=rng)
+    sets = [repsim.random_points(stats.norm, 9, rng=again)]
+    sets += [make(stats.norm, 9) for make in KINDS]
+    for kind, points in zip(
+        (study.random, study.quantile, study.mse), sets, strict=True
+    ):
+        variance = repsim.resample(points, "var", rng=again).mean
+        assert_allclose(kind.resampling_bias["var"], variance - 1, atol=1e-13)
+    assert rng.random() == again.random()
+
+
+@pytest.mark.parametrize(
+    ("law", "n_axes"), [(stats.expon, 12), (stats.t(5), 9), (stats.arcsine, 8)]
+)
+def test_no_legend_covers_a_curve(law, n_axes):
+    figure = study_figure(repsim.compare(law, 15, n_resamples=9, rng=0), law)
+    figure.draw_without_rendering()
+    assert len(figure.axes) == n_axes
+    for ax in figure.axes:
+        box = ax.get_legend().get_window_extent().padded(-1)
+        assert box.count_overlaps([other.bbox for other in figure.axes]) == 0
+        assert ax.get_xlim()[1] < 20  # the exponential's last moment point is at 48
+
+
+@pytest.mark.parametrize("kind", ["mse", "quantile", "random", "moment"])
+def test_each_kind_in_each_format(capsys, kind):
+    options = {"rng": 7} if kind == "random" else {}
+    expected = getattr(repsim, f"{kind}_points")(stats.gamma(2.0), 4, **options)
+    command = ["points", "gamma", "--params", "2", "-n", "4", "--seed", "7"]
+    for form in ("table", "csv", "c", "fortran", "json"):
+        assert main([*command, "--kind", kind, "--format", form]) == 0
+        text = capsys.readouterr().out
+        values = [*expected.points.tolist(), *expected.weights.tolist()]
+        assert all(repr(value) in text for value in values)
+        has_cells = any(word in text for word in ("mse", "lower", "boundar"))
+        assert has_cells == (kind == "mse")
+    assert json.loads(text) == expected.to_dict()
 
 
 def test_random_points_follow_the_law():

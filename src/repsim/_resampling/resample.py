@@ -30,7 +30,7 @@ from repsim._resampling.statistic import (
     as_statistic,
     is_python_function,
 )
-from repsim._resampling.summary import estimates_of_block
+from repsim._resampling.summary import Summary, estimates_of_block
 from repsim._samplers.inverse import InverseSampler
 from repsim._utils.random import draw_key
 from repsim._utils.results import as_result
@@ -112,6 +112,22 @@ def _make_resampler(
     size = _as_size(size, default_size)
     checked_statistic = as_statistic(statistic, size, spread)
     return Resampler(drawable, checked_statistic, size, draw_key(rng))
+
+
+def summary_of_resamples(
+    source: _Source, statistic: Statistic, n_resamples: int, rng: Seed
+) -> Summary:
+    """Summarise what `resample` would, and leave it to the caller to report any NaN."""
+    resampler = _make_resampler(source, statistic, None, rng)
+    _, summary = run_resampler(
+        resampler,
+        n_resamples,
+        keep_values=False,
+        workers=1,
+        executor=None,
+        progress=False,
+    )
+    return summary
 
 
 @overload

@@ -1,6 +1,6 @@
-"""Random, quantile and MSE points side by side, by the criteria of [1].
+"""Random, quantile, MSE and moment points side by side, by the criteria of [1].
 
-The paper replaces the normal law by each kind of points, which it calls RP-MC, RP-I and
+The paper replaces the normal law by the first three kinds, which it calls RP-MC, RP-I and
 RP-II. It compares them by their moments and CDF (section 2), by the moments of resamples
 from them (section 3), and by a weighted Gaussian KDE and its quantiles (section 4).
 `compare` does so for any law with a density and a finite variance.
@@ -11,6 +11,7 @@ from them (section 3), and by a weighted Gaussian KDE and its quantiles (section
 
 from __future__ import annotations
 
+import copy
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -21,10 +22,13 @@ from repsim._density.kde import KDE, univariate_model
 from repsim._density.optimal import optimal_bandwidth
 from repsim._laws.adapter import as_law
 from repsim._laws.univariate import UnivariateLaw
+from repsim._moments.gauss import NoRuleError
+from repsim._moments.univariate import MAX_GAUSS_POINTS, rule_of_law
 from repsim._points.cdf_distance import cdf_distance
-from repsim._points.discrete import Discrete
+from repsim._points.discrete import Discrete, as_discrete
+from repsim._points.weighted_sample import WeightedSample
 from repsim._representative_points import mse_points, quantile_points, random_points
-from repsim._resampling.resample import resample
+from repsim._resampling.resample import resample, summary_of_resamples
 from repsim._utils.random import as_generator
 from repsim._utils.results import Result, as_result
 from repsim._utils.types import Array, Count, LawLike, Number, Seed, StatisticName
@@ -93,7 +97,7 @@ class Assessment(Result):
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """The three assessments that `compare` returns. It prints as a table.
+    """The assessments that `compare` returns. It prints as a table.
 
     Attributes
     ----------
@@ -103,6 +107,9 @@ class Comparison:
         Of the points from `quantile_points`.
     mse : Assessment
         Of the points from `mse_points`.
+    moment : Assessment or None
+        Of the points from `moment_points`, or None if the law has none for this n. Its
+        resampling bias is NaN for a statistic that some resample does not define.
 
     Examples
     --------
@@ -116,17 +123,27 @@ class Comparison:
     random: Assessment
     quantile: Assessment
     mse: Assessment
+    moment: Assessment | None = None
 
     def __repr__(self) -> str:
-        columns = [
-            _table_column(kind) for kind in (self.random, self.quantile, self.mse)
-        ]
+        assessments = assessments_by_kind(self)
+        columns = [_table_column(assessment) for assessment in assessments.values()]
         n = len(self.mse.points)
-        lines = [_table_line(f"n = {n}", ["random", "quantile", "mse"])]
+        longest = max(len(cell) for column in columns for cell in column.values())
+        width = max(_CELL_WIDTH, longest + 1)
+        lines = [_table_line(f"n = {n}", list(assessments), width)]
         for label in columns[0]:  # all the columns have the same labels
             cells = [column[label] for column in columns]
-            lines.append(_table_line(label, cells))
+            lines.append(_table_line(label, cells, width))
         return "\n".join(lines)
+
+
+def assessments_by_kind(study: Comparison) -> dict[str, Assessment]:
+    """Return the assessments that a study has, by the names of their kinds."""
+    assessments = {"random": study.random, "quantile": study.quantile, "mse": study.mse}
+    if study.moment is not None:
+        assessments["moment"] = study.moment
+    return assessments
 
 
 def _format_bias(bias: float) -> str:
@@ -163,8 +180,8 @@ def _table_column(assessment: Assessment) -> dict[str, str]:
     return cells
 
 
-def _table_line(label: str, cells: list[str]) -> str:
-    padded = "".join(cell.rjust(_CELL_WIDTH) for cell in cells)
+def _table_line(label: str, cells: list[str], width: int) -> str:
+    padded = "".join(cell.rjust(width) for cell in cells)
     return (label.ljust(_LABEL_WIDTH) + padded).rstrip()
 
 
@@ -183,6 +200,13 @@ class _DensityFit(NamedTuple):
     bandwidth: float
     distance: float
     quantile_bias: Array
+
+
+class _Resampled(NamedTuple):
+    """The mean of each statistic over the resamples, and its standard error."""
+
+    means: Array
+    mc_errors: Array
 
 
 def _true_moments(law: UnivariateLaw) -> Array:
@@ -220,32 +244,65 @@ def _by_moment_name(values: Array) -> dict[str, float]:
     return dict(zip(_MOMENT_NAMES, map(as_result, values), strict=True))
 
 
-def _assess(points: Discrete, truth: _Truth, n_resamples: int, rng: Seed) -> Assessment:
+def _assess(points: Discrete, truth: _Truth, resampled: _Resampled) -> Assessment:
     """Measure one point set by each of the paper's criteria."""
     moments = np.array(
         [points.mean(), points.var(), points.skewness(), points.kurtosis()]
     )
-    resampled = resample(points, _MOMENT_NAMES, n_resamples=n_resamples, rng=rng)
     density_fit = _fit_density(points, truth)
     quantile_biases = map(as_result, density_fit.quantile_bias)
     return Assessment(
         points=points,
         moment_bias=_by_moment_name(moments - truth.moments),
         cdf_distance=cdf_distance(points, truth.law),
-        resampling_bias=_by_moment_name(resampled.mean - truth.moments),
-        mc_error=_by_moment_name(np.asarray(resampled.mc_error)),
+        resampling_bias=_by_moment_name(resampled.means - truth.moments),
+        mc_error=_by_moment_name(resampled.mc_errors),
         bandwidth=as_result(density_fit.bandwidth),
         kde_distance=as_result(density_fit.distance),
         quantile_bias=dict(zip(_QUANTILE_LEVELS, quantile_biases, strict=True)),
     )
 
 
+def _assess_kind(
+    points: Discrete, truth: _Truth, n_resamples: int, rng: Seed
+) -> Assessment:
+    """Resample one of the paper's three kinds of points, and assess it."""
+    result = resample(points, _MOMENT_NAMES, n_resamples=n_resamples, rng=rng)
+    return _assess(
+        points, truth, _Resampled(np.asarray(result.mean), np.asarray(result.mc_error))
+    )
+
+
+def _assess_moment_points(
+    truth: _Truth, n: int, n_resamples: int, rng: Seed
+) -> Assessment | None:
+    """Assess the law's Gauss rule, if it has one."""
+    if n > MAX_GAUSS_POINTS:
+        return None
+    try:
+        rule = rule_of_law(truth.univariate, n)
+    except NoRuleError:
+        return None
+    points = as_discrete(WeightedSample(rule.points, rule.weights))
+
+    # A few points hold nearly all the weight, so a resample can be n equal values, which
+    # have no skewness. That belongs in the table, and is no cause for a warning.
+    summary = summary_of_resamples(points, _MOMENT_NAMES, n_resamples, rng)
+    means, _, mc_errors = summary.estimates()
+    is_defined = [column.n == n_resamples for column in summary.columns]
+    resampled = _Resampled(
+        means=np.where(is_defined, means, math.nan),
+        mc_errors=np.where(is_defined, mc_errors, math.nan),
+    )
+    return _assess(points, truth, resampled)
+
+
 def compare(
     law: LawLike, n: Count, *, n_resamples: Number = 9999, rng: Seed = None
 ) -> Comparison:
-    """Set random, quantile and MSE points of one law side by side.
+    """Set random, quantile, MSE and moment points of one law side by side.
 
-    This is the study that [1]_ makes of the normal law.
+    This is the study that [1]_ makes of the normal law, with moment points added.
 
     Parameters
     ----------
@@ -262,12 +319,12 @@ def compare(
     -------
     Comparison
         Prints as a table. Its ``random``, ``quantile`` and ``mse`` are each an
-        `Assessment`. A figure that the law does not define, such as the bias of an
-        infinite kurtosis, is NaN.
+        `Assessment`, and so is ``moment`` if the law has n moment points. A figure that
+        the law does not define, such as the bias of an infinite kurtosis, is NaN.
 
     See Also
     --------
-    random_points, quantile_points, mse_points : The three kinds of points.
+    random_points, quantile_points, mse_points, moment_points : The four kinds of points.
 
     References
     ----------
@@ -284,6 +341,8 @@ def compare(
     -0.0401
     >>> print(round(study.mse.moment_bias["var"], 4))
     -0.0027
+    >>> abs(study.moment.moment_bias["var"]) < 1e-14
+    True
     """
     n = as_count(n, "n", low=2, high=_MAX_POINTS)
     n_resamples = as_repetitions(n_resamples, "n_resamples", low=2)
@@ -303,7 +362,10 @@ def compare(
 
     # All the steps draw from one generator, so their order decides what a seed gives.
     sample = random_points(law, n, rng=generator)
-    random = _assess(sample, truth, n_resamples, generator)
-    quantile = _assess(quantile_points(law, n), truth, n_resamples, generator)
-    mse = _assess(optimal_points, truth, n_resamples, generator)
-    return Comparison(random=random, quantile=quantile, mse=mse)
+    random = _assess_kind(sample, truth, n_resamples, generator)
+    quantile = _assess_kind(quantile_points(law, n), truth, n_resamples, generator)
+    mse = _assess_kind(optimal_points, truth, n_resamples, generator)
+    # With a copy, the state in which a caller's generator is left does not depend on
+    # whether the law has moment points.
+    moment = _assess_moment_points(truth, n, n_resamples, copy.deepcopy(generator))
+    return Comparison(random=random, quantile=quantile, mse=mse, moment=moment)
