@@ -35,6 +35,9 @@ OF_DATA = {
     "mse_points": lambda x: repsim.mse_points(x, 3).points,
     "mse_points weights": lambda x: repsim.mse_points(CLEAN, 3, weights=x).points,
     "codebooks": lambda x: repsim.codebooks(x, 3).quantize(x),
+    "moment_points": lambda x: repsim.moment_points(x, 3).weights,
+    "moment_points degree": lambda x: repsim.moment_points(x, degree=2).weights,
+    "moment_points weights": lambda x: repsim.moment_points(CLEAN, 3, weights=x).points,
     "quantile_points": lambda x: repsim.quantile_points(x, 3).points,
     "random_points": lambda x: repsim.random_points(x, 3, rng=0).points,
     "support_points": lambda x: repsim.support_points(x, 3).points,
@@ -235,6 +238,8 @@ def test_the_advice_for_dates_works():
         "cdf_distance",
         "energy_distance",
         "histogram_residuals",
+        "moment_points",
+        "moment_points degree",
         "quantile_points",
         "resample",
         "thin",
@@ -302,6 +307,9 @@ with open("/proc/self/statm") as sizes:
 resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
 for call in '''
     mse_points(norm, N)
+    moment_points(norm, N)
+    moment_points(norm, degree=N)
+    moment_points([norm] * 30, degree=30)
     quantile_points(norm, N)
     random_points(norm, N)
     support_points([norm] * 2, N)

@@ -126,6 +126,11 @@ def least_squared_error(x):
     ) / len(x)
 
 
+def two_gauss_points(x):
+    """Return the roots of z² - skewness z - 1, in the data's units."""
+    return x.mean() + x.std() * np.sort(np.roots([1, -stats.skew(x), -1]))
+
+
 def bootstrap_ends(x):
     options = {"n_resamples": 50_000, "confidence_level": 0.8, "rng": 0}
     return repsim.bootstrap(x, "mean", **options).confidence_interval
@@ -173,6 +178,12 @@ CASES = {
         lambda x, w=None: repsim.mse_points(x, 2, weights=w).mse,
         2,
         least_squared_error,
+        takes_weights=True,
+    ),
+    "moment_points": Case(
+        lambda x, w=None: repsim.moment_points(x, 2, weights=w).points,
+        PLACE,
+        two_gauss_points,
         takes_weights=True,
     ),
     "quantile_points": Case(

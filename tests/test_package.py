@@ -156,8 +156,9 @@ def test_the_public_names_are_the_promised_ones():
         Discrete Expectation HistogramResiduals InverseSampler KDE Law LawLike LikelihoodFit
         LikelihoodInterval Quantizer RejectionSampler ResampleResult bias_factor bootstrap calibrate
         cdf_distance codebooks compare designed_sequences energy_distance expected_statistic
-        fit_likelihood get_include histogram_residuals mad mse_points optimal_bandwidth plot qn
-        quantile_points random_points resample shamos show_config sn support_points thin
+        fit_likelihood get_include histogram_residuals mad moment_points mse_points
+        optimal_bandwidth plot qn quantile_points random_points resample shamos show_config sn
+        support_points thin
     """
     public = sorted(name for name in vars(repsim) if not name.startswith("_"))
     assert public == sorted(repsim.__all__) == promised.split()

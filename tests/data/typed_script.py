@@ -57,6 +57,8 @@ def codebooks(x: Array) -> None:
     assert_type(codebook.quantize(1), np.float64)
     assert_type(repsim.Quantizer.from_dict(codebook.to_dict()), repsim.Quantizer)
     assert_type(repsim.quantile_points([1, 2, 3], 2), repsim.Discrete)
+    assert_type(repsim.moment_points(stats.norm, 5), repsim.Discrete)
+    assert_type(repsim.moment_points(x, degree=2, weights=x), repsim.Discrete)
     assert_type(repsim.random_points(codebook, 2), repsim.Discrete)
     assert_type(repsim.support_points([stats.norm, stats.expon], 9), repsim.Discrete)
     assert_type(repsim.thin(x, 3), Indices)

@@ -151,7 +151,8 @@ class UnivariateLaw:
     ) -> bool:
         """Return whether E|X|^order is finite, or the part of it from one side.
 
-        This is decided here and nowhere else.
+        This is for low orders. The panels end too soon to tell a light tail from a high
+        power, so `_moments/far_tails.py` reads farther.
         """
         if order >= self.known_tail_power:
             return False

@@ -156,10 +156,7 @@ def _run_round(pieces: _Pieces, measure: Measure, n: int, unit: float) -> _Round
     has_mass = pieces.has_mass
     x = nodes.offsets[has_mass] / unit
     log_masses = nodes.log_densities[has_mass] + np.log(nodes.weights[has_mass])
-    atoms = np.empty(0, np.int64)
-    if measure.law.kind == "discrete":
-        atoms = np.flatnonzero(nodes.weights[has_mass] == 1)
-    result = lanczos(x, log_masses, n, atoms)
+    result = lanczos(x, log_masses, n, is_discrete=measure.law.kind == "discrete")
 
     highest = result.last_shares
     if measure.order == 2 * n - 1:

@@ -33,7 +33,7 @@ class NoRuleError(ValueError):
 
 
 class Rule(NamedTuple):
-    """Ascending points, and their positive weights, which sum to 1."""
+    """Ascending points, and their positive weights. Those of a finished rule sum to 1."""
 
     points: Array
     weights: Array

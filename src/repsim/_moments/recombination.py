@@ -24,7 +24,7 @@ from repsim._points.weighted_sample import WeightedSample
 from repsim._utils.scaling import power_of_two_unit
 from repsim._utils.types import Array, Indices
 
-# At this many monomials a halving takes about half a minute, and a gigabyte.
+# At this many monomials a halving takes 45 s on one core, and 2 GB.
 MAX_MONOMIALS = 4000
 # The monomials of so many values in all are formed at a time, which stay in the cache.
 _VALUES_PER_PASS = 2**16
@@ -117,7 +117,8 @@ def _remove_groups(null_vectors: Array, multipliers: Array) -> list[int]:
         normal = null_vectors[:, group].copy()
         normal[0] += math.copysign(math.hypot(*normal), normal[0])
         normal /= math.hypot(*normal)
-        projection = 2 * normal @ null_vectors
+        # NumPy's BLAS is not called, as its threads would compete with those of SciPy's.
+        projection = np.einsum("i,ij", 2 * normal, null_vectors)
         null_vectors = null_vectors[1:]
         null_vectors -= np.outer(normal[1:], projection)
         null_vectors[:, group] = 0
@@ -166,7 +167,7 @@ def _standardised_columns(points: Array, weights: Array) -> Array:
     for column in columns:
         # Scaling comes first, so that no difference overflows. A power of two is exact.
         column /= power_of_two_unit(max(column.max(), -column.min()))
-        column -= column @ weights
+        column -= np.einsum("i,i", column, weights)
         column /= power_of_two_unit(max(column.max(), -column.min()))
     return columns
 

@@ -14,18 +14,18 @@ University Press. Section 2.2.3.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from repsim import _core
-from repsim._utils.types import Array, Indices
+from repsim._utils.types import Array
 
 # A far node of a heavy tail can decide a high moment, with a mass that no float can hold.
 # Its entries in the Lanczos vectors are kept at 2 to this power, where they change no
 # sum, until the polynomials have grown enough to make up for that.
 _DORMANT_EXPONENT = -800
-# An atom's squares sum to 1 as a point converges to it. Until they pass this, none has.
+# A node's squares sum to 1 as a point converges to it. Until they pass this, none has.
 _CONVERGING_SHARE = 0.9
 # The rotations in one call of the kernel, which take some 20 ms. Ctrl-C is seen between calls.
 _ROTATIONS_PER_BLOCK = 2**22
@@ -57,36 +57,41 @@ class LanczosResult(NamedTuple):
     last_shares: Array
 
 
-def lanczos(x: Array, log_masses: Array, n: int, atoms: Indices) -> LanczosResult:
+def _dot(a: Array, b: Array) -> Any:
+    """Return a @ b for a vector b. BLAS would start threads, which cost far more than this."""
+    return np.einsum("...i,i", a, b)
+
+
+def lanczos(x: Array, log_masses: Array, n: int, is_discrete: bool) -> LanczosResult:
     """Run n steps of the Lanczos method on the vectors q[k] = sqrt(mass) p[k](x).
 
-    For a density that is the Stieltjes procedure. But a point of the rule can converge to
-    one of the `atoms`, the nodes that are values of a discrete law. The vectors then stop
-    being orthogonal, unless each is made so again.
+    For a density that is the Stieltjes procedure. But a point of the rule can converge to a
+    value of a discrete law. The vectors then stop being orthogonal, unless each is made so again.
     """
     log2_roots = (log_masses - log_masses.max()) / (2 * math.log(2))
     # The true entries are 2^-deficit times those that are stored.
     deficits = np.ceil(np.maximum(_DORMANT_EXPONENT - log2_roots, 0)).astype(np.int64)
     dormant = np.flatnonzero(deficits)
     q = np.exp2(log2_roots + deficits)
-    q /= math.sqrt(q @ q)
+    q /= math.sqrt(_dot(q, q))
 
     diagonal = np.empty(n)
     off_diagonal = np.zeros(n)
-    earlier = np.empty((n if atoms.size else 0, len(x)))
+    earlier = np.empty((n if is_discrete else 0, len(x)))
     previous = np.zeros(len(x))
     shares = np.zeros(len(x))
     for k in range(n):
         squares = q * q
         shares += squares
-        diagonal[k] = squares @ x
+        diagonal[k] = _dot(squares, x)
         residual = (x - diagonal[k]) * q - off_diagonal[k - 1] * previous
-        if atoms.size:
+        if is_discrete:
             earlier[k] = q
-        if atoms.size and shares[atoms].max() > _CONVERGING_SHARE:
+        if is_discrete and shares.max() > _CONVERGING_SHARE:
             for _ in range(2):  # Gram-Schmidt is exact to rounding when done twice
-                residual -= (earlier[: k + 1] @ residual) @ earlier[: k + 1]
-        off_diagonal[k] = math.sqrt(residual @ residual)
+                overlaps = _dot(earlier[: k + 1], residual)
+                residual -= _dot(earlier[: k + 1].T, overlaps)
+        off_diagonal[k] = math.sqrt(_dot(residual, residual))
         previous = q
         q = residual / off_diagonal[k]
 

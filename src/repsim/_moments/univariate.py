@@ -37,11 +37,12 @@ def _checked(points: Array, weights: Array) -> Rule:
 
 
 def distinct_values(sample: WeightedSample) -> Rule:
-    """Return a sample's ascending values, and the positive weight of each."""
+    """Return a sample's ascending values, and the count or the positive weight of each."""
     points, weights = sample.ascending
     starts = np.flatnonzero(np.append(True, points[:-1] < points[1:]))
     if weights is None:
-        return Rule(points[starts], np.diff(starts, append=len(points)) / len(points))
+        # Counts add up exactly, where a million equal weights would all round one way.
+        return Rule(points[starts], np.diff(starts, append=float(len(points))))
     return Rule(points[starts], np.add.reduceat(weights, starts))
 
 
@@ -51,9 +52,9 @@ def rule_of_values(values: Rule, n: int) -> Rule:
     if n > len(x):
         raise NoRuleError(f"there are only {len(x):,} distinct values")
     if n == len(x):
-        return values
+        return Rule(x, masses / masses.sum())
     # Offsets from the median keep their digits at a far location, and beside an outlier.
-    median = x[np.cumsum(masses).searchsorted(0.5)]
+    median = x[np.cumsum(masses).searchsorted(masses.sum() / 2)]
     unit = power_of_two_unit(x[-1] / 2 - x[0] / 2)
     with np.errstate(all="ignore"):
         rule = gauss_rule(recurrence_of_data(x / unit - median / unit, masses, n))
@@ -75,7 +76,7 @@ def listed_values(law: UnivariateLaw) -> Rule | None:
     low, high = law.support
     if law.table is None and len(values) != high - low + 1:
         return None
-    return Rule(values, masses / masses.sum())
+    return Rule(values, masses)
 
 
 def _with_free_last_entry(

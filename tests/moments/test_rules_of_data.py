@@ -1,0 +1,103 @@
+"""Gauss rules of data, against the rule of their exact moments."""
+
+import mpmath as mp
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+from repsim import Discrete, moment_points
+
+Z = np.random.default_rng(0).normal(size=100)
+DATA = {
+    "normal": (Z, None),
+    "rounded": (Z.round(1), None),
+    "zero-inflated": (np.maximum(Z, 0), None),
+    "skewed": (np.exp(5 * Z), None),
+    "outliers": (np.append(Z, [1e4, -3e3]), None),
+    "weights over 200 decades": (Z, np.exp(-60 * Z * Z)),
+    "zero weights": (np.append(Z, 1e99), np.append(abs(Z), 0)),
+}
+
+
+@pytest.mark.parametrize("n", [1, 2, 7, 8, 9, 17])
+@pytest.mark.parametrize("name", DATA)
+def test_exact_moments(name, n, check_rule):
+    x, weights = DATA[name]
+    masses = np.ones(len(x)) if weights is None else weights
+    check_rule(
+        moment_points(x, n, weights=weights),
+        lambda k: mp.fdot(masses.tolist(), [mp.mpf(value) ** k for value in x]),
+    )
+
+
+def test_long_data_that_span_several_blocks():
+    # These weighted values have the first 119 moments of the uniform law.
+    points, weights = np.polynomial.legendre.leggauss(60)
+    starts = np.linspace(-1, 1, 2001)[:-1, None]
+    x = (starts + (points + 1) / 2000).ravel()
+    rule = moment_points(x, 60, weights=np.tile(weights, 2000))
+    assert_allclose(rule.points, points, atol=1e-12)
+    assert_allclose(rule.weights, weights / 2, rtol=1e-9)
+
+
+def test_nearly_as_many_points_as_values():
+    x = np.arange(201.0)
+    rule = moment_points(x, 200, weights=stats.binom(200, 0.5).pmf(x))
+    # Krawtchouk's recurrence
+    k = np.arange(1, 200)
+    expected = 100 + np.linalg.eigvalsh(np.diag(np.sqrt(k * (201 - k)) / 2, -1))
+    assert_allclose(rule.points, expected, atol=1e-10)
+
+
+@given(
+    st.lists(
+        st.tuples(st.integers(-50, 50), st.integers(1, 9)), min_size=1, max_size=30
+    ),
+    st.data(),
+)
+def test_any_weighted_values(pairs, data):
+    x, counts = np.transpose(pairs)
+    n = data.draw(st.integers(1, len(set(x))))
+    rule = moment_points(Discrete(x, counts), n)
+    assert x.min() <= rule.points[0] <= rule.points[-1] <= x.max()
+    assert rule.weights.min() > 0
+    powers = np.arange(2 * n)
+    expected = np.average((x[:, None] / 50) ** powers, axis=0, weights=counts)
+    assert_allclose(
+        rule.weights @ (rule.points[:, None] / 50) ** powers, expected, atol=1e-13
+    )
+    assert_allclose(
+        moment_points(np.repeat(x, counts), n).points, rule.points, atol=1e-9
+    )
+
+
+@pytest.mark.parametrize(
+    ("loc", "scale"), [(2.0**30, 1), (0, 2.0**-1000), (0, 2.0**1022)]
+)
+def test_location_and_scale(loc, scale):
+    x = np.round(Z * 64) / 64
+    plain, moved = moment_points(x, 9), moment_points(loc + scale * x, 9)
+    assert_array_equal(moved.weights, plain.weights)
+    assert_allclose(moved.points, loc + scale * plain.points, rtol=1e-14)
+
+
+def test_few_values():
+    rule = moment_points([3, 1, 3, 3], 2)
+    assert (rule.points.tolist(), rule.weights.tolist()) == ([1, 3], [0.25, 0.75])
+    with pytest.raises(ValueError, match=r"only 2 distinct values.*works is 2"):
+        moment_points([3, 1, 3, 3], 3)
+
+
+@pytest.mark.parametrize("outlier", [1e20, 1e300])
+def test_an_outlier_that_hides_the_other_values(outlier):
+    with pytest.raises(ValueError, match=r"such far values.*works is 2"):
+        moment_points(np.append(Z, outlier), 5)
+
+
+def test_columns():
+    assert moment_points(Z[:, None], 3).points.shape == (3, 1)
+    with pytest.raises(ValueError, match="pass degree"):
+        moment_points(Z.reshape(50, 2), 3)
