@@ -1,0 +1,137 @@
+"""Points with exact moments. BLAS is held to one thread for every contestant."""
+
+import itertools
+
+import numpy as np
+from scipy import integrate, stats
+
+import repsim
+
+from ..race import Race, race
+
+
+def on_one_thread(function):
+    from threadpoolctl import ThreadpoolController
+
+    controller = ThreadpoolController()
+
+    def limited():
+        with controller.limit(limits=1):
+            return function()
+
+    return limited
+
+
+def as_arrays(points):
+    return points.points, points.weights
+
+
+def stieltjes(x, masses, n):
+    """Return a Gauss rule by the textbook's steps, which check nothing."""
+    a, b = np.zeros(n), np.zeros(n)
+    previous, q = 0, np.sqrt(masses / masses.sum())
+    for k in range(n):
+        a[k] = q * q @ x
+        residual = (x - a[k]) * q - b[k - 1] * previous
+        b[k] = np.sqrt(residual @ residual)
+        previous, q = q, residual / b[k]
+    points, vectors = np.linalg.eigh(np.diag(a) + np.diag(b[:-1], -1))
+    return points, vectors[0] ** 2
+
+
+def moment_error(exact):
+    """Return the largest relative error of a rule's moments of orders 0, 1, 2 and so on."""
+
+    def error(rule):
+        points, weights = rule
+        powers = np.ravel(points)[:, None] ** np.arange(len(exact))
+        return np.max(abs(weights @ powers - exact) / (weights @ abs(powers)))
+
+    return error
+
+
+@race("moments: normal on [-1, 3], n = 20")
+def truncated_normal():
+    import chaospy
+
+    def with_numpy():
+        nodes, weights = np.polynomial.legendre.leggauss(40)
+        x = 1 + 2 * nodes
+        return stieltjes(x, weights * np.exp(-x * x / 2), 20)
+
+    law, their_law = stats.truncnorm(-1, 3), chaospy.TruncNormal(-1, 3)
+    exact, _ = integrate.fixed_quad(
+        lambda x: x ** np.arange(40)[:, None] * law.pdf(x), -1, 3, n=100
+    )
+    return Race(
+        on_one_thread(lambda: as_arrays(repsim.moment_points(law, 20))),
+        {
+            "chaospy": on_one_thread(
+                lambda: chaospy.generate_quadrature(19, their_law, rule="gaussian")
+            ),
+            "NumPy, 40 fixed nodes": on_one_thread(with_numpy),
+        },
+        {"chaospy": 200},
+        error=moment_error(exact),
+    )
+
+
+@race("moments: 1e6 values, n = 20")
+def long_data():
+    x = np.random.default_rng(0).normal(size=10**6)
+    return Race(
+        on_one_thread(lambda: as_arrays(repsim.moment_points(x, 20))),
+        {"NumPy, Stieltjes": on_one_thread(lambda: stieltjes(x, np.ones(len(x)), 20))},
+        error=moment_error([np.mean(x**k) for k in range(40)]),
+    )
+
+
+def monomial_rows(columns, degree):
+    rows = {(): np.ones(columns.shape[1])}
+    for k in range(1, degree + 1):
+        for key in itertools.combinations_with_replacement(range(len(columns)), k):
+            rows[key] = rows[key[:-1]] * columns[key[-1]]
+    return np.array(list(rows.values()))
+
+
+def numpy_recombination(x, degree):
+    """Halve the rows by groups, with an SVD and Gaussian elimination."""
+    columns, weights = x.T.copy(), np.full(len(x), 1 / len(x))
+    size = len(monomial_rows(columns[:, :1], degree))
+    while len(weights) > size:
+        groups = np.array_split(np.arange(len(weights)), min(2 * size, len(weights)))
+        runs = [slice(group[0], group[-1] + 1) for group in groups]
+        sums = [monomial_rows(columns[:, run], degree) @ weights[run] for run in runs]
+        null = np.linalg.svd(np.transpose(sums))[2][size:]
+        factors = np.ones(len(groups))
+        for k, vector in enumerate(null):
+            with np.errstate(divide="ignore", invalid="ignore"):
+                j = np.where(vector > 0, factors / vector, np.inf).argmin()
+            factors -= factors[j] / vector[j] * vector
+            null[k + 1 :] -= np.outer(null[k + 1 :, j] / vector[j], vector)
+            factors[j] = null[k + 1 :, j] = 0
+        weights *= np.repeat(factors, list(map(len, groups)))
+        columns, weights = columns[:, weights > 0], weights[weights > 0]
+    return columns.T, weights
+
+
+@race("moments: 1e6 rows, d = 5, degree 3")
+def recombination():
+    import pyrecombine
+
+    x = np.random.default_rng(0).normal(size=(10**6, 5))
+    exact = monomial_rows(x.T, 3).mean(axis=1)
+
+    def theirs():
+        rows, weights = pyrecombine.recombine(x, degree=3)
+        return x[rows], weights / len(x)
+
+    return Race(
+        on_one_thread(lambda: as_arrays(repsim.moment_points(x, degree=3))),
+        {
+            "pyrecombine": on_one_thread(theirs),
+            "NumPy": on_one_thread(lambda: numpy_recombination(x, 3)),
+        },
+        {"pyrecombine": 5},
+        error=lambda rule: abs(monomial_rows(rule[0].T, 3) @ rule[1] - exact).max(),
+    )
