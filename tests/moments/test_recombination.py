@@ -151,6 +151,27 @@ def test_multivariate_normal(d, rank, degree, rng):
         assert_allclose(moment, normal_moment(cov, columns), atol=1e-10)
 
 
+@pytest.mark.parametrize("sds", [(0.01, 0.01, 1e6), (1e-9, 1, 1e9), (1, 0, 1e9)])
+def test_correlated_columns_in_very_different_units(sds):
+    cov = np.outer(sds, sds) * [[1, 0.5, 0.2], [0.5, 1, 0.3], [0.2, 0.3, 1]]
+    law = stats.multivariate_normal(cov=cov, allow_singular=True)
+    assert_allclose(moment_points(law, degree=2).cov(), cov, rtol=1e-12)
+
+
+@pytest.mark.parametrize("df", [4.1, 1e4, 1e12, 1e20])
+def test_any_degrees_of_freedom(df):
+    found = moment_points(stats.multivariate_t([0, 0], df=df), degree=4)
+    assert_allclose(found.kurtosis(), 6 / (df - 4), rtol=1e-10, atol=1e-13)
+
+
+def test_the_advice_for_point_sets_as_marginals_works():
+    each = moment_points(stats.expon, 5)
+    with pytest.raises(TypeError, match="rv_discrete"):
+        moment_points([each, each], degree=2)
+    law = stats.rv_discrete(values=(each.points, each.weights))
+    assert_allclose(moment_points([law, law], degree=2).cov(), np.eye(2), atol=1e-13)
+
+
 def test_multivariate_t():
     shape = np.array([[2, 1], [1, 3]])
     law = stats.multivariate_t([0, 0], shape, df=5)
@@ -164,7 +185,9 @@ def test_multivariate_t():
 
 
 def test_a_marginal_without_the_moments():
-    with pytest.raises(ValueError, match="largest degree that works is 2"):
+    with pytest.raises(
+        ValueError, match=r"source\[1\].*largest degree that works is 2"
+    ):
         moment_points([stats.norm, stats.t(3)], degree=5)
 
 

@@ -123,6 +123,34 @@ def geometric_moment(p):
     )
 
 
+def staircase_moment(k):
+    return mp.fsum(
+        mp.exp(-j) * ((j + 1) ** (k + 1) - j ** (k + 1)) for j in range(100)
+    ) / (k + 1)
+
+
+class RareCatastrophe(stats.rv_discrete):
+    def _pmf(self, k):
+        return (1 - 1e-9) * stats.poisson.pmf(k, 2) + 1e-9 * stats.poisson.pmf(
+            k, 20_000
+        )
+
+
+class Tens(stats.rv_discrete):
+    def _pmf(self, k):
+        return stats.poisson.pmf(k / 10, 3)
+
+
+class WideWithASpike(stats.rv_discrete):
+    def _pmf(self, k):
+        return 0.999 * stats.geom.pmf(k + 1, 1e-3) + 0.001 * (k == 7777)
+
+
+class OnlyACDF(stats.rv_continuous):
+    def _cdf(self, x):
+        return x * x
+
+
 TWO_NORMALS = stats.Mixture([stats.Normal(), stats.Normal(mu=300)])
 EXACT = {
     "lognormal": (stats.lognorm(1), 19, lambda k: mp.exp(mp.mpf(k * k) / 2)),
@@ -150,6 +178,29 @@ EXACT = {
         histogram_moment,
     ),
     "CDF": (Law(cdf=lambda x: x**3, support=(0, 1)), 10, lambda k: mp.mpf(1) / (k + 3)),
+    "SciPy's law from a CDF": (OnlyACDF(a=0, b=1), 6, lambda k: mp.mpf(1) / (k + 2)),
+    "cut off in its formula": (
+        Law(pdf=lambda x: np.exp(-x) * (x < 80), support=(0, None)),
+        20,
+        lambda k: mp.gammainc(k + 1, 0, 80),
+    ),
+    "staircase": (
+        Law(logpdf=lambda x: -np.floor(x), support=(0, 100)),
+        12,
+        staircase_moment,
+    ),
+    "steep poles": (stats.beta(0.03, 0.3), 8, lambda k: mp.beta(mp.mpf(0.03) + k, 0.3)),
+    "a rare far mode": (
+        RareCatastrophe(),
+        4,
+        lambda k: (1 - 1e-9) * poisson_moment(2)(k) + 1e-9 * poisson_moment(20_000)(k),
+    ),
+    "skipped integers": (Tens(), 16, lambda k: 10**k * poisson_moment(3)(k)),
+    "a spike": (
+        WideWithASpike(),
+        6,
+        lambda k: 0.999 * geometric_moment(1e-3)(k) + mp.mpf(0.001) * 7777**k,
+    ),
     "Poisson": (stats.poisson(3), 30, poisson_moment(3)),
     "wide Poisson": (stats.poisson(1e9), 12, poisson_moment(10**9)),
     "geometric": (stats.geom(0.01, loc=-1), 20, geometric_moment(0.01)),
@@ -229,8 +280,9 @@ def test_as_many_points_as_values_are_those_values():
         (stats.norm(1e16, 3), "cannot tell", None),
         (stats.norm(0, 1e308), "too large", 3),
         (stats.bernoulli(0.2), "only 2", 2),
-        (Law(cdf=special.ndtr), "give its logpdf", None),
-        (Law(pdf=lambda x: 1e-250 * bell(x)), "give its logpdf", None),
+        (Law(cdf=special.ndtr), "its logpdf", None),
+        (Law(pdf=lambda x: np.exp(x) / (1 + np.exp(x)) ** 2), "its logpdf", None),
+        (Law(pdf=lambda x: 1e-250 * bell(x)), "its logpdf", None),
     ],
 )
 def test_the_error_gives_the_largest_n(law, words, largest):

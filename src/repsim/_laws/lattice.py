@@ -47,6 +47,10 @@ _EXHAUSTED_PROBABILITY = 1e-100
 # A second mode is looked for if this much mass is missing. Less can be the rounding of a
 # formula.
 _MAX_MISSING_MASS = 1e-7
+# If less is missing, but more than this, the integers out to MAX_REACH are probed for a rare
+# mode. So many probes a side are 0.2% of their distance apart.
+_ROUNDING_OF_A_SUM = 1e-14
+_FAR_PROBES = 6000
 
 # The staircase is kept for so many steps from each end, and from a narrow law's median.
 # Farther out, a power or geometric tail that still matters is a parabola over three
@@ -152,9 +156,21 @@ class Lattice:
                     return _ListedSide(masses, self.median + direction * (reach + 0.5))
             reach *= 2
 
-    def _list_past_troughs(self) -> Atoms:
+    def _distance_of_rare_mode(self, n_below: int, n_above: int) -> int:
+        """Return the farthest distance with mass past a listing of these reaches, or 0."""
+        distances = np.unique(
+            np.geomspace(_FIRST_REACH, MAX_REACH, _FAR_PROBES).round()
+        )
+        steps = np.append(
+            -distances[distances > n_below], distances[distances > n_above]
+        )
+        masses = self.pmf(self.median + steps)
+        matters = masses * abs(steps) ** 3 > _NEGLIGIBLE_VARIANCE
+        return int(abs(steps[matters]).max(initial=0))
+
+    def _list_past_troughs(self, least_reach: int = 0) -> Atoms:
         """Widen a listing until it holds all the mass, some of which is in another mode."""
-        reach = _FIRST_REACH
+        reach = min(max(least_reach, _FIRST_REACH), MAX_REACH // 2)
         while reach < MAX_REACH:
             reach *= 2
             values = self._integers_around(self.median, reach)
@@ -180,6 +196,12 @@ class Lattice:
             no_tail_remains = math.isinf(below.end) and math.isinf(above.end)
             if no_tail_remains and not masses.sum() > 1 - _MAX_MISSING_MASS:
                 return self._list_past_troughs()
+            if no_tail_remains and masses.sum() < 1 - _ROUNDING_OF_A_SUM:
+                distance = self._distance_of_rare_mode(
+                    len(below.masses), len(above.masses)
+                )
+                if distance:
+                    return self._list_past_troughs(distance)
 
         steps = np.arange(-len(below.masses), len(above.masses) + 1.0)
         parts = [positive_atoms(self.median + steps, masses)]

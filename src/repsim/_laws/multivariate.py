@@ -8,6 +8,9 @@ import numpy as np
 from repsim._laws.univariate import UnivariateLaw
 from repsim._utils.types import Array, Function
 
+# The error that is allowed in a correlation: the rounding of some thousands of terms.
+_COVARIANCE_TOLERANCE = 1e-12
+
 
 @dataclass(frozen=True)
 class MultivariateLaw:
@@ -62,6 +65,17 @@ class MultivariateLaw:
         return z.T
 
 
+def _axes_by_correlation(covariance: Array) -> Array:
+    """Return principal axes whose every row is accurate, whatever the columns' units."""
+    sds = np.sqrt(np.diag(covariance))
+    units = np.where(sds > 0, sds, 1)
+    variances, directions = np.linalg.eigh(covariance / units / units[:, None])
+    root = sds[:, None] * directions * np.sqrt(variances.clip(0))
+    # A rotation from the right keeps root @ root.T, and this one makes the columns orthogonal.
+    _, _, rotation = np.linalg.svd(root)
+    return root @ rotation.T
+
+
 def principal_axes(covariance: Array) -> Array:
     """Return a matrix A with A @ A.T = covariance, whose columns are its principal axes.
 
@@ -75,4 +89,10 @@ def principal_axes(covariance: Array) -> Array:
     directions *= np.sign(directions[largest_rows, range(len(variances))])
     # Rounding can leave a zero variance slightly negative.
     axes = directions * np.sqrt(variances.clip(0))
+    # Eigenvalues are accurate only beside the largest, so a column in small units can be lost.
+    sds = np.sqrt(np.diag(covariance))
+    if (
+        abs(axes @ axes.T - covariance) > _COVARIANCE_TOLERANCE * np.outer(sds, sds)
+    ).any():
+        return _axes_by_correlation(covariance)
     return axes[:, np.argsort(-variances, kind="stable")]

@@ -151,6 +151,15 @@ def _bind_family(
     )
 
 
+def _lacks_density(stats: ModuleType, family: Any) -> bool:
+    """Whether a continuous family leaves its density to SciPy's generic methods."""
+    return all(
+        getattr(getattr(family, name), "__func__", None)
+        is getattr(stats.rv_continuous, name)
+        for name in ("pdf", "_pdf", "_logpdf")
+    )
+
+
 def _standard_law(
     stats: ModuleType, family: Any, shapes: Sequence[Any]
 ) -> UnivariateLaw:
@@ -162,7 +171,7 @@ def _standard_law(
         law.logpdf = logpdf
         law.pdf = lambda z: np.exp(logpdf(z))
 
-    if family.name == "kstwo":
+    if family.name == "kstwo" or (not is_discrete and _lacks_density(stats, family)):
         # SciPy's density is a slow and noisy finite difference of the CDF.
         law.tabulate = _tabulate_cdf
         law.is_fitted_to_cdf = True

@@ -29,6 +29,8 @@ _MAX_SERIES_ARGUMENT = 0.01
 _SERIES_DEGREE = 8
 # Below this, the rounding of 1 - p shows in SciPy's geometric probabilities.
 _SMALL_GEOMETRIC_PROBABILITY = 1e-4
+# With a shape below this, a beta law has mass where SciPy's density raises OverflowError.
+_SMALL_BETA_SHAPE = 0.1
 
 
 def _tukey_lambda_logpdf(x: Array, lam: float) -> Array:
@@ -98,4 +100,6 @@ def precise_logpdf(family: Any, shapes: Sequence[Any]) -> Function | None:
     if family.name == "geom" and shapes[0] < _SMALL_GEOMETRIC_PROBABILITY:
         # SciPy's logpmf uses log1p(-p), which does not round 1 - p.
         return lambda k: family.logpmf(k, *shapes)
+    if family.name == "beta" and min(shapes) < _SMALL_BETA_SHAPE:
+        return lambda x: family.logpdf(x, *shapes)
     return None

@@ -121,11 +121,11 @@ class _VanishingPoint(NamedTuple):
     mass: float  # the tail mass at `inner`
 
 
-def _float_exceptions(function: Function, x: float) -> set[str]:
+def float_exceptions(function: Function, x: Array | float) -> set[str]:
     """Return which of "overflow" and "underflow" NumPy meets in a formula at x."""
     met: set[str] = set()
     with np.errstate(over="call", under="call", call=lambda kind, _: met.add(kind)):
-        function(np.array([x]))
+        function(np.atleast_1d(x))
     return met
 
 
@@ -264,20 +264,20 @@ class _UnboundedTail:
 
         # The formula drops to exactly zero, as a truncated law does too. The range of
         # floats is to blame if an underflow or an overflow begins at that very point.
-        exceptions = _float_exceptions(self.function, end.outer)
+        exceptions = float_exceptions(self.function, end.outer)
         # An underflow is flagged from the first subnormal on, and so on both sides.
         if "underflow" in exceptions and end.mass > _SUBNORMAL_EXCESS * expected_mass:
             return True
-        return bool(exceptions - _float_exceptions(self.function, end.inner))
+        return bool(exceptions - float_exceptions(self.function, end.inner))
 
     def _mass_lost_to_overflow(self, outside: float) -> float:
         """Return the last tail mass if an overflow ends the tail, and otherwise 0."""
         position = self.target.centre + self.direction * outside
-        if "overflow" not in _float_exceptions(self.function, position):
+        if "overflow" not in float_exceptions(self.function, position):
             return 0.0
         end = self._find_vanishing_point(outside)
-        at_inner = _float_exceptions(self.function, end.inner)
-        at_outer = _float_exceptions(self.function, end.outer)
+        at_inner = float_exceptions(self.function, end.inner)
+        at_outer = float_exceptions(self.function, end.outer)
         if "overflow" in at_outer and "overflow" not in at_inner:
             return end.mass
         return 0.0

@@ -13,10 +13,12 @@ from functools import cache
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
+from numpy.typing import NDArray
 
-from repsim._laws.panels import NODES, gauss_rule
+from repsim._laws.panels import NODES, Panels, gauss_rule
 from repsim._laws.univariate import UnivariateLaw
 from repsim._moments.far_tails import FarTail, PowerTail, walk_tail
+from repsim._moments.hidden_jumps import log_densities_with_jumps
 from repsim._moments.measures import (
     N_NODES,
     N_PROBES,
@@ -32,6 +34,10 @@ _EPSILON = float(np.finfo(np.float64).eps)
 # The fit's errors are 2e-13 of the height, and 1e-30 of the whole mass.
 _LEAST_RELATIVE_HEIGHT = 0.01
 _LEAST_PANEL_MASS = 1e-16
+# The fit also leaves an error below the second of these unresolved, such as that of a jump in a
+# tail. Unless it is below the first share of the height too, the formula does better.
+_MAX_RELATIVE_ERROR = 1e-10
+_INVISIBLE_ERROR = 1e-12
 # The mass of a panel that is fitted to a CDF is uncertain by this share of the CDF.
 _CDF_ROUNDING = 4 * _EPSILON
 # A constant series of less mass than this may stand for a shape that a CDF could not show.
@@ -53,6 +59,31 @@ def _legendre_probes() -> Array:
     return np.asarray(values * norms, np.float64).T[-N_PROBES:]
 
 
+def _series_errors(panels: Panels, is_fitted_to_cdf: bool) -> Array:
+    """Return the error of each panel's series, which has the unit of a mass."""
+    magnitudes = abs(panels.series)
+    errors = magnitudes[:, -N_PROBES:].sum(axis=1) + _EPSILON * magnitudes.sum(axis=1)
+    if is_fitted_to_cdf:
+        errors += _CDF_ROUNDING * panels.mass_below[1:]
+        # Where the CDF rises by little more than that, the fit gives a panel no shape.
+        is_shapeless = ~panels.series[:, 1:].any(axis=1)
+        errors[is_shapeless] += np.minimum(
+            panels.masses[is_shapeless], _MAX_SHAPELESS_MASS
+        )
+    return errors
+
+
+def _is_faithful(panels: Panels, errors: Array) -> NDArray[np.bool_]:
+    """Return whether each panel's series has, throughout, as many digits as the formula."""
+    heights = panels.heights(NODES)
+    greatest = heights.max(axis=1)
+    is_level = heights.min(axis=1) >= _LEAST_RELATIVE_HEIGHT * greatest
+    is_passed_over = (_MAX_RELATIVE_ERROR * greatest < errors) & (
+        errors < _INVISIBLE_ERROR
+    )
+    return is_level & (panels.masses >= _LEAST_PANEL_MASS) & ~is_passed_over
+
+
 class DensityMeasure(Measure):
     """A law with a density."""
 
@@ -65,24 +96,11 @@ class DensityMeasure(Measure):
         distances = abs(middles - self.centre) + np.diff(panels.edges) / 4
         self.spread = float(panels.masses @ distances)
 
-        heights = panels.heights(NODES)
-        is_level = heights.min(axis=1) >= _LEAST_RELATIVE_HEIGHT * heights.max(axis=1)
-        self._uses_series = is_level & (panels.masses >= _LEAST_PANEL_MASS)
+        self._series_errors = _series_errors(panels, law.is_fitted_to_cdf)
+        self._uses_series = _is_faithful(panels, self._series_errors)
         for direction in (-1, 1):
             if not self._has_formula(direction):
                 self._uses_series |= direction * (middles - self.centre) >= 0
-
-        # These have the unit of a mass, as the series do.
-        magnitudes = abs(panels.series)
-        self._series_errors = magnitudes[:, -N_PROBES:].sum(axis=1)
-        self._series_errors += _EPSILON * magnitudes.sum(axis=1)
-        if law.is_fitted_to_cdf:
-            self._series_errors += _CDF_ROUNDING * panels.mass_below[1:]
-            # Where the CDF rises by little more than that, the fit gives a panel no shape.
-            is_shapeless = ~panels.series[:, 1:].any(axis=1)
-            self._series_errors += np.where(
-                is_shapeless, np.minimum(panels.masses, _MAX_SHAPELESS_MASS), 0
-            )
 
         # The series are normalised by their total, which a caller's formula has been too.
         self._log_total = 0.0 if law.given_logpdf else math.log(panels.total)
@@ -180,10 +198,11 @@ class DensityMeasure(Measure):
         nodes.log_densities[on_series] = np.log(heights) - log_widths
         nodes.uncertainties[on_series] = np.where(heights > 0, errors / heights, 0)
 
-        on_formula = ~on_series[:, None] & self._needs_formula(offsets)
+        on_formula = ~on_series & self._needs_formula(offsets[:, N_NODES // 2])
         if on_formula.any():
-            x = low[:, None] + widths * shares
-            nodes.log_densities[on_formula] = self._formula(x[on_formula])
+            nodes.log_densities[on_formula] = log_densities_with_jumps(
+                self._formula, low[on_formula], high[on_formula]
+            )
         self._continue_tails(nodes)
         for pole in self._poles:
             self._use_pole(pole, low, high, nodes)

@@ -17,10 +17,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from repsim._moments.far_tails import unknown_tail_error
+from repsim._laws.tails import float_exceptions
+from repsim._moments.far_tails import LOG_UNDERFLOW, unknown_tail_error
 from repsim._moments.gauss import NoRuleError, too_close_error
 from repsim._moments.measures import Measure, Nodes
-from repsim._moments.recurrence import Recurrence, lanczos
+from repsim._moments.recurrence import CONVERGING_SHARE, Recurrence, lanczos
 from repsim._utils.scaling import power_of_two_unit
 from repsim._utils.types import Array
 
@@ -46,8 +47,9 @@ _MAX_WIDTH_RATIO = 16
 
 # A node whose log density is below this could not matter at any order and any distance.
 _LEAST_LOG_DENSITY = -1e7
-# A density that drops to zero from e to this, or less, may have underflowed. The law's
-# panels vouch for it above that. Its last values, within the given factor, count as unknown.
+# The law's panels vouch for a density that drops to zero from above e to this. Below, an
+# overflow or an underflow may be the cause. Its last values, within e to the second number,
+# then count as unknown.
 _LOG_FAINT = -80
 _LOG_UNDERFLOW_MARGIN = 30
 # The logarithm of the least float with all its digits.
@@ -127,16 +129,19 @@ def _may_hide_a_tail(edges: Array, shares: Array) -> NDArray[np.bool_]:
 def _uncertainties(nodes: Nodes, measure: Measure) -> Array:
     """Return the relative error of each node's density, which is 1 next to an underflow."""
     values = nodes.log_densities[nodes.weights > 0]
+    offsets = nodes.offsets[nodes.weights > 0]
+    # Find the neighbours of which one has a density, and the other none.
     is_lost = values == -np.inf
-    last_values = np.append(
-        values[:-1][is_lost[1:] & ~is_lost[:-1]],
-        values[1:][is_lost[:-1] & ~is_lost[1:]],
-    )
+    borders = np.flatnonzero(np.diff(is_lost))
+    last_values = np.maximum(values[borders], values[borders + 1])
+    first_lost = measure.centre + offsets[borders + is_lost[borders + 1]]
+
     # A caller's formula underflows by its own values, which need not be normalised.
-    as_given = last_values + measure.law.log_mass
-    as_mass = last_values + math.log(measure.spread)
-    faint = last_values[(as_mass < _LOG_FAINT) | (as_given < _LOG_SUBNORMAL)]
-    level = faint.max(initial=-np.inf) + _LOG_UNDERFLOW_MARGIN
+    has_failed = last_values + measure.law.log_mass < LOG_UNDERFLOW
+    is_faint = ~has_failed & (last_values + math.log(measure.spread) < _LOG_FAINT)
+    if is_faint.any() and float_exceptions(measure.law.logpdf, first_lost[is_faint]):
+        has_failed |= is_faint
+    level = last_values[has_failed].max(initial=-np.inf) + _LOG_UNDERFLOW_MARGIN
     return np.where(nodes.log_densities < level, 1, nodes.uncertainties)
 
 
@@ -156,7 +161,12 @@ def _run_round(pieces: _Pieces, measure: Measure, n: int, unit: float) -> _Round
     has_mass = pieces.has_mass
     x = nodes.offsets[has_mass] / unit
     log_masses = nodes.log_densities[has_mass] + np.log(nodes.weights[has_mass])
-    result = lanczos(x, log_masses, n, is_discrete=measure.law.kind == "discrete")
+    result = lanczos(x, log_masses, n, reorthogonalise=False)
+    if measure.law.kind == "discrete":
+        # The slower way is needed only if a point converges to a value that is listed.
+        is_listed = nodes.weights[has_mass] == 1
+        if not (n * result.shares[is_listed] < CONVERGING_SHARE).all():
+            result = lanczos(x, log_masses, n, reorthogonalise=True)
 
     highest = result.last_shares
     if measure.order == 2 * n - 1:
@@ -190,7 +200,9 @@ def recurrence_of_measure(measure: Measure) -> ScaledRecurrence:
         limits = np.maximum(tolerance * shares, _NEGLIGIBLE_SHARE)
         is_unresolved = (residuals > limits).any(axis=0)
         is_unresolved |= _may_hide_a_tail(pieces.edges, shares.max(axis=0))
-        if not (is_unresolved.any() and rounds_left and len(pieces.edges) < max_edges):
+        n_unresolved = np.count_nonzero(is_unresolved)
+        is_affordable = rounds_left > 0 and len(pieces.edges) + n_unresolved < max_edges
+        if n_unresolved == 0 or not is_affordable:
             break
         finer = pieces.split(measure, is_unresolved)
         if finer is None:

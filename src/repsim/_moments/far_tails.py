@@ -35,7 +35,7 @@ _NEGLIGIBLE_FALL = 50
 _FALL_PER_ORDER = 3
 # A formula for a density that vanishes below e to this has underflowed. Floats end at
 # -745, and the rest allows for a factor that is applied after the underflow.
-_LOG_UNDERFLOW = -600
+LOG_UNDERFLOW = -600
 # A tail is a power law if its slope changes by less than this in a doubling.
 _MAX_SETTLED_DRIFT = 1e-3
 # Before it does, it passes through the subnormal numbers, which have few digits. So many
@@ -51,8 +51,9 @@ _CONTINUED_STEPS = 61
 def unknown_tail_error() -> NoRuleError:
     """Return the error for a rule that rests on values of a density that are not reliable."""
     return NoRuleError(
-        "the law is not known well enough where its high moments lie; truncate it, or if "
-        "you gave another function, give its logpdf"
+        "the law is not known well enough where its high moments lie, if they exist: its "
+        "formula underflows or is noisy there, or it has only a CDF (a narrower support, or "
+        "a formula for its logpdf, can help)"
     )
 
 
@@ -144,7 +145,7 @@ def _power_before_underflow(
     distances: Array, values: Array, order: int
 ) -> PowerTail | None:
     """Return the power law of a tail that is lost after these values, if it underflows."""
-    if len(values) < _VALUES_PER_FIT or 2 * values[-1] - values[-2] > _LOG_UNDERFLOW:
+    if len(values) < _VALUES_PER_FIT or 2 * values[-1] - values[-2] > LOG_UNDERFLOW:
         return None
     n_reliable = (
         np.flatnonzero(values > values[-1] + _SUBNORMAL_RANGE).max(initial=-1) + 1

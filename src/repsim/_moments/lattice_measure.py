@@ -28,8 +28,12 @@ from repsim._utils.types import Array
 _LEAST_LONG_RUN = 512
 # A law that spans no more integers than this is listed whole, whatever its shape.
 _MAX_LISTED_SPAN = 2**13
-# Of a wider one, the values at so many quantiles are listed, which finds any heavy one.
-_QUANTILES = 64
+# A wider one is cut at so many quantiles, and into as many runs of equally many values.
+_PARTS = 64
+# Its values are also listed where a probability differs by this share from the mean of its
+# neighbours, up to so many of the heaviest.
+_ROUGHNESS = 0.01
+_MAX_ROUGH_VALUES = 2**12
 # A tail is read at so many integers in a row, in case some are skipped.
 _NEIGHBOURS = 16
 # Above this a probability is read as it is: many formulas for the logarithm cancel digits.
@@ -73,7 +77,7 @@ class LatticeMeasure(Measure):
         self.centre = law.lattice.median
         values, masses, *_ = law.atoms
         cumulative = np.cumsum(masses) / masses.sum()
-        levels = (np.arange(_QUANTILES) + 0.5) / _QUANTILES
+        levels = (np.arange(_PARTS) + 0.5) / _PARTS
         self._quantiles = np.round(values[cumulative.searchsorted(levels)])
         self.spread = max(float(abs(self._quantiles - self.centre).mean()), 1)
 
@@ -93,24 +97,35 @@ class LatticeMeasure(Measure):
 
         return walk_tail(log_probabilities, reach, self.order)
 
+    def _rough_values(self) -> Array:
+        """Return the integers whose probabilities a smooth curve would miss."""
+        values, masses, _, (low, high) = self.law.atoms
+        is_listed = (low < values) & (values < high)
+        values = values[is_listed]
+        masses = masses[is_listed]
+        are_neighbours = np.diff(values) == 1
+        before = np.append(0, masses[:-1] * are_neighbours)
+        after = np.append(masses[1:] * are_neighbours, 0)
+        rough = np.flatnonzero(abs(masses - (before + after) / 2) > _ROUGHNESS * masses)
+        return values[rough[np.argsort(-masses[rough])[:_MAX_ROUGH_VALUES]]]
+
     def first_edges(self) -> Array:
         low, high = self.law.support
         values = self.law.atoms.values
         first = np.floor(values[0])
         last = np.ceil(values[-1]) + 1
-        if last - first <= _MAX_LISTED_SPAN:
+        if high - low < _MAX_LISTED_SPAN:
+            edges = np.append(np.arange(low, high + 1, N_NODES), high + 1)
+        elif last - first <= _MAX_LISTED_SPAN:
             edges = np.append(np.arange(first, last, N_NODES), last)
         else:
             # A probability changes fastest near the centre and the ends.
             steps = doublings(N_NODES, last - first)
-            around = [
-                self.centre - steps,
-                self.centre + steps,
-                low + steps,
-                high - steps,
-            ]
-            listed = [self._quantiles, self._quantiles + 1, [first, last]]
-            edges = np.unique(np.concatenate(around + listed).clip(first, last))
+            cuts = [self.centre - steps, self.centre + steps, low + steps, high - steps]
+            cuts += [self._quantiles, values[:: math.ceil(len(values) / _PARTS)]]
+            rough_runs = self._rough_values() // N_NODES * N_NODES
+            cuts += [rough_runs, rough_runs + N_NODES, np.array([first, last])]
+            edges = np.unique(np.concatenate(cuts).clip(first, last))
         edges = np.unique(np.round(self._with_tails(edges, (low, high + 1))))
         return _with_short_runs_cut(edges)
 

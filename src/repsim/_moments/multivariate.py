@@ -5,31 +5,55 @@ exponential in d. So the factors are multiplied in one at a time, and each produ
 recombined before the next.
 """
 
-import sys
+import math
 from functools import partial
 
 import numpy as np
 
-from repsim._laws.adapter import as_law
+from repsim._laws.formulas import Formulas
 from repsim._laws.multivariate import MultivariateLaw
 from repsim._laws.univariate import UnivariateLaw
-from repsim._moments.gauss import Rule
+from repsim._moments.gauss import NoRuleError, Rule
 from repsim._moments.recombination import count_monomials, recombine_sample
 from repsim._moments.univariate import rule_of_degree, with_largest_size
 from repsim._points.weighted_sample import WeightedSample
+from repsim._utils.types import Array
+
+# With so many degrees of freedom, a t law's moments are the normal law's to rounding.
+_NORMAL_DEGREES_OF_FREEDOM = 1e16
 
 
 def _radius_law(degrees_of_freedom: float) -> UnivariateLaw:
-    """Return the law of sqrt(v / W), for W chi-square, which turns a normal law into a t."""
-    half = degrees_of_freedom / 2
-    stats = sys.modules["scipy.stats"]  # the caller's law came from it
-    return as_law(stats.gengamma(half, -2, scale=np.sqrt(half)))
+    """Return the law of R = sqrt(v / W), for W chi-square, which turns a normal law into a t.
+
+    Its density goes as r^-(v + 1) exp(-v / 2r²). For a large v that is a narrow peak at 1,
+    so it is written for z = (r - 1) sqrt(v), and with the terms that cancel taken out.
+    """
+    scale = degrees_of_freedom**-0.5
+
+    def logpdf(z: Array) -> Array:
+        log_r = np.log1p(scale * z)
+        return -degrees_of_freedom * (log_r + np.expm1(-2 * log_r) / 2) - log_r
+
+    law = Formulas({"logpdf": logpdf}, support=(-1 / scale, math.inf)).to_law()
+    law.loc = 1.0
+    law.scale = scale
+    return law
 
 
-def _factor_rules(factors: list[UnivariateLaw], degree: int) -> list[Rule]:
+def _factor_rules(
+    factors: list[UnivariateLaw], are_marginals: bool, degree: int
+) -> list[Rule]:
     """Return a rule for each factor, or raise NoRuleError."""
-    distinct = {id(factor): factor for factor in factors}
-    by_id = {key: rule_of_degree(factor, degree) for key, factor in distinct.items()}
+    by_id: dict[int, Rule] = {}
+    for k, factor in enumerate(factors):
+        try:
+            if id(factor) not in by_id:
+                by_id[id(factor)] = rule_of_degree(factor, degree)
+        except NoRuleError as error:
+            if are_marginals:
+                raise NoRuleError(f"for source[{k}] {error}") from None
+            raise
     return [by_id[id(factor)] for factor in factors]
 
 
@@ -49,14 +73,16 @@ def recombine_law(law: MultivariateLaw, degree: int) -> WeightedSample:
     """Return at most C(d + degree, degree) points with the law's moments up to a degree."""
     count_monomials(law.d, degree)
     factors = list(law.factors[-law.d :])
-    if law.degrees_of_freedom is not None:
+    if law.degrees_of_freedom and law.degrees_of_freedom < _NORMAL_DEGREES_OF_FREEDOM:
         factors.append(_radius_law(law.degrees_of_freedom))
-    rules = with_largest_size(partial(_factor_rules, factors), degree, "degree")
+    rules = with_largest_size(
+        partial(_factor_rules, factors, law.axes is None), degree, "degree"
+    )
 
     sample = WeightedSample(rules[0].points[:, None], rules[0].weights)
     for rule in rules[1 : law.d]:
         sample = recombine_sample(_product(sample, rule), degree)
-    if law.degrees_of_freedom is not None:
+    if len(rules) > law.d:
         with_radius = _product(sample, rules[-1])
         scaled = with_radius.points[:, :-1] * with_radius.points[:, -1:]
         sample = recombine_sample(WeightedSample(scaled, with_radius.weights), degree)

@@ -26,7 +26,7 @@ from repsim._utils.types import Array
 # sum, until the polynomials have grown enough to make up for that.
 _DORMANT_EXPONENT = -800
 # A node's squares sum to 1 as a point converges to it. Until they pass this, none has.
-_CONVERGING_SHARE = 0.9
+CONVERGING_SHARE = 0.9
 # The rotations in one call of the kernel, which take some 20 ms. Ctrl-C is seen between calls.
 _ROTATIONS_PER_BLOCK = 2**22
 
@@ -62,7 +62,9 @@ def _dot(a: Array, b: Array) -> Any:
     return np.einsum("...i,i", a, b)
 
 
-def lanczos(x: Array, log_masses: Array, n: int, is_discrete: bool) -> LanczosResult:
+def lanczos(
+    x: Array, log_masses: Array, n: int, reorthogonalise: bool
+) -> LanczosResult:
     """Run n steps of the Lanczos method on the vectors q[k] = sqrt(mass) p[k](x).
 
     For a density that is the Stieltjes procedure. But a point of the rule can converge to a
@@ -77,7 +79,7 @@ def lanczos(x: Array, log_masses: Array, n: int, is_discrete: bool) -> LanczosRe
 
     diagonal = np.empty(n)
     off_diagonal = np.zeros(n)
-    earlier = np.empty((n if is_discrete else 0, len(x)))
+    earlier = np.empty((n if reorthogonalise else 0, len(x)))
     previous = np.zeros(len(x))
     shares = np.zeros(len(x))
     for k in range(n):
@@ -85,9 +87,9 @@ def lanczos(x: Array, log_masses: Array, n: int, is_discrete: bool) -> LanczosRe
         shares += squares
         diagonal[k] = _dot(squares, x)
         residual = (x - diagonal[k]) * q - off_diagonal[k - 1] * previous
-        if is_discrete:
+        if reorthogonalise:
             earlier[k] = q
-        if is_discrete and shares.max() > _CONVERGING_SHARE:
+        if reorthogonalise and shares.max() > CONVERGING_SHARE:
             for _ in range(2):  # Gram-Schmidt is exact to rounding when done twice
                 overlaps = _dot(earlier[: k + 1], residual)
                 residual -= _dot(earlier[: k + 1].T, overlaps)

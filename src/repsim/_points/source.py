@@ -40,6 +40,11 @@ def as_source(
         if weights is not None:
             raise TypeError("weights go with an array of data, not with a law")
         return law
+    if isinstance(source, list | tuple) and source and isinstance(source[0], Discrete):
+        raise TypeError(
+            f"{name} is a list of point sets; to use each as a marginal law, pass "
+            "scipy.stats.rv_discrete(values=(each.points, each.weights))"
+        )
     if hasattr(source, "rvs"):
         raise TypeError(
             f"{name} is a kind of law that is not supported; in several dimensions pass "

@@ -341,7 +341,7 @@ def compare(
     -0.0401
     >>> print(round(study.mse.moment_bias["var"], 4))
     -0.0027
-    >>> abs(study.moment.moment_bias["var"]) < 1e-14
+    >>> print(abs(study.moment.moment_bias["var"]) < 1e-14)
     True
     """
     n = as_count(n, "n", low=2, high=_MAX_POINTS)
