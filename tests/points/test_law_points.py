@@ -221,6 +221,28 @@ def test_a_narrow_spike_between_quantiles_is_found():
     assert_allclose(mse_points(Spiked(), 1).points, 0.0012345, rtol=1e-7)
 
 
+def bell_times(constant):
+    class Bell(stats.rv_continuous):
+        def _pdf(self, x):
+            return constant * np.exp(-x * x / 2)
+
+    return Bell()
+
+
+def test_a_scipy_density_whose_constant_is_rounded_down():
+    points = mse_points(bell_times(0.39894228), 2).points
+    assert_allclose(points, np.sqrt(2 / np.pi) * np.array([-1, 1]), rtol=1e-12)
+
+
+@pytest.mark.parametrize("choose", [mse_points, quantile_points])
+def test_a_scipy_density_that_is_not_normalised_is_reported(choose):
+    for constant in (0.3989, 1):
+        with pytest.warns(RuntimeWarning, match="could be integrated only to"):
+            choose(bell_times(constant), 3)
+    with pytest.raises(ValueError, match="does not integrate to 1"):
+        choose(bell_times(0.3), 3)
+
+
 def test_newer_scipy_objects():
     gamma = stats.make_distribution(stats.gamma)(a=2.5)
     pairs = [

@@ -160,6 +160,17 @@ def _lacks_density(stats: ModuleType, family: Any) -> bool:
     )
 
 
+def _ppf_of_integral(ppf: Function, q: Array) -> Array:
+    """Call the `ppf` that SciPy derives from a density, and explain its failure."""
+    try:
+        return ppf(q)
+    except ValueError as error:
+        raise ValueError(
+            "SciPy could not find this law's quantiles; if its density does not integrate "
+            "to 1, or lies far from 0, pass it as repsim.Law(pdf=...)"
+        ) from error
+
+
 def _standard_law(
     stats: ModuleType, family: Any, shapes: Sequence[Any]
 ) -> UnivariateLaw:
@@ -175,6 +186,9 @@ def _standard_law(
         # SciPy's density is a slow and noisy finite difference of the CDF.
         law.tabulate = _tabulate_cdf
         law.is_fitted_to_cdf = True
+    if not is_discrete and type(family)._cdf is stats.rv_continuous._cdf:
+        law.ppf = partial(_ppf_of_integral, law.ppf)
+        law.may_be_unnormalised = not type(family).__module__.startswith("scipy.")
     if family.name in _LOW_PRECISION_FAMILIES:
         law.tabulate = partial(_tabulate_density, is_low_precision=True)
     if family.name == "levy_stable":

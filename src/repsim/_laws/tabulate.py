@@ -144,7 +144,12 @@ def _points_in_missed_mass(
     grid = np.linspace(
         levels[lacking], levels[lacking + 1], _POINTS_PER_MISSED_MASS + 2
     )
-    points = ppf(grid[1:-1].ravel())
+    try:
+        points = ppf(grid[1:-1].ravel())
+    except ValueError:
+        # SciPy's root finder fails at a level that the CDF never reaches, as when a density's
+        # constant is rounded down. The shortfall then counts as the panels' error.
+        return None
     return points[np.isfinite(points)]
 
 

@@ -59,6 +59,8 @@ class UnivariateLaw:
         The logarithm of that density of X, if it may be unnormalised.
     is_fitted_to_cdf : bool
         Whether the panels come from a CDF, because the law has no density that is reliable.
+    may_be_unnormalised : bool
+        Whether `ppf` takes it on trust that a caller's density integrates to 1.
     """
 
     pdf: Function
@@ -78,6 +80,7 @@ class UnivariateLaw:
     log_mass: float = 0.0
     given_logpdf: Function | None = None
     is_fitted_to_cdf: bool = False
+    may_be_unnormalised: bool = False
 
     @classmethod
     def from_panels(cls, panels: Panels) -> "UnivariateLaw":
@@ -103,6 +106,8 @@ class UnivariateLaw:
 
     def quantiles(self, q: Array) -> Array:
         """Return the quantiles of X at the levels q."""
+        if self.may_be_unnormalised:
+            _ = self.panels  # warns if the total is not 1
         return self.from_standard(self.ppf(q))
 
     def log_density(self, x: Array, as_given: bool = False) -> Array:
