@@ -225,6 +225,30 @@ def test_exact_moments(name, check_rule):
     check_rule(moment_points(law, n), moment)
 
 
+@pytest.mark.parametrize("mean", [0.01, 3, 500])
+def test_points_that_converge_to_the_values_of_a_discrete_law(mean):
+    k = np.arange(80.0)
+    charlier = np.diag(k + mean) + np.diag(np.sqrt(k[1:] * mean), -1)
+    rule = moment_points(stats.poisson(mean), 80)
+    assert_allclose(rule.points, np.linalg.eigvalsh(charlier), atol=1e-10)
+
+
+def test_a_scipy_law_whose_constant_has_few_digits():
+    class Rounded(stats.rv_continuous):
+        def _pdf(self, x):
+            return 0.39894228 * bell(x)
+
+    assert_same_rule(moment_points(Rounded(), 40), special.roots_hermitenorm(40), 1e-11)
+
+
+def test_a_tail_that_overflows_is_not_taken_to_end():
+    law = Law(pdf=lambda x: np.exp(x) / (1 + np.exp(x)) ** 2)  # 0 from x = 355 on
+    expected = moment_points(stats.logistic, 60)
+    assert_same_rule(moment_points(law, 60), (expected.points, expected.weights))
+    with pytest.raises(ValueError, match="its logpdf"):
+        moment_points(law, 125)
+
+
 def test_the_inner_tails_of_modes_that_are_very_far_apart():
     law = stats.Mixture([stats.Normal(), stats.Normal(mu=1e6)])
     points = moment_points(law, 160).points
@@ -281,7 +305,6 @@ def test_as_many_points_as_values_are_those_values():
         (stats.norm(0, 1e308), "too large", 3),
         (stats.bernoulli(0.2), "only 2", 2),
         (Law(cdf=special.ndtr), "its logpdf", None),
-        (Law(pdf=lambda x: np.exp(x) / (1 + np.exp(x)) ** 2), "its logpdf", None),
         (Law(pdf=lambda x: 1e-250 * bell(x)), "its logpdf", None),
     ],
 )
