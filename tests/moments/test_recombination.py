@@ -66,6 +66,23 @@ def test_lengths(n_rows, rng):
     check_data(rng.normal(size=(n_rows, 2)), 3)
 
 
+@pytest.mark.parametrize(
+    "n_rows", [41, 20 * 63, 20 * 64, 20 * 65, 20 * 135 + 7, 40_001]
+)
+def test_every_cpu_level_keeps_the_same_rows(n_rows, rng, at_each_level):
+    x, weights = rng.normal(size=(n_rows, 2)), rng.random(n_rows)  # in 20 groups
+    first, *others = at_each_level(lambda: check_data(x, 3, weights))
+    for found in others:
+        assert_array_equal(found.weights, first.weights)
+
+
+def test_rows_that_take_several_compiled_calls(rng):
+    x = rng.normal(size=(400_000, 9))
+    assert_allclose(
+        moment_points(x, degree=2).cov(), np.cov(x.T, bias=True), atol=1e-13
+    )
+
+
 def test_many_monomials(rng):
     check_data(datasets.load_breast_cancer().data[:, :20], 2)
     check_data(rng.uniform(size=(2000, 2)), 20)

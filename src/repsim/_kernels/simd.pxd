@@ -26,6 +26,7 @@ cdef extern from "simd.h" nogil:
         RS_INVERSION_RUN
         RS_FEW  # doubles that fit in registers; tables and points are padded to this
         RS_LARGE_TABLE  # points whose tables outgrow the L2 cache
+        RS_MONOMIAL_ROWS  # rows whose monomials are formed at a time
         RS_MOMENTS  # moments of a box in the fast Gauss transform
 
     # ---- Random streams; see _simd/stream.h ----
@@ -143,6 +144,13 @@ cdef extern from "simd.h" nogil:
         float second[RS_FEW]
         float squared_norm[RS_FEW]
 
+    # ---- Recombination; see _simd/monomials.h ----
+
+    ctypedef struct rs_monomials:
+        int64_t count
+        const int64_t* parents
+        const int64_t* variables
+
     # ---- The loops of one CPU level ----
 
     ctypedef struct rs_loops:
@@ -200,6 +208,13 @@ cdef extern from "simd.h" nogil:
         void add_counted_rows(
             const double* table, int64_t n_rows, int64_t width, const double* counts,
             int64_t n_samples, double* sums,
+        ) noexcept nogil
+
+        # Add the weighted monomials of at most RS_MONOMIAL_ROWS rows to sums. For each monomial,
+        # sums holds RS_MAX_VECTOR_LANES partial sums, and values RS_MONOMIAL_ROWS of scratch.
+        void add_monomials(
+            const rs_monomials* monomials, const double* columns, int64_t column_length,
+            const double* weights, int64_t count, double* values, double* sums,
         ) noexcept nogil
 
         # Move the values below the pivot to the front of x, and return their number. Those

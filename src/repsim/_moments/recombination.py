@@ -20,19 +20,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from repsim import _core
 from repsim._points.weighted_sample import WeightedSample
 from repsim._utils.scaling import power_of_two_unit
 from repsim._utils.types import Array, Indices
 
-# At this many monomials a halving takes 45 s on one core, and 2 GB.
+# At this many monomials a halving takes a minute on one core, and 2 GB.
 MAX_MONOMIALS = 4000
-# The monomials of so many values in all are formed at a time, which stay in the cache.
-_VALUES_PER_PASS = 2**16
+# So many values of monomials take a few milliseconds.
+_VALUES_PER_CALL = 2**24
+# Rows are transposed so many values at a time, which stay in the cache.
+_VALUES_PER_COPY = 2**15
 # So many groups are removed before the other null vectors are updated, by matrix products.
 _BLOCK_SIZE = 64
-# A multiplier that falls below this share of itself in one step has reached zero too, but
-# for rounding. Symmetric data have such ties.
-_TIE_ROUNDING = 1e-14
 
 
 class Selection(NamedTuple):
@@ -40,6 +40,13 @@ class Selection(NamedTuple):
 
     rows: Indices
     weights: Array
+
+
+class _Monomials(NamedTuple):
+    """Monomial 0 is the constant, and each later one is its parent times its variable."""
+
+    parents: Indices
+    variables: Indices
 
 
 def count_monomials(d: int, degree: int) -> int:
@@ -61,71 +68,39 @@ def count_monomials(d: int, degree: int) -> int:
     )
 
 
-def _weighted_monomials(columns: Array, weights: Array, degree: int) -> Array:
-    """Return a row for each monomial, times the weights. `columns` has a row for each variable."""
-    d = len(columns)
-    values = np.empty((math.comb(d + degree, degree), len(weights)))
-    values[0] = weights
-    # Those of one degree are in order of their first variable. So the ones that variable j
-    # may multiply, without forming a product twice, run from starts[j] to the end.
-    starts = [0] * d
-    end = 1
+def _list_monomials(d: int, degree: int) -> _Monomials:
+    """Return every monomial in d variables up to a degree, the lower degrees first."""
+    parents = [0]
+    variables = [0]
+    start = 0
     for _ in range(degree):
-        filled = end
-        for j in range(d):
-            lower = values[starts[j] : end]
-            starts[j] = filled
-            np.multiply(lower, columns[j], out=values[filled : filled + len(lower)])
-            filled += len(lower)
-        end = filled
-    return values
+        end = len(parents)
+        for parent in range(start, end):
+            # Variables are multiplied in ascending order, so no product is formed twice.
+            later_variables = range(variables[parent], d)
+            parents.extend([parent] * len(later_variables))
+            variables.extend(later_variables)
+        start = end
+    return _Monomials(np.array(parents, np.int64), np.array(variables, np.int64))
 
 
-def _group_sums(columns: Array, weights: Array, degree: int, edges: Indices) -> Array:
-    """Return the sums of the weighted monomials, with a column for each run of rows."""
-    n_monomials = math.comb(len(columns) + degree, degree)
-    sums = np.zeros((n_monomials, len(edges) - 1))
-    # A pass takes a call of NumPy for each variable and degree, so it must not be too short.
-    step = max(_VALUES_PER_PASS // n_monomials, 2 * _BLOCK_SIZE)
-    for start in range(0, len(weights), step):
-        stop = start + step
-        values = _weighted_monomials(
-            columns[:, start:stop], weights[start:stop], degree
+def _group_sums(
+    columns: Array, weights: Array, monomials: _Monomials, edges: Indices
+) -> Array:
+    """Return the sums of the weighted monomials, with a row for each run of points."""
+    parents, variables = monomials
+    sums = np.zeros((len(edges) - 1, len(parents)))
+    # A compiled call cannot be interrupted, so each takes only a few groups of long data.
+    step = max(_VALUES_PER_CALL // (len(parents) * int(edges[1])), 1)
+    for first in range(0, len(sums), step):
+        part = slice(first, first + step)
+        _core.add_monomial_sums(
+            columns, weights, parents, variables, edges[first:], sums[part]
         )
-        first = edges.searchsorted(start, "right") - 1
-        last = edges[:-1].searchsorted(stop)
-        starts = np.maximum(edges[first:last] - start, 0)
-        sums[:, first:last] += np.add.reduceat(values, starts, axis=1)
     return sums
 
 
-def _remove_groups(null_vectors: Array, multipliers: Array) -> list[int]:
-    """Zero one multiplier for each of some orthonormal rows, and return which. Both change."""
-    removed = []
-    while len(null_vectors):
-        direction = null_vectors[0]
-        # Of the two ways along it, the shorter is taken. No multiplier then more than
-        # doubles, so neither does its rounding error.
-        steps = np.where(direction == 0, np.inf, multipliers / direction)
-        group = int(abs(steps).argmin())
-        moved = multipliers - steps[group] * direction
-        multipliers[:] = np.where(moved > _TIE_ROUNDING * multipliers, moved, 0)
-        removed.append(group)
-
-        # A Householder reflection leaves only the first vector with an entry for that group.
-        # Unlike Gaussian elimination, it keeps the others orthonormal.
-        normal = null_vectors[:, group].copy()
-        normal[0] += math.copysign(math.hypot(*normal), normal[0])
-        normal /= math.hypot(*normal)
-        # NumPy's BLAS is not called, as its threads would compete with those of SciPy's.
-        projection = np.einsum("i,ij", 2 * normal, null_vectors)
-        null_vectors = null_vectors[1:]
-        null_vectors -= np.outer(normal[1:], projection)
-        null_vectors[:, group] = 0
-    return removed
-
-
-def _vanishing_on(null_vectors: Array, groups: list[int]) -> Array:
+def _vanishing_on(null_vectors: Array, groups: Indices) -> Array:
     """Return an orthonormal basis of the combinations of rows that are zero for these groups."""
     from scipy.linalg import lapack, qr
 
@@ -141,34 +116,40 @@ def _vanishing_on(null_vectors: Array, groups: list[int]) -> Array:
 
 
 def _caratheodory(sums: Array) -> Array:
-    """Return a multiplier for each column that keeps the rows' totals, with few not zero.
+    """Return a multiplier for each row that keeps the columns' totals, with few not zero.
 
-    The columns include the weights, and the multipliers start at 1. Each total then keeps
+    The rows include the weights, and the multipliers start at 1. Each total then keeps
     its digits even if it rests on a far group of tiny weight.
     """
     from scipy.linalg import qr
 
-    n_monomials, n_groups = sums.shape
+    n_groups, n_monomials = sums.shape
     # The columns of Q past the rank are null vectors. With constant or repeated columns of
     # data the rank is lower, and these are only some of them.
-    q, _ = qr(sums.T, overwrite_a=True, check_finite=False)
+    q, _ = qr(sums, overwrite_a=True, check_finite=False)
     null_vectors = np.array(q.T[n_monomials:], order="C")
     multipliers = np.ones(n_groups)
     while len(null_vectors) > _BLOCK_SIZE:
-        removed = _remove_groups(null_vectors[:_BLOCK_SIZE].copy(), multipliers)
+        removed = _core.remove_groups(null_vectors[:_BLOCK_SIZE].copy(), multipliers)
         null_vectors = _vanishing_on(null_vectors, removed)
-    _remove_groups(null_vectors, multipliers)
+    _core.remove_groups(null_vectors, multipliers)
     return multipliers
 
 
 def _standardised_columns(points: Array, weights: Array) -> Array:
     """Return a row for each column of the points, centred, with no value past 2."""
-    columns = np.array(points.T, order="C")
+    columns = np.empty(points.shape[::-1])
+    step = _VALUES_PER_COPY // len(columns)
+    for start in range(0, len(points), step):
+        columns[:, start : start + step] = points[start : start + step].T
     for column in columns:
+        ends = np.array([column.min(), column.max()])
         # Scaling comes first, so that no difference overflows. A power of two is exact.
-        column /= power_of_two_unit(max(column.max(), -column.min()))
-        column -= np.einsum("i,i", column, weights)
-        column /= power_of_two_unit(max(column.max(), -column.min()))
+        unit = power_of_two_unit(abs(ends).max())
+        column /= unit
+        mean = np.einsum("i,i", column, weights)
+        column -= mean
+        column /= power_of_two_unit(abs(ends / unit - mean).max())
     return columns
 
 
@@ -185,13 +166,13 @@ def _merge_repeats(points: Array, kept: Selection) -> Selection:
 def recombine(points: Array, weights: Array, degree: int) -> Selection:
     """Select from (N, d) points whose positive weights sum to 1."""
     n_monomials = count_monomials(points.shape[1], degree)
+    monomials = _list_monomials(points.shape[1], degree)
     columns = _standardised_columns(points, weights)
     rows = np.arange(len(points))
     while len(rows) > n_monomials:
         n_groups = min(2 * n_monomials, len(rows))
         edges = np.arange(n_groups + 1) * len(rows) // n_groups
-        with np.errstate(all="ignore"):  # removed groups divide by zero, to no effect
-            multipliers = _caratheodory(_group_sums(columns, weights, degree, edges))
+        multipliers = _caratheodory(_group_sums(columns, weights, monomials, edges))
         weights = weights * np.repeat(multipliers, np.diff(edges))
         is_kept = weights > 0
         rows = rows[is_kept]

@@ -14,6 +14,7 @@
 #include "gauss.h"
 #include "gridding.h"
 #include "locate.h"
+#include "monomials.h"
 #include "nearest.h"
 #include "normals.h"
 #include "power_sums.h"
@@ -41,6 +42,7 @@ const rs_loops TABLE_OF(RS_LEVEL) = {
     .power_sums = power_sums,
     .add_rows = add_rows,
     .add_counted_rows = add_counted_rows,
+    .add_monomials = add_monomials,
     .partition_around = partition_around,
     .keep_between = keep_between,
     .widen_range = widen_range,

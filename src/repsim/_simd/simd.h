@@ -28,6 +28,13 @@
 #include "stream.h"
 #include <stdint.h>
 
+/* Monomial 0 is the constant, and each later one is an earlier one times a variable. */
+typedef struct {
+    int64_t count;
+    const int64_t *parents;
+    const int64_t *variables;
+} rs_monomials;
+
 typedef struct {
     /* "baseline", "avx2" or "avx512". */
     const char *name;
@@ -90,6 +97,15 @@ typedef struct {
      * too is the same at every level. */
     void (*add_counted_rows)(const double *table, int64_t n_rows, int64_t width,
                              const double *counts, int64_t n_samples, double *sums);
+
+    /* ---- Recombination (monomials.h) ---- */
+
+    /* Add the weighted monomials of at most RS_MONOMIAL_ROWS rows to sums, which holds
+     * RS_MAX_VECTOR_LANES partial sums for each. Variable j starts at columns[j * column_length].
+     * values is scratch space, RS_MONOMIAL_ROWS for each monomial. The same at every level. */
+    void (*add_monomials)(const rs_monomials *monomials, const double *columns,
+                          int64_t column_length, const double *weights, int64_t count,
+                          double *values, double *sums);
 
     /* ---- Sorting and selection (sorting.h) ----
      * No value may be NaN, except in widen_range. */

@@ -39,6 +39,10 @@ enum {
      * entries are prefetched. The values alone then fill 512 KiB. Only speed depends on it. */
     RS_LARGE_TABLE = 1 << 16,
 
+    /* The rows whose monomials are formed at a time. Those of degree 3 in five variables
+     * then take 28 KiB, and stay in the L1 cache. */
+    RS_MONOMIAL_ROWS = 64,
+
     /* The moments, of orders 0 to 7, that the fast Gauss transform keeps for each box.
      * _kernels/kde_fast.pxd bounds the error of stopping there, and its evaluate_series
      * is written out for eight. */
