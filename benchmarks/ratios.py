@@ -15,6 +15,10 @@ from .race import RACES
 ROUNDS = 7
 SECONDS_A_TURN = 0.15
 SECONDS_IN_ALL = 4  # a contestant that has used this much sits out
+# A first call can be several times slower, as it is given fresh pages of memory. So a
+# contestant plays this many rounds regardless, unless one call takes longer than this.
+LEAST_ROUNDS = 3
+SECONDS_FOR_ONE_CALL = 15
 
 
 def timed(function, calls):
@@ -32,9 +36,12 @@ def best_times(contestants, error, a_turn=SECONDS_A_TURN, in_all=SECONDS_IN_ALL)
         errors[name] = f"{error(result):.2g}" if error and name != "floor" else ""
     for turn in range(1, ROUNDS):
         for name, function in contestants.items():
+            may_be_cold = turn < LEAST_ROUNDS and best[name] < SECONDS_FOR_ONE_CALL
+            if best[name] * turn >= in_all and not may_be_cold:
+                continue
             calls = max(1, int(1e-3 / best[name]))
             stop = time.perf_counter() + a_turn
-            while best[name] * turn < in_all and time.perf_counter() < stop:
+            while time.perf_counter() < stop:
                 best[name] = min(best[name], timed(function, calls)[0])
     return best, errors
 
