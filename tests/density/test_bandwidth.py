@@ -135,9 +135,16 @@ ROUNDED = {
 }
 
 
-@pytest.mark.parametrize("rule", RULES[2:])
-@pytest.mark.parametrize("size", [500, 10_000])
-@pytest.mark.parametrize("kind", ROUNDED)
+def rounded_cases():
+    """Try each kind and rule at both sizes. Most of the large cases are left to the sweep."""
+    for k, kind in enumerate(ROUNDED):
+        for j, rule in enumerate(RULES[2:]):
+            yield kind, 500, rule
+            marks = pytest.mark.sweep if (k + j) % 3 else ()
+            yield pytest.param(kind, 10_000, rule, marks=marks)
+
+
+@pytest.mark.parametrize(("kind", "size", "rule"), list(rounded_cases()))
 def test_rounded_data_give_what_dithered_data_give(rng, kind, size, rule):
     make, step = ROUNDED[kind]
     x = make(rng, size)

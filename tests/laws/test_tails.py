@@ -100,7 +100,14 @@ def test_the_range_of_floats_is_told_from_the_end_of_a_law(pdf, exact):
     assert_allclose(Law(pdf=pdf, support=(1, None)).var(), exact, rtol=1e-9)
 
 
-@pytest.mark.parametrize(("k", "s"), [(20, 0.8), (40, 1.5), (60, 1.9)])
+@pytest.mark.parametrize(
+    ("k", "s"),
+    [
+        pytest.param(20, 0.8, marks=pytest.mark.sweep),
+        (40, 1.5),
+        pytest.param(60, 1.9, marks=pytest.mark.sweep),
+    ],
+)
 def test_a_cdf_that_overflows_keeps_its_infinite_variance(k, s):
     # Mielke's law: x**k overflows while the tail, of power s, still has mass.
     law = Law(cdf=lambda x: x**k / (1 + x**s) ** (k / s), support=(0, None))
@@ -126,7 +133,12 @@ def test_a_smooth_cut_off_is_no_power_tail():
     ("law", "exact", "rtol"),
     [
         (Law(cdf=stats.t(2.2).cdf), 11, 1e-3),
-        (Law(cdf=stats.mielke(60, 2.2).cdf, support=(0, None)), 158.728, 1e-2),
+        pytest.param(
+            Law(cdf=stats.mielke(60, 2.2).cdf, support=(0, None)),
+            158.728,
+            1e-2,
+            marks=pytest.mark.sweep,
+        ),
         (Law(cdf=stats.norm.cdf, support=(8, None)), 0.014325, 1),
         (Law(pdf=stats.burr12(100, 0.022).pdf, support=(0, None)), 7.63948, 1e-2),
     ],

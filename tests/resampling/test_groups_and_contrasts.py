@@ -33,6 +33,7 @@ def assert_as_scipy(result, data, function, **options):
     tuple(map(int, scipy.__version__.split(".")[:2])) < (1, 17),
     reason="older releases of SciPy have no class of these tests",
 )
+@pytest.mark.sweep
 def test_scipys_own_tests(tmp_path):
     script = Path(__file__).parents[2] / "scripts" / "scipy_bootstrap_tests.py"
     run = subprocess.run(

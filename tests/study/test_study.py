@@ -107,7 +107,12 @@ def test_moment_points_have_no_bias_of_variance():
 
 
 @pytest.mark.parametrize(
-    ("law", "n"), [(stats.t(5), 12), (stats.norm, 400), (stats.uniform, 1001)]
+    ("law", "n"),
+    [
+        (stats.t(5), 12),
+        (stats.norm, 400),
+        pytest.param(stats.uniform, 1001, marks=pytest.mark.sweep),
+    ],
 )
 def test_a_study_goes_without_moment_points_where_there_are_none(law, n):
     study = repsim.compare(law, n, n_resamples=9, rng=0)
