@@ -46,11 +46,10 @@ def _linearised_ratio(x: Array, y: Array) -> Array:
     return np.where(np.isfinite(series), series, 0)
 
 
-def _derived_series(
-    samples: Sequence[Array], names: Sequence[StatisticName]
+def _compared_series(
+    samples: Sequence[Array], names: Sequence[StatisticName], with_squares: bool
 ) -> Iterator[Array]:
-    """Yield the paired samples, and what the statistic makes of them."""
-    yield from samples
+    """Yield the series that compare each two of several paired samples."""
     # One unit for all keeps their differences, and their products in range.
     largest = np.max([abs(x).max(axis=-1, keepdims=True) for x in samples], axis=0)
     scaled = [x / power_of_two_unit(largest) for x in samples]
@@ -59,15 +58,24 @@ def _derived_series(
     if "ratio" in names and len(samples) == 4:
         x1, y1, x2, y2 = scaled
         yield from _comparisons(_linearised_ratio(x1, y1), _linearised_ratio(x2, y2))
+    if with_squares:
+        squares = [(x - _mean(x)) ** 2 for x in scaled]
+        for a, b in itertools.combinations(squares, 2):
+            yield from _comparisons(a, b)
 
-    if all(traits_of(name).is_location for name in names):
-        return
-    deviations = [standardised(x) for x in samples]
-    for a, b in itertools.combinations_with_replacement(deviations, 2):
-        yield a * b
-    squares = [(x - _mean(x)) ** 2 for x in scaled]
-    for a, b in itertools.combinations(squares, 2):
-        yield from _comparisons(a, b)
+
+def _derived_series(
+    samples: Sequence[Array], names: Sequence[StatisticName]
+) -> Iterator[Array]:
+    """Yield the paired samples, and what the statistic makes of them."""
+    yield from samples
+    with_squares = not all(traits_of(name).is_location for name in names)
+    if with_squares:
+        deviations = [standardised(x) for x in samples]
+        for a, b in itertools.combinations_with_replacement(deviations, 2):
+            yield a * b
+    if len(samples) > 1:
+        yield from _compared_series(samples, names, with_squares)
 
 
 def series_to_measure(
