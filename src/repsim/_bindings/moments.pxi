@@ -8,10 +8,6 @@ from repsim._kernels.recombination cimport (
 )
 from repsim._kernels.simd cimport RS_CACHE_LINE, rs_aligned, rs_monomials
 
-# A multiplier that falls below this share of itself in one step has reached zero too, but
-# for rounding. Symmetric data have such ties.
-cdef double TIE_ROUNDING = 1e-14
-
 
 def add_to_jacobi_matrix(
     const double[::1] x, const double[::1] masses, double[::1] diagonal, double[::1] squares
@@ -64,6 +60,6 @@ def remove_groups(double[:, ::1] null_vectors, double[::1] multipliers):
     cdef int64_t k
     with nogil:
         for k in range(n_vectors):
-            groups[k] = step_to_zero(&null_vectors[k, 0], &multipliers[0], n_groups, TIE_ROUNDING)
+            groups[k] = step_to_zero(&null_vectors[k, 0], &multipliers[0], n_groups)
             reflect_out(&null_vectors[k, 0], n_vectors - k, n_groups, groups[k], &projection[0])
     return removed

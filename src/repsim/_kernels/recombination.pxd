@@ -4,6 +4,11 @@ from libc.stdint cimport int64_t
 
 from repsim._kernels.simd cimport RS_MAX_VECTOR_LANES, RS_MONOMIAL_ROWS, rs_monomials, rs_simd
 
+cdef extern from *:
+    # A multiplier that falls below this share of itself in one step has reached zero too, but
+    # for rounding. Symmetric data have such ties.
+    const double TIE_ROUNDING "1e-14"
+
 cdef enum:
     SCRATCH_PER_MONOMIAL = RS_MONOMIAL_ROWS + RS_MAX_VECTOR_LANES
 
@@ -34,7 +39,7 @@ cdef inline void add_group(
 
 
 cdef inline int64_t step_to_zero(
-    const double* direction, double* multipliers, int64_t n_groups, double tie_rounding
+    const double* direction, double* multipliers, int64_t n_groups
 ) noexcept nogil:
     """Move the multipliers along a direction until one is zero, and return which.
 
@@ -51,7 +56,7 @@ cdef inline int64_t step_to_zero(
             group = j
     for j in range(n_groups):
         moved = multipliers[j] - step * direction[j]
-        multipliers[j] = moved if moved > tie_rounding * multipliers[j] else 0
+        multipliers[j] = moved if moved > TIE_ROUNDING * multipliers[j] else 0
     return group
 
 

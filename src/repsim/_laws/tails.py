@@ -58,7 +58,7 @@ _MIN_POWER = 1e-3
 _MIN_DENSITY = 1e-290
 
 # The error of 1 - cdf, whatever its size.
-_CDF_ROUNDING = 4 * float(np.finfo(float).eps)
+CDF_ROUNDING = 4 * float(np.finfo(float).eps)
 # Down to this, 1 - cdf has four digits, and a power is read from it.
 _MIN_RELIABLE_CDF_TAIL = 1e-11
 # Down to this it has two, and is fitted. Past that, a heavy tail's power law is better.
@@ -169,7 +169,7 @@ class _UnboundedTail:
         """Return m(d) at each distance, or 0 where the formula gives no usable value."""
         values = self.function(self._positions(distances))
         if self.is_one_minus_cdf:
-            return np.where(1 - values > _CDF_ROUNDING, 1 - values, 0.0)
+            return np.where(1 - values > CDF_ROUNDING, 1 - values, 0.0)
         values = np.where((values > _MIN_DENSITY) & (values < np.inf), values, 0.0)
         if self.target.pdf is None:
             return values
@@ -374,7 +374,7 @@ class _UnboundedTail:
                 power_law = asymptotic
             distances = distances[masses > _MIN_FITTED_CDF_TAIL]
         # The power is no more accurate than the masses from which it was read.
-        drift = power_law.drift + _CDF_ROUNDING / power_law.mass
+        drift = power_law.drift + CDF_ROUNDING / power_law.mass
         return self._end_with(distances, power_law._replace(drift=drift))
 
 

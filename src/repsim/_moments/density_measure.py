@@ -16,6 +16,7 @@ from numpy.polynomial import chebyshev, legendre
 from numpy.typing import NDArray
 
 from repsim._laws.panels import NODES, Panels, gauss_rule
+from repsim._laws.tails import CDF_ROUNDING
 from repsim._laws.univariate import UnivariateLaw
 from repsim._moments.far_tails import FarTail, PowerTail, walk_tail
 from repsim._moments.hidden_jumps import log_densities_with_jumps
@@ -38,8 +39,6 @@ _LEAST_PANEL_MASS = 1e-16
 # tail. Unless it is below the first share of the height too, the formula does better.
 _MAX_RELATIVE_ERROR = 1e-10
 _INVISIBLE_ERROR = 1e-12
-# The mass of a panel that is fitted to a CDF is uncertain by this share of the CDF.
-_CDF_ROUNDING = 4 * _EPSILON
 # A constant series of less mass than this may stand for a shape that a CDF could not show.
 _MAX_SHAPELESS_MASS = 1e-13
 # Only a pole, or a like feature, draws a panel this much narrower than the law's spread.
@@ -64,7 +63,8 @@ def _series_errors(panels: Panels, is_fitted_to_cdf: bool) -> Array:
     magnitudes = abs(panels.series)
     errors = magnitudes[:, -N_PROBES:].sum(axis=1) + _EPSILON * magnitudes.sum(axis=1)
     if is_fitted_to_cdf:
-        errors += _CDF_ROUNDING * panels.mass_below[1:]
+        # A panel's mass is a difference of the CDF, and has the rounding of its values.
+        errors += CDF_ROUNDING * panels.mass_below[1:]
         # Where the CDF rises by little more than that, the fit gives a panel no shape.
         is_shapeless = ~panels.series[:, 1:].any(axis=1)
         errors[is_shapeless] += np.minimum(

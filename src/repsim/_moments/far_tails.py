@@ -36,11 +36,11 @@ _FALL_PER_ORDER = 3
 # A formula for a density that vanishes below e to this has underflowed. Floats end at
 # -745, and the rest allows for a factor that is applied after the underflow.
 LOG_UNDERFLOW = -600
-# A tail is a power law if its slope changes by less than this in a doubling.
-_MAX_SETTLED_DRIFT = 1e-3
 # Before it does, it passes through the subnormal numbers, which have few digits. So many
 # last powers of e are therefore not used.
 _SUBNORMAL_RANGE = 50
+# A tail is a power law if its slope changes by less than this in a doubling.
+_MAX_SETTLED_DRIFT = 1e-3
 # A slope and its drift rest on so many values.
 _VALUES_PER_FIT = 3
 # A continuation spans so many doublings, and its last stands for all that follow. That

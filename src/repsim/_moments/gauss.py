@@ -86,7 +86,7 @@ def _rounding_errors(recurrence: Recurrence, vectors: Array) -> Array:
     return _EPSILON * math.sqrt(recurrence.n_nodes) * (from_diagonal + from_others)
 
 
-def gauss_rule(recurrence: Recurrence) -> Rule:
+def rule_of_recurrence(recurrence: Recurrence) -> Rule:
     """Return the rule of a recurrence, or raise NoRuleError if float64 cannot hold it."""
     from scipy.linalg import eigvalsh_tridiagonal
 

@@ -22,6 +22,7 @@ import numpy as np
 
 from repsim import _core
 from repsim._points.weighted_sample import WeightedSample
+from repsim._utils.blocks import for_each_block
 from repsim._utils.scaling import power_of_two_unit
 from repsim._utils.types import Array, Indices
 
@@ -33,13 +34,6 @@ _VALUES_PER_CALL = 2**24
 _VALUES_PER_COPY = 2**15
 # So many groups are removed before the other null vectors are updated, by matrix products.
 _BLOCK_SIZE = 64
-
-
-class Selection(NamedTuple):
-    """Ascending numbers of rows, and their positive weights."""
-
-    rows: Indices
-    weights: Array
 
 
 class _Monomials(NamedTuple):
@@ -90,13 +84,15 @@ def _group_sums(
     """Return the sums of the weighted monomials, with a row for each run of points."""
     parents, variables = monomials
     sums = np.zeros((len(edges) - 1, len(parents)))
-    # A compiled call cannot be interrupted, so each takes only a few groups of long data.
-    step = max(_VALUES_PER_CALL // (len(parents) * int(edges[1])), 1)
-    for first in range(0, len(sums), step):
-        part = slice(first, first + step)
+
+    def add_groups(_: int, start: int, stop: int) -> None:
         _core.add_monomial_sums(
-            columns, weights, parents, variables, edges[first:], sums[part]
+            columns, weights, parents, variables, edges[start:], sums[start:stop]
         )
+
+    # A compiled call cannot be interrupted, so each takes only a few groups of long data.
+    groups_per_call = max(_VALUES_PER_CALL // (len(parents) * int(edges[1])), 1)
+    for_each_block(add_groups, len(sums), groups_per_call)
     return sums
 
 
@@ -153,21 +149,26 @@ def _standardised_columns(points: Array, weights: Array) -> Array:
     return columns
 
 
-def _merge_repeats(points: Array, kept: Selection) -> Selection:
-    """Give the weight of equal rows to the first of them."""
+def _merge_repeats(points: Array, weights: Array) -> WeightedSample:
+    """Give the weight of equal points to the first of them."""
     _, first, labels = np.unique(
-        points[kept.rows] + 0.0, axis=0, return_index=True, return_inverse=True
+        points + 0.0, axis=0, return_index=True, return_inverse=True
     )
     order = first.argsort()
-    weights = np.bincount(labels.ravel(), kept.weights)
-    return Selection(kept.rows[first[order]], weights[order] / weights.sum())
+    merged = np.bincount(labels.ravel(), weights)
+    return WeightedSample(points[first[order]], merged[order] / merged.sum())
 
 
-def recombine(points: Array, weights: Array, degree: int) -> Selection:
-    """Select from (N, d) points whose positive weights sum to 1."""
-    n_monomials = count_monomials(points.shape[1], degree)
-    monomials = _list_monomials(points.shape[1], degree)
-    columns = _standardised_columns(points, weights)
+def recombine_sample(sample: WeightedSample, degree: int) -> WeightedSample:
+    """Return a few of a sample's own points, of shape (n,) or (n, d), in their order."""
+    points, weights = sample.positive
+    if weights is None:
+        weights = np.full(len(points), 1 / len(points))
+    table = points.reshape(len(points), -1)
+    n_monomials = count_monomials(table.shape[1], degree)
+    monomials = _list_monomials(table.shape[1], degree)
+    columns = _standardised_columns(table, weights)
+
     rows = np.arange(len(points))
     while len(rows) > n_monomials:
         n_groups = min(2 * n_monomials, len(rows))
@@ -178,13 +179,4 @@ def recombine(points: Array, weights: Array, degree: int) -> Selection:
         rows = rows[is_kept]
         weights = weights[is_kept]
         columns = columns.compress(is_kept, axis=1)
-    return _merge_repeats(points, Selection(rows, weights))
-
-
-def recombine_sample(sample: WeightedSample, degree: int) -> WeightedSample:
-    """Return a few of a sample's own points, of shape (n,) or (n, d)."""
-    points, weights = sample.positive
-    if weights is None:
-        weights = np.full(len(points), 1 / len(points))
-    kept = recombine(points.reshape(len(points), -1), weights, degree)
-    return WeightedSample(points[kept.rows], kept.weights)
+    return _merge_repeats(points[rows], weights)

@@ -19,6 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from repsim import _core
+from repsim._utils.blocks import for_each_block
 from repsim._utils.types import Array
 
 # A far node of a heavy tail can decide a high moment, with a mass that no float can hold.
@@ -113,8 +114,9 @@ def recurrence_of_data(x: Array, masses: Array, n: int) -> Recurrence:
     """Return the recurrence of at least n distinct values, in memory that is only O(n)."""
     diagonal = np.zeros(n)
     squares = np.zeros(n)
-    step = _ROTATIONS_PER_BLOCK // n
-    for start in range(0, len(x), step):
-        block = slice(start, start + step)
-        _core.add_to_jacobi_matrix(x[block], masses[block], diagonal, squares)
+
+    def add_block(_: int, start: int, stop: int) -> None:
+        _core.add_to_jacobi_matrix(x[start:stop], masses[start:stop], diagonal, squares)
+
+    for_each_block(add_block, len(x), _ROTATIONS_PER_BLOCK // n)
     return Recurrence(diagonal, np.sqrt(squares[1:]), len(x))

@@ -10,7 +10,7 @@ from repsim._laws.univariate import UnivariateLaw
 from repsim._moments.density_measure import DensityMeasure
 from repsim._moments.discretisation import recurrence_of_measure
 from repsim._moments.far_tails import infinite_moment_error
-from repsim._moments.gauss import NoRuleError, Rule, gauss_rule, too_close_error
+from repsim._moments.gauss import NoRuleError, Rule, rule_of_recurrence, too_close_error
 from repsim._moments.lattice_measure import LatticeMeasure
 from repsim._moments.recurrence import Recurrence, recurrence_of_data
 from repsim._points.weighted_sample import WeightedSample
@@ -57,14 +57,18 @@ def rule_of_values(values: Rule, n: int) -> Rule:
     median = x[np.cumsum(masses).searchsorted(masses.sum() / 2)]
     unit = power_of_two_unit(x[-1] / 2 - x[0] / 2)
     with np.errstate(all="ignore"):
-        rule = gauss_rule(recurrence_of_data(x / unit - median / unit, masses, n))
+        rule = rule_of_recurrence(
+            recurrence_of_data(x / unit - median / unit, masses, n)
+        )
         points = (median / unit + rule.points) * unit
     return _checked(points.clip(x[0], x[-1]), rule.weights)
 
 
 def _normal_rule(n: int) -> Rule:
     """Return the Gauss-Hermite rule, made exactly symmetric."""
-    points, weights = gauss_rule(Recurrence(np.zeros(n), np.sqrt(np.arange(1.0, n))))
+    points, weights = rule_of_recurrence(
+        Recurrence(np.zeros(n), np.sqrt(np.arange(1.0, n)))
+    )
     return Rule((points - points[::-1]) / 2, (weights + weights[::-1]) / 2)
 
 
@@ -120,7 +124,7 @@ def _standard_rule(law: UnivariateLaw, order: int) -> Rule:
     if order % 2 == 0:
         ends = (low - centre) / unit, (high - centre) / unit
         recurrence = _with_free_last_entry(recurrence, *ends)
-    points, weights = gauss_rule(recurrence)
+    points, weights = rule_of_recurrence(recurrence)
     # Rounding can put a point that has converged to an end just past it.
     return Rule((centre + unit * points).clip(low, high), weights)
 
