@@ -148,6 +148,7 @@ class Bisection:
         # Each uniform becomes B, the fraction of its gap at which the value lies.
         for table in self._tables:
             selected = fractions[table.steps].ravel()
-            _core.QuantileSampler(table.rows).quantiles(selected, selected)
+            sampler = _core.QuantileSampler(table.rows, support=(0, 1))
+            sampler.quantiles(selected, selected)
             fractions[table.steps] = selected.reshape(len(table.steps), -1)
         return _core.order_statistics(fractions, self._steps)

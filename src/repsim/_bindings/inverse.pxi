@@ -1,18 +1,15 @@
 # Numerical inversion of a CDF, and the uniform order statistics that are built with it.
-from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 
 from repsim._kernels.bisection cimport BisectionNode, place_order_statistics
+from repsim._kernels.inverse_fit cimport Piece, cover_panel
 from repsim._kernels.inverse_table cimport (
-    QUANTILE_ROW_LENGTH,
     InverseTable,
-    Piece,
-    cover_panel,
+    build_inverse_table,
     evaluate_quantiles,
     fill_by_inversion,
+    inverse_table_bytes,
 )
-from repsim._kernels.locator cimport build_locator, guide_length
-from repsim._kernels.simd cimport rs_aligned
 from repsim._kernels.stream cimport Draws
 
 cdef enum:
@@ -24,7 +21,7 @@ def inverse_pieces(PanelDensity density, int64_t panel, int64_t stop, double u_e
     """Return the pieces of the quantile function on the panels from `panel` up to `stop`.
 
     The table has a row for each piece, and the eight columns of a Piece: u_start,
-    x_start, x_stop, and the coefficients of t to t^5. See _kernels/inverse_table.pxd.
+    x_start, x_stop, and the coefficients of t to t^5. See _kernels/inverse_fit.pxd.
     """
     cdef double[:, ::1] pieces = empty((INITIAL_PIECE_CAPACITY, sizeof(Piece) // sizeof(double)))
     cdef int64_t count = 0
@@ -50,29 +47,19 @@ cdef class QuantileSampler(Sampler):
 
     `rows` has a row for each piece. Its columns are the u at which the piece starts, the
     reciprocal of its length in u, the x at which it starts, and the coefficients of t to
-    t^5 in units of x. See _kernels/inverse_table.pxd.
+    t^5 in units of x. See _simd/piece.h. `support` has the quantiles at 0 and 1.
     """
 
     cdef InverseTable table
-    cdef object arrays  # own the memory that table points into
+    cdef list arrays  # own the memory that table points into
 
-    def __init__(self, rows):
+    def __init__(self, rows, support):
         cdef int64_t n = len(rows)
-        cdef int64_t n_values = QUANTILE_ROW_LENGTH * n
-        # A row is as long as a cache line. A spare one lets the copy start on a line, so
-        # that each draw reads a single line of it.
-        storage = empty(n_values + QUANTILE_ROW_LENGTH)
-        self.table.rows = <double*>rs_aligned(address(storage))
-        cdef int64_t skipped = self.table.rows - doubles(storage)
-        storage[skipped:skipped + n_values] = rows.ravel()
-
-        # The starts of the later pieces divide the range of u into one cell for each row.
-        later_starts = rows[1:, 0].copy()
-        edges = padded(later_starts, n, INFINITY)
-        guide = empty(guide_length(n - 1))
-        build_locator(&self.table.locator, doubles(edges), n - 1, doubles(guide), may_stretch=False)
-
-        self.arrays = (storage, guide, edges)
+        self.arrays = []
+        cdef void* memory = reserve(self.arrays, inverse_table_bytes(n))
+        build_inverse_table(&self.table, doubles(rows), n, memory)
+        self.table.low = support[0]
+        self.table.high = support[1]
         self.draws = Draws(fill=fill_by_inversion, law=&self.table)
 
     def quantiles(self, u, out):

@@ -115,16 +115,15 @@ cdef inline void fill_guide_entries(
         point_before = last_point
 
 
-cdef inline void build_draw_table(
-    rs_draw_table* table, const double* weights, int64_t n, uint64_t* first, uint32_t* guide
+cdef inline void index_thresholds(
+    rs_draw_table* table, const uint64_t* first, int64_t n, uint32_t* guide
 ) noexcept nogil:
-    """Set up a table for n positive weights, which need not sum to 1.
+    """Set up a table for n ascending thresholds, which start at 0.
 
-    first has room for n values and guide for 2^guide_bits(n). The table points into both.
+    guide has room for 2^guide_bits(n) values. The table points into both arrays.
     """
     cdef int bits = guide_bits(n)
     cdef int64_t k
-    fill_thresholds(weights, n, first)
     # A few points need no guide: their thresholds are searched in vector registers.
     for k in range(2 * RS_FEW):
         if k + 1 < n:
@@ -136,6 +135,17 @@ cdef inline void build_draw_table(
     table.first = first
     table.guide = guide
     table.shift = 32 - bits
+
+
+cdef inline void build_draw_table(
+    rs_draw_table* table, const double* weights, int64_t n, uint64_t* first, uint32_t* guide
+) noexcept nogil:
+    """Set up a table for n positive weights, which need not sum to 1.
+
+    first has room for n values and guide for 2^guide_bits(n). The table points into both.
+    """
+    fill_thresholds(weights, n, first)
+    index_thresholds(table, first, n, guide)
 
 
 cdef inline void fill_points(

@@ -1,199 +1,113 @@
-# Numerical inversion: a quantile function as a table of quintic polynomials.
+# Numerical inversion: quantiles and draws from the pieces that inverse_fit.pxd fits.
 #
-# The method follows Derflinger, Hoermann and Leydold, "Random variate generation by
-# numerical inversion when only the density is known", ACM TOMACS 20(4), 2010. On a piece
-# that runs from x0 to x1, while the CDF F runs from u0 to u1,
-#
-#     x(u) = x0 + (x1 - x0) p(t),    t = (u - u0) / (u1 - u0),
-#     p(t) = c[0] t + c[1] t^2 + ... + c[4] t^5,    p(1) = 1.
-#
-# p interpolates pairs (F(x), x), so no root has to be found. A piece is shortened until p
-# is monotone and the u-error |F(x(u)) - u| is small enough.
-#
-# cover_panel writes Pieces. _samplers/quantile_table.py turns them into the rows that
-# the vector loops read:
-#
-#     u0,  1 / (u1 - u0),  x0,  (x1 - x0) c[0],  ...,  (x1 - x0) c[4].
-from libc.math cimport fabs, nextafter
-from libc.stdint cimport int64_t, uint32_t
+# A table has two indexes to its rows. A caller's level u is located among the levels at
+# which the pieces start. A uniform of a stream is made from a 64-bit word, and its row is a
+# discrete draw for that word, which is cheaper. Both give the same row for the same u.
+from libc.math cimport INFINITY, floor
+from libc.stdint cimport int64_t, uint32_t, uint64_t
+from libc.string cimport memcpy
 
-from repsim._kernels.panels cimport Panels, mass_in_panel
-from repsim._kernels.simd cimport RS_CHUNK, RS_INVERSION_RUN, rs_locator, rs_simd, rs_stream
-
-cdef enum:
-    # With this degree a row is 64 bytes, or one cache line. The polynomials are written
-    # out for it, here and in the vector loops.
-    PIECE_DEGREE = 5
-    PIECE_NODE_COUNT = PIECE_DEGREE + 1
-    QUANTILE_ROW_LENGTH = 3 + PIECE_DEGREE
-
-
-# Cython's enums hold only integers, so these constants are given as C text.
-cdef extern from *:
-    """
-    static const double PIECE_NODES[] = {0, 0.0955, 0.3455, 0.6545, 0.9045, 1};
-    """
-    # The Chebyshev points (1 - cos(pi k / 5)) / 2, to four digits, as fractions of a
-    # piece's length in x. They keep the error about even along the piece.
-    const double PIECE_NODES[PIECE_NODE_COUNT]
-
-    # The vector loop rounds t to a multiple of 2^-42. Within these bounds on p, one such
-    # step raises p by more than its rounding error, so computed quantiles never fall.
-    const double MIN_SLOPE "0.15"
-    const double MAX_COEFFICIENT_SUM "20.0"  # of |c[1]| + ... + |c[4]|
-
-    # The u-error alone would allow any shape to a tail that is lighter than it. So the
-    # error is also held to this fraction of the nearer tail's mass,
-    const double RELATIVE_TAIL_ERROR "1e-5"
-    # but need not be below this, which is less than any uniform draw.
-    const double MIN_U_ERROR "1e-17"
-
-    # The factors on a piece's length after a success and after a failure. They are round
-    # numbers: bolder ones need fewer trials, and give more pieces than necessary.
-    const double LENGTH_GROWTH "1.3"
-    const double LENGTH_SHRINKAGE "0.7"
-    # A piece is stretched by up to this factor to end its panel, and leave no sliver.
-    const double MAX_STRETCH "1.1"
-
-# _samplers/quantile_table.py reads these fields as columns, in this order.
-ctypedef struct Piece:
-    double u_start  # u0
-    double x_start  # x0
-    double x_stop  # x1
-    double coefficients[PIECE_DEGREE]  # c
+from repsim._kernels.draw_table cimport guide_bits, index_thresholds
+from repsim._kernels.locator cimport build_locator, guide_length, locate_one
+from repsim._kernels.simd cimport (
+    PIECE_LENGTH,
+    PIECE_U0,
+    RS_CACHE_LINE,
+    RS_CHUNK,
+    RS_INVERSION_RUN,
+    rs_aligned,
+    rs_draw_one,
+    rs_draw_table,
+    rs_evaluate_piece,
+    rs_locator,
+    rs_simd,
+    rs_stream,
+)
+from repsim._kernels.stream cimport UNUSED_UNIFORM_BITS, open_uniform
 
 ctypedef struct InverseTable:
-    const double* rows  # aligned to a cache line
-    rs_locator locator  # finds the row of a u
+    const double* rows  # aligned to a cache line, so that each draw reads a single one
+    int64_t n_rows
+    rs_locator locator  # finds the row for a level
+    rs_draw_table pieces  # draws the row for a word
+    # The ends of the law's support, which the pieces need not reach.
+    double low
+    double high
 
 
-cdef inline void interpolate_quintic(const double* t, double* c) noexcept nogil:
-    """Write the coefficients of the p with p(t[i]) = PIECE_NODES[i], where t[0] is 0."""
-    cdef double a[PIECE_NODE_COUNT]
-    cdef int i, k
-    for i in range(PIECE_NODE_COUNT):
-        a[i] = PIECE_NODES[i]
-    # Newton's divided differences, in place.
-    for k in range(1, PIECE_NODE_COUNT):
-        for i in range(PIECE_DEGREE, k - 1, -1):
-            a[i] = (a[i] - a[i - 1]) / (t[i] - t[i - k])
-    # Multiply out Newton's form, after which a[i] is the coefficient of t^i.
-    for k in range(PIECE_DEGREE - 1, 0, -1):
-        for i in range(k, PIECE_DEGREE):
-            a[i] -= t[k] * a[i + 1]
-    # Restore p(1) = 1 after rounding, so that the piece ends where the next one starts.
-    a[1] = 1 - (a[2] + a[3] + a[4] + a[5])
-    for i in range(PIECE_DEGREE):
-        c[i] = a[i + 1]
+cdef inline size_t inverse_table_bytes(int64_t n) noexcept nogil:
+    """Return the memory that build_inverse_table needs for n rows."""
+    return (
+        RS_CACHE_LINE
+        + n * PIECE_LENGTH * sizeof(double)  # rows
+        + n * sizeof(double)  # the locator's edges
+        + guide_length(n - 1) * sizeof(double)  # and its guide
+        + n * sizeof(uint64_t)  # the thresholds for words
+        + (<int64_t>1 << guide_bits(n)) * sizeof(uint32_t)  # and their guide
+    )
 
 
-cdef inline double evaluate_quintic(const double* c, double t) noexcept nogil:
-    return t * (c[0] + t * (c[1] + t * (c[2] + t * (c[3] + t * c[4]))))
-
-
-cdef inline bint is_safely_increasing(const double* c) noexcept nogil:
-    """Return whether p keeps to MIN_SLOPE on [0, 1], and to MAX_COEFFICIENT_SUM."""
-    # On [0, 1] a polynomial is never below the least of its coefficients in the
-    # Bernstein basis. These are those of the derivative of p.
-    cdef double b0 = c[0]
-    cdef double b1 = c[0] + c[1] / 2
-    cdef double b2 = c[0] + c[1] + c[2] / 2
-    cdef double b3 = c[0] + 1.5 * c[1] + 1.5 * c[2] + c[3]
-    cdef double b4 = c[0] + 2 * c[1] + 3 * c[2] + 4 * c[3] + 5 * c[4]
-    cdef double coefficient_sum = fabs(c[1]) + fabs(c[2]) + fabs(c[3]) + fabs(c[4])
-    return min(b0, b1, b2, b3, b4) > MIN_SLOPE and coefficient_sum < MAX_COEFFICIENT_SUM
-
-
-cdef inline bint fit_piece(
-    const Panels* panels, int64_t panel, Piece* piece, double mass, double tolerance
+cdef inline int64_t fill_word_thresholds(
+    const double* edges, int64_t n_edges, uint64_t* first
 ) noexcept nogil:
-    """Write the coefficients of a piece whose ends are set, and which holds this mass.
+    """Write 0, and then the least word whose uniform is above each edge. Return their number.
 
-    Return whether it is monotone, and its u-error is within the tolerance.
+    The greatest edges may have no such word, and their rows are then never drawn.
     """
-    cdef double length = piece.x_stop - piece.x_start
-    cdef double t[PIECE_NODE_COUNT]
-    cdef double distance, t_test, u_error
-    cdef int i
-    t[0] = 0
-    t[PIECE_DEGREE] = 1
-    for i in range(1, PIECE_DEGREE):
-        distance = PIECE_NODES[i] * length
-        t[i] = mass_in_panel(panels, panel, piece.x_start, 0, distance) / mass
-    interpolate_quintic(t, piece.coefficients)
-    if not is_safely_increasing(piece.coefficients):
-        return False
-
-    # The error is zero at the nodes, and peaks about halfway between them.
-    for i in range(PIECE_DEGREE):
-        t_test = (t[i] + t[i + 1]) / 2
-        distance = evaluate_quintic(piece.coefficients, t_test) * length
-        u_error = mass_in_panel(panels, panel, piece.x_start, 0, distance) - t_test * mass
-        if fabs(u_error) > tolerance:
-            return False
-    return True
+    cdef double n_uniforms = 2.0**52
+    cdef double rank
+    cdef int64_t k
+    first[0] = 0
+    for k in range(n_edges):
+        # The uniform of a given rank is (rank + 1/2) / 2^52.
+        rank = floor(edges[k] * n_uniforms - 0.5) + 1
+        if not rank < n_uniforms:
+            return k + 1
+        first[k + 1] = <uint64_t>rank << UNUSED_UNIFORM_BITS
+    return n_edges + 1
 
 
-cdef inline void make_linear(Piece* piece) noexcept nogil:
-    """Write the coefficients of p(t) = t."""
-    cdef int i
-    piece.coefficients[0] = 1
-    for i in range(1, PIECE_DEGREE):
-        piece.coefficients[i] = 0
-
-
-cdef inline int64_t cover_panel(
-    const Panels* panels, int64_t panel, double u_error, Piece* out, int64_t capacity
+cdef inline void build_inverse_table(
+    InverseTable* table, const double* rows, int64_t n, void* memory
 ) noexcept nogil:
-    """Write pieces from one edge of a panel to the other, each within this u-error.
+    """Set up a table, all but its support, with a copy of n rows. It points into the memory."""
+    cdef double* own_rows = <double*>rs_aligned(memory)
+    cdef double* edges = own_rows + n * PIECE_LENGTH
+    cdef double* locator_guide = edges + n
+    cdef uint64_t* first = <uint64_t*>(locator_guide + guide_length(n - 1))
+    cdef uint32_t* word_guide = <uint32_t*>(first + n)
+    cdef int64_t k
+    memcpy(own_rows, rows, n * PIECE_LENGTH * sizeof(double))
+    table.rows = own_rows
+    table.n_rows = n
 
-    Return their number, or -1 if more than capacity are needed.
-    """
-    cdef double x = panels.edges[panel]
-    cdef double end = panels.edges[panel + 1]
-    cdef double length = end - x  # of the next piece to try
-    cdef double mass_covered = 0
-    cdef int64_t count = 0
-    cdef double mass, nearer_tail, tolerance
-    cdef bint is_accepted
-    cdef Piece* piece
-    while x < end:
-        if count == capacity:
-            return -1
-        piece = out + count
-        # Rounding must not take u past the start of the next panel.
-        piece.u_start = min(panels.mass_below[panel] + mass_covered, panels.mass_below[panel + 1])
-        piece.x_start = x
-        if x + MAX_STRETCH * length >= end:
-            piece.x_stop = end
-        else:
-            piece.x_stop = max(x + length, nextafter(x, end))
-        mass = mass_in_panel(panels, panel, x, 0, piece.x_stop - x)
+    # The starts of the later pieces divide the range of u into one cell for each row.
+    for k in range(1, n):
+        edges[k - 1] = rows[k * PIECE_LENGTH + PIECE_U0]
+    edges[n - 1] = INFINITY
+    build_locator(&table.locator, edges, n - 1, locator_guide, may_stretch=False)
+    index_thresholds(&table.pieces, first, fill_word_thresholds(edges, n - 1, first), word_guide)
 
-        nearer_tail = min(piece.u_start, panels.mass_above[panel] - mass_covered - mass)
-        tolerance = min(u_error, max(RELATIVE_TAIL_ERROR * nearer_tail, MIN_U_ERROR))
-        # A piece's u-error cannot exceed its mass, and a piece that is one float long
-        # cannot be shortened. So the shrinking always comes to an end.
-        if mass <= tolerance or piece.x_stop == nextafter(x, end):
-            make_linear(piece)
-            is_accepted = True
-        else:
-            is_accepted = fit_piece(panels, panel, piece, mass, tolerance)
 
-        if is_accepted:
-            x = piece.x_stop
-            mass_covered += mass
-            count += 1
-            length *= LENGTH_GROWTH
-        else:
-            length *= LENGTH_SHRINKAGE
-    return count
+cdef inline double quantile_of_level(const InverseTable* table, double u) noexcept nogil:
+    """Return the quantile at u in [0, 1]. At 0 and 1 it is an end of the support."""
+    if u == 0:
+        return table.low
+    if u == 1:
+        return table.high
+    return rs_evaluate_piece(table.rows + PIECE_LENGTH * locate_one(&table.locator, u), u)
+
+
+cdef inline double quantile_of_word(const InverseTable* table, uint64_t word) noexcept nogil:
+    """Return the draw for 64 random bits."""
+    cdef int64_t row = rs_draw_one(&table.pieces, word)
+    return rs_evaluate_piece(table.rows + PIECE_LENGTH * row, open_uniform(word))
 
 
 cdef inline void evaluate_quantiles(
     const InverseTable* table, const double* u, double* out, int64_t n
 ) noexcept nogil:
-    """Write the quantiles at n levels u in [0, 1]. out may be u itself."""
+    """Write the pieces' values, which are finite, at n levels in [0, 1]. out may be u itself."""
     cdef uint32_t row_numbers[RS_CHUNK]
     cdef int64_t done = 0
     cdef int64_t count
@@ -208,11 +122,10 @@ cdef inline void fill_by_inversion(
     const void* law, rs_stream* stream, double* out, int64_t count
 ) noexcept nogil:
     """Write count draws from the InverseTable that law points to."""
-    cdef double u[RS_INVERSION_RUN]
+    cdef const InverseTable* table = <const InverseTable*>law
     cdef int64_t run
     while count:
         run = min(count, <int64_t>RS_INVERSION_RUN)
-        rs_simd.uniforms(stream, u, run)
-        evaluate_quantiles(<const InverseTable*>law, u, out, run)
+        rs_simd.draw_quantiles(stream, &table.pieces, table.rows, out, run)
         out += run
         count -= run

@@ -82,6 +82,21 @@ cdef extern from "simd.h" nogil:
     # Return the number of edges below x, which must lie in the given slot.
     uint32_t rs_cell_in_slot(const rs_locator* locator, uint32_t slot, double x)
 
+    # ---- Quintic pieces of a quantile function; see _simd/piece.h ----
+
+    # The positions in a piece's row, and their number.
+    enum:
+        PIECE_U0
+        PIECE_INVERSE_MASS
+        PIECE_X0
+        PIECE_C1
+        PIECE_LENGTH
+
+    const double T_SPACING  # the step in a piece's own variable, which runs from 0 to 1
+
+    # Return the quantile at the level u, from the row of its piece.
+    double rs_evaluate_piece(const double* piece, double u)
+
     # ---- Lattices for sums of kernels; see _simd/lattice.h ----
 
     enum:
@@ -188,6 +203,12 @@ cdef extern from "simd.h" nogil:
         # the last vector, as locate leaves it.
         void quantiles(
             const double* rows, const uint32_t* index, const double* u, double* out,
+            int64_t count,
+        ) noexcept nogil
+
+        # Draws by inversion, from 1 to RS_INVERSION_RUN. `pieces` draws the row for a word.
+        void draw_quantiles(
+            rs_stream* stream, const rs_draw_table* pieces, const double* rows, double* out,
             int64_t count,
         ) noexcept nogil
 

@@ -22,6 +22,8 @@ cdef enum:
     # Each block has its own range of counters to hash. It uses one for each word of each
     # lane and one for the tie key, 33 in all, and this is the next power of two.
     COUNTERS_PER_BLOCK = 64
+    # A uniform is made from the top 52 bits of a word, which fit the fraction of a double.
+    UNUSED_UNIFORM_BITS = 12
 
 # The two halves of the key. It is a tuple so that Python can hold it.
 ctypedef (uint64_t, uint64_t) StreamKey
@@ -45,6 +47,11 @@ cdef inline uint64_t hash_counter(StreamKey key, uint64_t counter) noexcept nogi
 cdef inline int64_t index_from_bits(uint32_t bits, int64_t n) noexcept nogil:
     """Return floor(n bits / 2^32), an index below n that needs no division."""
     return (bits * <uint64_t>n) >> 32
+
+
+cdef inline double open_uniform(uint64_t word) noexcept nogil:
+    """Return the uniform on (0, 1) for a word, as its namesake in _simd/xoshiro.h does."""
+    return (<int64_t>(word >> UNUSED_UNIFORM_BITS) + 0.5) / 2.0**52
 
 
 cdef inline void seed_stream(rs_stream* stream, StreamKey key, uint64_t block) noexcept nogil:

@@ -37,7 +37,7 @@ _COEFFICIENTS = slice(3, 8)  # c1 to c5
 _COLUMN_COUNT = 8
 
 # The columns of `_core.inverse_pieces`, which works on the standardised variable z. They
-# are the fields of `Piece` in _kernels/inverse_table.pxd, in order.
+# are the fields of `Piece` in _kernels/inverse_fit.pxd, in order.
 _PIECE_U_START = 0
 _PIECE_Z_START = 1
 _PIECE_Z_STOP = 2
@@ -109,7 +109,8 @@ class QuantileTable:
         self.rows = rows
         self.support = support
         self.u_error = u_error
-        self.sampler = _core.QuantileSampler(rows)
+        # Rows that were unpickled from a raw buffer need not be aligned.
+        self.sampler = _core.QuantileSampler(np.array(rows, order="C"), support)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The compiled sampler cannot be pickled, so other processes build their own.

@@ -160,14 +160,14 @@ INLINE void draw_guide_table(const rs_draw_table *table, const half_word *upper_
     for (int64_t i = 0; i < count; i += VEC_LANES_32) {
         vec_store_u32(out + i, vec_load_u32(upper_halves + i) >> shift);
     }
-    /* The CPU can have more prefetches under way than loads that miss the cache. */
-    if (table->n >= RS_LARGE_TABLE) {
-        for (int64_t i = 0; i < count; i++) {
-            prefetch_address(guide + out[i]);
-        }
-    }
     /* The look-ups have a loop to themselves, in which no branch waits for their results. */
+    const int64_t prefetching_stop = table->n >= RS_LARGE_TABLE ? count - LOOKUP_DISTANCE : 0;
     for (int64_t i = 0; i < count; i += RS_TILE) {
+        if (i < prefetching_stop) {
+            for (int k = 0; k < RS_TILE; k++) {
+                prefetch_address(guide + out[i + LOOKUP_DISTANCE + k]);
+            }
+        }
         for (int k = 0; k < RS_TILE; k++) {
             out[i + k] = guide[out[i + k]];
         }

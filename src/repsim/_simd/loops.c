@@ -39,6 +39,7 @@ const rs_loops TABLE_OF(RS_LEVEL) = {
     .take = take,
     .locate = locate,
     .quantiles = quantiles,
+    .draw_quantiles = draw_quantiles,
     .power_sums = power_sums,
     .add_rows = add_rows,
     .add_counted_rows = add_counted_rows,

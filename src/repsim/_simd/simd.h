@@ -22,6 +22,7 @@
 #include "draw_table.h"
 #include "lattice.h"
 #include "locator.h"
+#include "piece.h"
 #include "screen.h"
 #include "segment.h"
 #include "sizes.h"
@@ -74,10 +75,16 @@ typedef struct {
      * hold count rounded up to a multiple of RS_MAX_VECTOR_LANES. */
     int (*locate)(const rs_locator *locator, const double *x, uint32_t *out, int64_t count);
 
-    /* out[i] = the quintic in row index[i] at the level u[i]; quantiles.h lays out the rows.
+    /* out[i] = the quintic in row index[i] at the level u[i]; piece.h lays out the rows.
      * index must name valid rows up to the end of the last vector, as locate leaves it. */
     void (*quantiles)(const double *rows, const uint32_t *index, const double *u, double *out,
                       int64_t count);
+
+    /* out[i] = the quantile at uniform i of the stream, for a count from 1 to RS_INVERSION_RUN.
+     * It consumes the words that `uniforms` would. `pieces` has a guide, and draws the row for
+     * the word from which a uniform is made. */
+    void (*draw_quantiles)(rs_stream *stream, const rs_draw_table *pieces, const double *rows,
+                           double *out, int64_t count);
 
     /* ---- Moments (power_sums.h, row_sums.h) ---- */
 

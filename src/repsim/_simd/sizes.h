@@ -26,8 +26,7 @@ enum {
      * cache. */
     RS_CHUNK = 2048,
 
-    /* The draws by inversion in one pass. Short runs leave the L1 cache to the table's rows.
-     * The output is prefetched this far ahead, so each pass fetches that of the next. */
+    /* The draws by inversion in one pass. Short runs leave the L1 cache to the table's rows. */
     RS_INVERSION_RUN = 256,
 
     /* The doubles in four of the widest vectors, which can stay in registers. Tables of

@@ -27,10 +27,10 @@ static void take(const double *values, int64_t n_values, const uint32_t *index, 
         }
     }
 #endif
-    /* The CPU can have more prefetches under way than loads that miss the cache. */
     if (n_values >= RS_LARGE_TABLE) {
-        for (int64_t k = 0; k < count; k++) {
-            prefetch(values, index[k]);
+        for (; i + LOOKUP_DISTANCE < count; i++) {
+            prefetch(values, index[i + LOOKUP_DISTANCE]);
+            memcpy(out + i, values + index[i], sizeof(double));
         }
     }
     /* Storing values in pairs halves the number of stores. */

@@ -152,6 +152,28 @@ INLINE void vec_load_rows(const double *rows, const uint32_t *index, vec_f64 *co
 #endif
 }
 
+/* for (i = 0; i < VEC_LANES_32; i++)
+ *     result[i] = words[i] >> 32;
+ */
+INLINE vec_u32 vec_load_upper_halves(const uint64_t *words)
+{
+    vec_u64 first = vec_load_u64(words);
+    vec_u64 second = vec_load_u64(words + VEC_LANES);
+    /* The upper halves are the odd 32-bit lanes, as every supported CPU is little-endian. */
+#if defined(VEC_AVX512)
+    const vec_u32 odd_lanes = {1, 3, 5, 7, 9, 11, 13, 15, 17, 19, 21, 23, 25, 27, 29, 31};
+    return (vec_u32)_mm512_permutex2var_epi32((__m512i)first, (__m512i)odd_lanes, (__m512i)second);
+#elif defined(VEC_AVX2)
+    /* The shuffle works within each 128-bit half, and the permutation restores the order. */
+    __m256 odd_lanes = _mm256_shuffle_ps((__m256)first, (__m256)second, _MM_SHUFFLE(3, 1, 3, 1));
+    return (vec_u32)_mm256_permute4x64_epi64((__m256i)odd_lanes, _MM_SHUFFLE(3, 1, 2, 0));
+#else
+    vec_u32 a = (vec_u32)first;
+    vec_u32 b = (vec_u32)second;
+    return (vec_u32){a[1], a[3], b[1], b[3]};
+#endif
+}
+
 /* ---- Stores of some of the lanes ---- */
 
 /* Store the chosen lanes side by side, and return their number:
