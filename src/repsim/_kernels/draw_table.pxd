@@ -11,7 +11,7 @@
 # Adding the offset of u in its slot to the entry carries into the point's number just
 # when u is past the slot's threshold, so most draws need no search. _simd/draw_table.h
 # shows the layout of an entry.
-from libc.stdint cimport UINT32_MAX, UINT64_MAX, int64_t, uint32_t, uint64_t
+from libc.stdint cimport INT16_MIN, UINT32_MAX, UINT64_MAX, int64_t, uint32_t, uint64_t
 
 from repsim._kernels.cumulative cimport (
     DoubleDouble,
@@ -25,6 +25,7 @@ from repsim._kernels.simd cimport (
     RS_CROWDED_BIT,
     RS_FEW,
     RS_LARGE_TABLE,
+    RS_TREE_LEVELS,
     rs_aligned,
     rs_simd,
     rs_stream,
@@ -115,6 +116,19 @@ cdef inline void fill_guide_entries(
         point_before = last_point
 
 
+cdef inline void fill_search_tree(rs_draw_table* table) noexcept nogil:
+    """Write the table's `tree` from its `high`, in the order that _simd/draw_table.h gives."""
+    cdef int level, path, turn, threshold
+    for level in range(RS_TREE_LEVELS):
+        for path in range(1 << level):
+            # The steps are RS_FEW / 2, RS_FEW / 4 and so on. Each turn upward takes one.
+            threshold = (RS_FEW >> (level + 1)) - 1
+            for turn in range(level):
+                if path & (1 << turn):
+                    threshold += RS_FEW >> (turn + 1)
+            table.tree[(1 << level) + path] = <int>(table.high[threshold] >> 16) + INT16_MIN
+
+
 cdef inline void index_thresholds(
     rs_draw_table* table, const uint64_t* first, int64_t n, uint32_t* guide
 ) noexcept nogil:
@@ -130,6 +144,7 @@ cdef inline void index_thresholds(
             table.high[k] = first[k + 1] >> 32
         else:
             table.high[k] = UINT32_MAX
+    fill_search_tree(table)
     fill_guide_entries(first, n, bits, guide)
     table.n = n
     table.first = first

@@ -4,7 +4,7 @@
 # No loop checks its arguments, and no array needs special alignment. The comments here
 # give what a caller must provide. _simd/simd.h has the full contracts, and the two files
 # must change together.
-from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
+from libc.stdint cimport int16_t, int32_t, int64_t, uint32_t, uint64_t
 
 
 cdef extern from "polynomials.h" nogil:
@@ -46,6 +46,8 @@ cdef extern from "simd.h" nogil:
     # ---- Guide tables for discrete draws; see _simd/draw_table.h ----
 
     const uint32_t RS_CROWDED_BIT  # set in the entry of a slot with several thresholds
+    enum:
+        RS_TREE_LEVELS  # steps of a binary search among RS_FEW points
 
     ctypedef struct rs_draw_table:
         int64_t n
@@ -53,6 +55,7 @@ cdef extern from "simd.h" nogil:
         const uint32_t* guide  # an entry for each slot
         int shift  # bits of a uniform's upper half that lie below its slot number
         uint32_t high[2 * RS_FEW]  # upper halves of first[1:], and then all ones
+        int16_t tree[RS_FEW]  # their top 16 bits, in the order of a binary search
 
     # Return the index that the 64-bit uniform u draws.
     int64_t rs_draw_one(const rs_draw_table* table, uint64_t u)

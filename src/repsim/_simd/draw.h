@@ -4,7 +4,7 @@
  * So each word of the stream gives the upper halves of two uniforms, and the work has two
  * passes:
  *
- * 1. A vector loop finds each draw from its upper half, in one of three ways. Where that
+ * 1. A vector loop finds each draw from its upper half, in one of four ways. Where that
  *    half may not decide, it writes a lower bound and lists the draw as undecided.
  * 2. A scalar loop makes a lower half for each undecided draw, and searches with all 64 bits.
  *
@@ -13,6 +13,7 @@
  */
 #ifndef RS_DRAW_H
 #define RS_DRAW_H
+#include "search_tree.h"
 #include "vec.h"
 #include "vec_permute.h"
 #include "xoshiro.h"
@@ -140,6 +141,24 @@ INLINE void draw_small_table(const rs_draw_table *table, const half_word *upper_
 }
 #endif
 
+#if defined(VEC_AVX2)
+/* The first pass for at most RS_FEW points, by the binary search of search_tree.h. */
+INLINE void draw_tree_table(const rs_draw_table *table, const half_word *upper_halves,
+                            uint32_t *out, int64_t count, const double *next_output,
+                            undecided_draws *undecided)
+{
+    _Static_assert(RS_TILE == 2 * VEC_LANES_32, "a search makes one tile of draws");
+    for (int64_t i = 0; i < count; i += RS_TILE) {
+        tree_draws draws = search_tree(table->tree, vec_load_u32(upper_halves + i),
+                                       vec_load_u32(upper_halves + i + VEC_LANES_32));
+        vec_store_u32(out + i, draws.index[0]);
+        vec_store_u32(out + i + VEC_LANES_32, draws.index[1]);
+        prefetch_output(next_output, i, RS_TILE);
+        list_undecided(undecided, i, draws.ties);
+    }
+}
+#endif
+
 /* The first pass for any other table, by its guide, as in rs_draw_one:
  *
  *     for (i = 0; i < count; i++) {
@@ -226,6 +245,10 @@ static void draw_indices(rs_stream *stream, const rs_draw_table *table, uint32_t
 #ifdef VEC_LOOKUP_LENGTH
     } else if (table->n <= VEC_LOOKUP_LENGTH) {
         draw_small_table(table, upper_halves, out, count, next_output, &undecided);
+#endif
+#if defined(VEC_AVX2)
+    } else if (table->n <= RS_FEW) {
+        draw_tree_table(table, upper_halves, out, count, next_output, &undecided);
 #endif
     } else {
         draw_guide_table(table, upper_halves, out, count, next_output, &undecided);

@@ -26,6 +26,9 @@
 
 #define RS_CROWDED_BIT 0x80000000u
 
+/* The steps of a binary search among RS_FEW points. */
+enum { RS_TREE_LEVELS = 5 };
+
 typedef struct {
     /* The number of points. */
     int64_t n;
@@ -39,6 +42,10 @@ typedef struct {
     /* high[k] is the upper half of first[k + 1], or all ones past the last threshold. The
      * search of a small table loads RS_FEW entries from several starts, hence the length. */
     uint32_t high[2 * RS_FEW];
+    /* The top 16 bits of high, less 2^15, in the order of a binary search. The node that a
+     * search reaches at a level is 2^level + path, where bit j of the path is set if it went
+     * up at level j. Entry 0 is not used. */
+    int16_t tree[RS_FEW];
 } rs_draw_table;
 
 /* Return floor(n u / 2^64), the draw among n equal weights, for n below 2^32. */
