@@ -7,7 +7,7 @@ from libc.stdint cimport UINT64_MAX, int64_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free
 
 from repsim._kernels.constants cimport BLOCK_LENGTH, ROW_LIMIT
-from repsim._kernels.draw_table cimport PointTable, build_draw_table, fill_points, guide_bits
+from repsim._kernels.draw_table cimport PointTable, build_draw_table, fill_points, guide_bytes
 from repsim._kernels.kde_direct cimport GaussianKernels, direct_sum
 from repsim._kernels.locator cimport build_locator, encode_cells, guide_length, locate_one
 from repsim._kernels.simd cimport RS_FEW, rs_draw_one, rs_locator, rs_stream
@@ -108,13 +108,12 @@ cdef int capi_sampler_create(
         return REPSIM_INVALID
 
     cdef int64_t padded_length = n + RS_FEW
-    cdef int64_t n_slots = <int64_t>1 << guide_bits(n)
     cdef size_t n_bytes = (
         sizeof(PointTable)
         + padded_length * sizeof(double)  # values
         + n * sizeof(double)  # masses
         + n * sizeof(uint64_t)  # thresholds
-        + n_slots * sizeof(uint32_t)  # guide
+        + guide_bytes(n)
     )
     cdef PointTable* sampler = <PointTable*>calloc(1, n_bytes)
     if not sampler:
@@ -122,7 +121,7 @@ cdef int capi_sampler_create(
     cdef double* values = <double*>(sampler + 1)
     cdef double* masses = values + padded_length
     cdef uint64_t* thresholds = <uint64_t*>(masses + n)
-    cdef uint32_t* guide = <uint32_t*>(thresholds + n)
+    cdef void* guide = thresholds + n
 
     cdef double divisor = weight_divisor(largest_weight)
     cdef int64_t count = copy_positive_points(points, weights, n, divisor, values, masses)

@@ -1,10 +1,10 @@
 # Random draws: keys from NumPy's generators, and the samplers that kernels draw from.
 from cpython.pycapsule cimport PyCapsule_GetPointer
-from libc.stdint cimport int64_t, uint32_t, uint64_t
+from libc.stdint cimport int64_t, uint64_t
 
 from repsim._kernels.constants cimport SMALL_CALL_LIMIT
 from repsim._kernels.cumulative cimport normalised_cumsum
-from repsim._kernels.draw_table cimport PointTable, build_draw_table, fill_points, guide_bits
+from repsim._kernels.draw_table cimport PointTable, build_draw_table, fill_points, guide_bytes
 from repsim._kernels.rounded cimport RoundedLaw, fill_rounded
 from repsim._kernels.simd cimport RS_FEW, RS_STATE_WORDS, rs_simd, rs_stream
 from repsim._kernels.smoothed cimport SmoothedLaw, fill_smoothed
@@ -126,9 +126,9 @@ cdef class PointSampler(Sampler):
         # new object, and that is how the kernel recognises this case.
         if masses:
             self.first = empty(n, np.uint64)
-            self.guide = empty(<int64_t>1 << guide_bits(n), np.uint32)
+            self.guide = empty(guide_bytes(n), np.uint8)
         cdef uint64_t* first = <uint64_t*>address(self.first)
-        cdef uint32_t* guide = <uint32_t*>address(self.guide)
+        cdef void* guide = address(self.guide)
         self.values = padded(values, RS_FEW, 0)
         self.points.values = doubles(self.values)
         self.points.table.n = n

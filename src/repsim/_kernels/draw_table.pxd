@@ -10,8 +10,16 @@
 # The guide divides the range of u into 2^bits equal slots, and has an entry for each.
 # Adding the offset of u in its slot to the entry carries into the point's number just
 # when u is past the slot's threshold, so most draws need no search. _simd/draw_table.h
-# shows the layout of an entry.
-from libc.stdint cimport INT16_MIN, UINT32_MAX, UINT64_MAX, int64_t, uint32_t, uint64_t
+# shows the layout of an entry, and of the buckets that a large table has instead.
+from libc.stdint cimport (
+    INT16_MAX,
+    INT16_MIN,
+    UINT32_MAX,
+    UINT64_MAX,
+    int64_t,
+    uint32_t,
+    uint64_t,
+)
 
 from repsim._kernels.cumulative cimport (
     DoubleDouble,
@@ -20,6 +28,7 @@ from repsim._kernels.cumulative cimport (
     compensated_sum,
 )
 from repsim._kernels.simd cimport (
+    RS_BUCKET_LENGTH,
     RS_CACHE_LINE,
     RS_CHUNK,
     RS_CROWDED_BIT,
@@ -27,6 +36,8 @@ from repsim._kernels.simd cimport (
     RS_LARGE_TABLE,
     RS_TREE_LEVELS,
     rs_aligned,
+    rs_bucket,
+    rs_bucket_offset,
     rs_simd,
     rs_stream,
     rs_draw_table,
@@ -41,6 +52,8 @@ cdef enum:
     # A small guide gets more, up to 32 kB, which is the size of a typical L1 cache.
     SMALL_GUIDE_SLOTS_PER_POINT = 16
     SMALL_GUIDE_SLOTS = 8192
+    # With this many on average, few buckets have more thresholds than they can hold.
+    MAX_POINTS_PER_BUCKET = 8
 
 cdef enum:
     # The draws in one pass through a guide. Short runs leave the L1 cache to the guide.
@@ -57,10 +70,19 @@ cdef inline int guide_bits(int64_t n) noexcept nogil:
     """Return the base-2 logarithm of the number of slots in the guide for n points."""
     cdef int64_t small_guide = min(SMALL_GUIDE_SLOTS_PER_POINT * n, <int64_t>SMALL_GUIDE_SLOTS)
     cdef int64_t wanted_slots = max(MIN_SLOTS_PER_POINT * n, small_guide)
+    if n >= RS_LARGE_TABLE:
+        wanted_slots = n // MAX_POINTS_PER_BUCKET
     cdef int bits = MIN_GUIDE_BITS
     while (<int64_t>1 << bits) < wanted_slots:
         bits += 1
     return bits
+
+
+cdef inline size_t guide_bytes(int64_t n) noexcept nogil:
+    """Return the memory for the guide to n points, or for their buckets."""
+    if n >= RS_LARGE_TABLE:
+        return RS_CACHE_LINE + (sizeof(rs_bucket) << guide_bits(n))
+    return sizeof(uint32_t) << guide_bits(n)
 
 
 cdef inline uint64_t to_fixed_point(DoubleDouble share) noexcept nogil:
@@ -116,6 +138,26 @@ cdef inline void fill_guide_entries(
         point_before = last_point
 
 
+cdef inline void fill_buckets(
+    const uint64_t* first, int64_t n, int bits, rs_bucket* buckets
+) noexcept nogil:
+    """Write the 2^bits buckets, from the thresholds of n points."""
+    cdef int64_t point = 1  # the first whose threshold is not in an earlier slot
+    cdef int64_t slot, place
+    cdef rs_bucket* bucket
+    for slot in range(<int64_t>1 << bits):
+        bucket = buckets + slot
+        bucket.least_draw = point - 1
+        for place in range(RS_BUCKET_LENGTH):
+            bucket.offsets[place] = INT16_MAX
+        place = 0
+        while point < n and <int64_t>(first[point] >> (64 - bits)) == slot:
+            if place < RS_BUCKET_LENGTH:
+                bucket.offsets[place] = rs_bucket_offset(first[point] >> 32, 32 - bits)
+            place += 1
+            point += 1
+
+
 cdef inline void fill_search_tree(rs_draw_table* table) noexcept nogil:
     """Write the table's `tree` from its `high`, in the order that _simd/draw_table.h gives."""
     cdef int level, path, turn, threshold
@@ -130,11 +172,11 @@ cdef inline void fill_search_tree(rs_draw_table* table) noexcept nogil:
 
 
 cdef inline void index_thresholds(
-    rs_draw_table* table, const uint64_t* first, int64_t n, uint32_t* guide
+    rs_draw_table* table, const uint64_t* first, int64_t n, void* guide
 ) noexcept nogil:
     """Set up a table for n ascending thresholds, which start at 0.
 
-    guide has room for 2^guide_bits(n) values. The table points into both arrays.
+    guide has room for guide_bytes(n). The table points into it, and to the thresholds.
     """
     cdef int bits = guide_bits(n)
     cdef int64_t k
@@ -145,19 +187,25 @@ cdef inline void index_thresholds(
         else:
             table.high[k] = UINT32_MAX
     fill_search_tree(table)
-    fill_guide_entries(first, n, bits, guide)
+    if n >= RS_LARGE_TABLE:
+        fill_buckets(first, n, bits, <rs_bucket*>rs_aligned(guide))
+        table.guide = NULL
+        table.buckets = <rs_bucket*>rs_aligned(guide)
+    else:
+        fill_guide_entries(first, n, bits, <uint32_t*>guide)
+        table.guide = <uint32_t*>guide
+        table.buckets = NULL
     table.n = n
     table.first = first
-    table.guide = guide
     table.shift = 32 - bits
 
 
 cdef inline void build_draw_table(
-    rs_draw_table* table, const double* weights, int64_t n, uint64_t* first, uint32_t* guide
+    rs_draw_table* table, const double* weights, int64_t n, uint64_t* first, void* guide
 ) noexcept nogil:
     """Set up a table for n positive weights, which need not sum to 1.
 
-    first has room for n values and guide for 2^guide_bits(n). The table points into both.
+    first has room for n values and guide for guide_bytes(n). The table points into both.
     """
     fill_thresholds(weights, n, first)
     index_thresholds(table, first, n, guide)
@@ -170,10 +218,8 @@ cdef inline void fill_points(
     cdef const PointTable* points = <const PointTable*>law
     cdef uint32_t buffer[RS_CHUNK + ALIGNMENT_WORDS]
     cdef uint32_t* index = <uint32_t*>rs_aligned(buffer)
-    # Equal weights have no guide, and a large guide does not stay in the cache anyway.
-    cdef bint has_guide = points.table.first != NULL
     cdef int64_t run = count
-    if has_guide and RS_FEW < points.table.n < RS_LARGE_TABLE:
+    if points.table.guide and points.table.n > RS_FEW:
         run = GUIDED_RUN_LENGTH
     while count:
         run = min(run, count)

@@ -7,7 +7,7 @@ from libc.math cimport INFINITY, floor
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
-from repsim._kernels.draw_table cimport guide_bits, index_thresholds
+from repsim._kernels.draw_table cimport guide_bytes, index_thresholds
 from repsim._kernels.locator cimport build_locator, guide_length, locate_one
 from repsim._kernels.simd cimport (
     PIECE_LENGTH,
@@ -43,7 +43,7 @@ cdef inline size_t inverse_table_bytes(int64_t n) noexcept nogil:
         + n * sizeof(double)  # the locator's edges
         + guide_length(n - 1) * sizeof(double)  # and its guide
         + n * sizeof(uint64_t)  # the thresholds for words
-        + (<int64_t>1 << guide_bits(n)) * sizeof(uint32_t)  # and their guide
+        + guide_bytes(n)  # and their guide
     )
 
 
@@ -75,7 +75,7 @@ cdef inline void build_inverse_table(
     cdef double* edges = own_rows + n * PIECE_LENGTH
     cdef double* locator_guide = edges + n
     cdef uint64_t* first = <uint64_t*>(locator_guide + guide_length(n - 1))
-    cdef uint32_t* word_guide = <uint32_t*>(first + n)
+    cdef void* word_guide = first + n
     cdef int64_t k
     memcpy(own_rows, rows, n * PIECE_LENGTH * sizeof(double))
     table.rows = own_rows

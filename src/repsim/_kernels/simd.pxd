@@ -48,14 +48,23 @@ cdef extern from "simd.h" nogil:
     const uint32_t RS_CROWDED_BIT  # set in the entry of a slot with several thresholds
     enum:
         RS_TREE_LEVELS  # steps of a binary search among RS_FEW points
+        RS_BUCKET_LENGTH  # thresholds that a bucket can hold
+
+    ctypedef struct rs_bucket:
+        int16_t offsets[RS_BUCKET_LENGTH]
+        uint32_t least_draw
 
     ctypedef struct rs_draw_table:
         int64_t n
         const uint64_t* first  # the least uniform of each draw; NULL for equal weights
         const uint32_t* guide  # an entry for each slot
+        const rs_bucket* buckets  # or, in a large table, a bucket for each
         int shift  # bits of a uniform's upper half that lie below its slot number
         uint32_t high[2 * RS_FEW]  # upper halves of first[1:], and then all ones
         int16_t tree[RS_FEW]  # their top 16 bits, in the order of a binary search
+
+    # Return the top 16 of the bits that place a uniform's upper half in its slot, less 2^15.
+    int16_t rs_bucket_offset(uint32_t upper_half, int shift)
 
     # Return the index that the 64-bit uniform u draws.
     int64_t rs_draw_one(const rs_draw_table* table, uint64_t u)

@@ -4,8 +4,8 @@
  * So each word of the stream gives the upper halves of two uniforms, and the work has two
  * passes:
  *
- * 1. A vector loop finds each draw from its upper half, in one of four ways. Where that
- *    half may not decide, it writes a lower bound and lists the draw as undecided.
+ * 1. A vector loop finds each draw from its upper half, in a way that suits the table. Where
+ *    that half may not decide, it writes a lower bound and lists the draw as undecided.
  * 2. A scalar loop makes a lower half for each undecided draw, and searches with all 64 bits.
  *
  * A lower half is a hash of the draw's position, and takes nothing from the generators. So
@@ -159,7 +159,7 @@ INLINE void draw_tree_table(const rs_draw_table *table, const half_word *upper_h
 }
 #endif
 
-/* The first pass for any other table, by its guide, as in rs_draw_one:
+/* The first pass for any other table with a guide, as in rs_draw_one:
  *
  *     for (i = 0; i < count; i++) {
  *         sum = guide[upper_halves[i] >> shift] + (upper_halves[i] & offset_mask);
@@ -180,13 +180,7 @@ INLINE void draw_guide_table(const rs_draw_table *table, const half_word *upper_
         vec_store_u32(out + i, vec_load_u32(upper_halves + i) >> shift);
     }
     /* The look-ups have a loop to themselves, in which no branch waits for their results. */
-    const int64_t prefetching_stop = table->n >= RS_LARGE_TABLE ? count - LOOKUP_DISTANCE : 0;
     for (int64_t i = 0; i < count; i += RS_TILE) {
-        if (i < prefetching_stop) {
-            for (int k = 0; k < RS_TILE; k++) {
-                prefetch_address(guide + out[i + LOOKUP_DISTANCE + k]);
-            }
-        }
         for (int k = 0; k < RS_TILE; k++) {
             out[i + k] = guide[out[i + k]];
         }
@@ -198,6 +192,47 @@ INLINE void draw_guide_table(const rs_draw_table *table, const half_word *upper_
         lane_mask crowded_or_tied =
             vec_mask_at_least_u32(sum & (offset_mask | crowded_bit), offset_mask);
         list_undecided(undecided, i, crowded_or_tied);
+    }
+}
+
+/* Return how many of a bucket's offsets are below this one, without a branch. */
+INLINE int count_offsets_below(const rs_bucket *bucket, int16_t offset)
+{
+    /* The bucket is two vectors, whose last two lanes are not offsets. */
+    typedef int16_t half_bucket VECTOR_OF(8, int16_t);
+    const half_bucket *halves = (const half_bucket *)bucket;
+    half_bucket first_are_below = halves[0] < offset;
+    half_bucket second_are_below = halves[1] < offset;
+#if defined(__SSE2__)
+    /* The offsets ascend, so the count is the position of the first that is not below. */
+    __m128i are_below = _mm_packs_epi16((__m128i)first_are_below, (__m128i)second_are_below);
+    return __builtin_ctz(~_mm_movemask_epi8(are_below) | (1 << RS_BUCKET_LENGTH));
+#else
+    const half_bucket is_offset = {1, 1, 1, 1, 1, 1, 0, 0};
+    half_bucket counts = (first_are_below & 1) + (second_are_below & is_offset);
+    int n_below = 0;
+    for (int k = 0; k < 8; k++) {
+        n_below += counts[k];
+    }
+    return n_below;
+#endif
+}
+
+/* The first pass for a large table, by its buckets, as in rs_draw_from_bucket. */
+INLINE void draw_bucket_table(const rs_draw_table *table, const half_word *upper_halves,
+                              uint32_t *out, int64_t count, undecided_draws *undecided)
+{
+    const int shift = table->shift;
+    const rs_bucket *buckets = table->buckets;
+    for (int64_t i = 0; i < count; i++) {
+        if (i + LOOKUP_DISTANCE < count) {
+            __builtin_prefetch(buckets + (upper_halves[i + LOOKUP_DISTANCE] >> shift));
+        }
+        const rs_bucket *bucket = buckets + (upper_halves[i] >> shift);
+        int16_t offset = rs_bucket_offset(upper_halves[i], shift);
+        int n_below = count_offsets_below(bucket, offset);
+        out[i] = bucket->least_draw + n_below;
+        list_undecided(undecided, i, !rs_bucket_decides(bucket, n_below, offset));
     }
 }
 
@@ -250,6 +285,8 @@ static void draw_indices(rs_stream *stream, const rs_draw_table *table, uint32_t
     } else if (table->n <= RS_FEW) {
         draw_tree_table(table, upper_halves, out, count, next_output, &undecided);
 #endif
+    } else if (table->buckets) {
+        draw_bucket_table(table, upper_halves, out, count, &undecided);
     } else {
         draw_guide_table(table, upper_halves, out, count, next_output, &undecided);
     }

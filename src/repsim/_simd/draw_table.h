@@ -17,11 +17,16 @@
  * threshold. If the low bits of the sum are all ones, the two offsets may be equal, and the
  * lower half of u must decide. Only that case and crowded slots are searched.
  *
+ * From RS_LARGE_TABLE points on, a draw's time goes on cache misses. Such a table has buckets
+ * in place of the guide: fewer and wider slots, which hold their thresholds to 16 bits. They
+ * take half the memory, and hardly any draw has to read first[] as well.
+ *
  * _kernels/draw_table.pxd builds the table, and draw.h makes draws in bulk.
  */
 #ifndef RS_DRAW_TABLE_H
 #define RS_DRAW_TABLE_H
 #include "sizes.h"
+#include <stdbool.h>
 #include <stdint.h>
 
 #define RS_CROWDED_BIT 0x80000000u
@@ -29,15 +34,26 @@
 /* The steps of a binary search among RS_FEW points. */
 enum { RS_TREE_LEVELS = 5 };
 
+/* With the least draw, this many thresholds fill half a cache line. */
+enum { RS_BUCKET_LENGTH = 14 };
+
+typedef struct {
+    /* The rs_bucket_offset of its first thresholds, ascending, and then INT16_MAX. */
+    int16_t offsets[RS_BUCKET_LENGTH];
+    uint32_t least_draw;
+} rs_bucket;
+
 typedef struct {
     /* The number of points. */
     int64_t n;
-    /* The least uniform that gives each draw. If the weights are equal this is NULL, and
-     * the fields below are not used. */
+    /* The least uniform that gives each draw. If the weights are equal this is NULL, as are
+     * the guide and the buckets. Otherwise just one of those two is. */
     const uint64_t *first;
     /* An entry for each of 2^(32 - shift) slots. There are at least 2 n slots, so that a
      * draw never reaches bit 31. */
     const uint32_t *guide;
+    /* Or a bucket for each of them. */
+    const rs_bucket *buckets;
     int shift;
     /* high[k] is the upper half of first[k + 1], or all ones past the last threshold. The
      * search of a small table loads RS_FEW entries from several starts, hence the length. */
@@ -78,6 +94,21 @@ static inline int64_t rs_search(const rs_draw_table *table, int64_t low, uint64_
     return low;
 }
 
+/* Return the top 16 of the `shift` bits that place the upper half of a uniform in its slot,
+ * less 2^15, since SSE2 compares only signed integers. */
+static inline int16_t rs_bucket_offset(uint32_t upper_half, int shift)
+{
+    return (int16_t)((int32_t)((upper_half << (32 - shift)) >> 16) + INT16_MIN);
+}
+
+/* Return whether a uniform draws least_draw + n_below, where n_below counts the bucket's
+ * offsets that are below its own. If not, that is only a lower bound. */
+static inline bool rs_bucket_decides(const rs_bucket *bucket, int n_below, int16_t offset)
+{
+    /* A full bucket may have had to leave thresholds out. */
+    return n_below < RS_BUCKET_LENGTH && bucket->offsets[n_below] != offset;
+}
+
 /* rs_search as a call, which keeps the rare search out of the code of rs_draw_one. */
 __attribute__((noinline, unused))
 static int64_t rs_search_noinline(const rs_draw_table *table, int64_t low, uint64_t u)
@@ -85,11 +116,26 @@ static int64_t rs_search_noinline(const rs_draw_table *table, int64_t low, uint6
     return rs_search(table, low, u);
 }
 
+/* rs_draw_one for a table with buckets, which is kept out of its code too. */
+__attribute__((noinline, unused))
+static int64_t rs_draw_from_bucket(const rs_draw_table *table, uint64_t u)
+{
+    const uint32_t upper_half = (uint32_t)(u >> 32);
+    const rs_bucket *bucket = table->buckets + (upper_half >> table->shift);
+    const int16_t offset = rs_bucket_offset(upper_half, table->shift);
+    int n_below = 0;
+    for (int k = 0; k < RS_BUCKET_LENGTH; k++) {
+        n_below += bucket->offsets[k] < offset;
+    }
+    int64_t draw = bucket->least_draw + n_below;
+    return rs_bucket_decides(bucket, n_below, offset) ? draw : rs_search(table, draw, u);
+}
+
 /* Return the draw for the uniform u. */
 static inline int64_t rs_draw_one(const rs_draw_table *table, uint64_t u)
 {
-    if (__builtin_expect(!table->first, 0)) {
-        return rs_search(table, 0, u);
+    if (__builtin_expect(!table->guide, 0)) {
+        return table->buckets ? rs_draw_from_bucket(table, u) : rs_search(table, 0, u);
     }
     uint32_t upper_half = (uint32_t)(u >> 32);
     uint32_t offset_mask = (1u << table->shift) - 1;

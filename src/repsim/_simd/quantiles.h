@@ -67,7 +67,11 @@ static void draw_quantiles(rs_stream *stream, const rs_draw_table *pieces, const
     for (int64_t i = 0; i < padded_count; i += VEC_LANES_32) {
         vec_store_u32(upper_halves + i, vec_load_upper_halves(words + i));
     }
-    draw_guide_table(pieces, upper_halves, index, padded_count, out, &undecided);
+    if (pieces->buckets) {
+        draw_bucket_table(pieces, upper_halves, index, padded_count, &undecided);
+    } else {
+        draw_guide_table(pieces, upper_halves, index, padded_count, out, &undecided);
+    }
     for (int k = 0; k < undecided.count; k++) {
         int i = undecided.index[k];
         index[i] = (uint32_t)rs_search(pieces, index[i], words[i]);

@@ -81,7 +81,7 @@ typedef struct {
                       int64_t count);
 
     /* out[i] = the quantile at uniform i of the stream, for a count from 1 to RS_INVERSION_RUN.
-     * It consumes the words that `uniforms` would. `pieces` has a guide, and draws the row for
+     * It consumes the words that `uniforms` would. `pieces` has thresholds, and draws the row for
      * the word from which a uniform is made. */
     void (*draw_quantiles)(rs_stream *stream, const rs_draw_table *pieces, const double *rows,
                            double *out, int64_t count);

@@ -34,8 +34,9 @@ enum {
      * to a multiple of it, and it is the most that sort_few sorts. */
     RS_FEW = 4 * RS_MAX_VECTOR_LANES,
 
-    /* From this many points on, a table is taken to have outgrown the L2 cache, and its
-     * entries are prefetched. The values alone then fill 512 KiB. Only speed depends on it. */
+    /* From this many points on, a table is taken to have outgrown the L2 cache, so it has
+     * buckets, and its entries are prefetched. The values alone then fill 512 KiB. Only speed
+     * depends on it. */
     RS_LARGE_TABLE = 1 << 16,
 
     /* The rows whose monomials are formed at a time. Those of degree 3 in five variables
