@@ -8,8 +8,9 @@ project(
 
 py = import('python').find_installation(pure: false)
 cc = meson.get_compiler('c')
-if cc.get_id() == 'msvc'
-  error('repsim needs the vector extensions of GCC or Clang')
+# MSVC has no vector extensions, and clang-cl would ignore the flags below.
+if cc.get_argument_syntax() == 'msvc'
+  error('repsim needs GCC or Clang; on Windows, put MinGW-w64 on the PATH and set CC=gcc')
 endif
 
 add_project_arguments(
@@ -62,13 +63,19 @@ if host_machine.cpu_family() == 'x86_64'
     'avx512': ['-mavx512f', '-mavx512dq', '-mavx512vl', '-mavx512bw', '-mfma'],
   }
 endif
+# The loops are vectorised by hand; the compiler would add gathers.
+loop_flags = ['-fno-tree-vectorize']
+if host_machine.system() == 'windows' and cc.get_id() == 'gcc'
+  # There GCC aligns the stack to only 16 bytes, and yet spills wider vectors to it with
+  # instructions that need more (its bug 54412). The assembler swaps in ones that do not.
+  loop_flags += '-Wa,-muse-unaligned-vector-move'
+endif
 loops = []
 foreach level, flags : levels
   loops += static_library(
     'loops_' + level,
     'src/repsim/_simd/loops.c',
-    # The loops are vectorised by hand; the compiler would add gathers.
-    c_args: flags + ['-DRS_LEVEL=' + level, '-fno-tree-vectorize'],
+    c_args: flags + loop_flags + ['-DRS_LEVEL=' + level],
     gnu_symbol_visibility: 'hidden',
   )
 endforeach

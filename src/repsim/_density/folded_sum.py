@@ -27,9 +27,9 @@ from repsim._density.domain import Domain, mirror
 from repsim._density.window import Window
 from repsim._points.weighted_sample import WeightedPoints
 from repsim._utils.cached import cached
+from repsim._utils.memory import check_memory
 from repsim._utils.team import Team
 from repsim._utils.types import Array, Indices
-from repsim._utils.validation import check_memory
 
 # One of the two logarithmic methods of `CloudSum`.
 LogSummation = Callable[[Array, Team], Array]

@@ -17,10 +17,11 @@ from repsim._density.multivariate import (
 )
 from repsim._density.univariate import UnivariateKDE
 from repsim._points.weighted_sample import WeightedSample
+from repsim._utils.memory import check_memory
 from repsim._utils.results import Result
 from repsim._utils.team import Team
 from repsim._utils.types import Array
-from repsim._utils.validation import MAX_DRAWS, as_count, check_memory, warn
+from repsim._utils.validation import MAX_DRAWS, as_count, warn
 
 # The default extent passes the data by this many bandwidths, beyond which a kernel has 3e-5.
 _MARGIN_IN_BANDWIDTHS = 4

@@ -21,8 +21,8 @@ from repsim._laws.quadrature import integrate
 from repsim._laws.univariate import UnivariateLaw
 from repsim._points.weighted_sample import WeightedSample
 from repsim._utils.cached import cached
+from repsim._utils.memory import check_memory
 from repsim._utils.types import Array
-from repsim._utils.validation import check_memory
 
 SummationMethod: TypeAlias = Literal["auto", "direct", "fast"]
 

@@ -21,9 +21,9 @@ import math
 import numpy as np
 
 from repsim._multivariate.batches import next_power_of_two
+from repsim._utils.memory import check_memory
 from repsim._utils.sobol import SobolNet
 from repsim._utils.types import Array, Indices
-from repsim._utils.validation import check_memory
 
 # In units of 1 / sqrt(n), the standard deviation of the correlation of random points.
 # Sobol' points are far below this in a few dimensions. In many, some pairs are far above.

@@ -21,6 +21,7 @@ from repsim._points.quantizer import Code, Quantizer, cell_boundaries, make_quan
 from repsim._points.slices import Slicing, as_axes
 from repsim._utils.blocks import count_workers, run_blocks
 from repsim._utils.cached import cached
+from repsim._utils.memory import check_memory
 from repsim._utils.progress import progress_bar
 from repsim._utils.storage import FIRST_VERSION, Stored, check_version
 from repsim._utils.types import Array, ArrayLike, Count, Indices
@@ -31,7 +32,6 @@ from repsim._utils.validation import (
     as_codes,
     as_count,
     as_real_array,
-    check_memory,
     read_only,
 )
 

@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from repsim import _core
+from repsim._utils.memory import check_memory
 from repsim._utils.types import Array, Indices
-from repsim._utils.validation import as_array, check_memory
+from repsim._utils.validation import as_array
 
 # The solver's work space for each value, with its sorted copy.
 _BYTES_PER_VALUE = 64

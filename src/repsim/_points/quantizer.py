@@ -14,13 +14,13 @@ from repsim._points.step_function import evaluate_steps
 from repsim._points.weighted_sample import WeightedSample
 from repsim._utils.blocks import map_array
 from repsim._utils.cached import cached
+from repsim._utils.memory import check_memory
 from repsim._utils.numba_hook import Cells, EntryPoint, NativeTables
 from repsim._utils.results import as_result
 from repsim._utils.types import Array, ArrayLike, Count, FloatOrArray, Number
 from repsim._utils.validation import (
     as_codes,
     as_real_array,
-    check_memory,
     check_row_length,
     read_only,
     scalar_or_array,

@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from repsim._utils.blocks import CHEAP_VALUES_PER_BLOCK, for_each_block
+from repsim._utils.memory import check_memory
 from repsim._utils.types import Indices
-from repsim._utils.validation import check_memory
 
 # The values that `Slicing.map` converts at a time, which stay in the L2 cache.
 _VALUES_PER_BUFFER = 2**13

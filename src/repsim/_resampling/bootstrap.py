@@ -26,6 +26,7 @@ from repsim._resampling.question import Question, as_design
 from repsim._resampling.results import BootstrapResult
 from repsim._resampling.summary import std_of_rows
 from repsim._utils.blocks import count_workers
+from repsim._utils.memory import check_memory
 from repsim._utils.progress import progress_bar
 from repsim._utils.random import as_generator
 from repsim._utils.results import as_result
@@ -36,7 +37,6 @@ from repsim._utils.validation import (
     as_choice,
     as_number,
     as_repetitions,
-    check_memory,
 )
 
 if TYPE_CHECKING:

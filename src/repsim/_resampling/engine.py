@@ -29,9 +29,10 @@ from repsim._resampling.statistic import (
 from repsim._resampling.summary import Summary
 from repsim._utils.blocks import run_blocks
 from repsim._utils.cached import cached
+from repsim._utils.memory import check_memory
 from repsim._utils.progress import Advance, progress_bar
 from repsim._utils.types import Array, Indices, StreamKey
-from repsim._utils.validation import check_memory, warn
+from repsim._utils.validation import warn
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

@@ -32,16 +32,11 @@ from repsim._resampling.statistic import (
 )
 from repsim._resampling.summary import Summary, estimates_of_block
 from repsim._samplers.inverse import InverseSampler
+from repsim._utils.memory import check_memory
 from repsim._utils.random import draw_key
 from repsim._utils.results import as_result
 from repsim._utils.types import Array, Count, Number, Seed, Statistic
-from repsim._utils.validation import (
-    MAX_ROWS,
-    as_count,
-    as_repetitions,
-    as_typed_array,
-    check_memory,
-)
+from repsim._utils.validation import MAX_ROWS, as_count, as_repetitions, as_typed_array
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

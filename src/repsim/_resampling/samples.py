@@ -11,13 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from repsim._utils.conversion import to_numpy
-from repsim._utils.validation import (
-    ANY_RANK,
-    MAX_ROWS,
-    as_array,
-    as_typed_array,
-    check_memory,
-)
+from repsim._utils.memory import check_memory
+from repsim._utils.validation import ANY_RANK, MAX_ROWS, as_array, as_typed_array
 
 _ARRAY_ATTRIBUTES = ("__len__", "__array__", "__dlpack__")
 

@@ -13,7 +13,7 @@
  *   asks for padding or rounds a count up.
  * - Random draws and quantiles are the same to the bit at every level. Floating-point sums
  *   may differ in their last bits, as the lanes group the terms differently and the
- *   baseline has no fused multiply-add.
+ *   baseline of x86-64 has no fused multiply-add.
  *
  * _kernels/simd.pxd repeats these declarations for Cython; change the two together.
  */

@@ -3,7 +3,8 @@
  *     level      VEC_LANES   instructions
  *     avx512     8           AVX-512 F, DQ, VL and BW
  *     avx2       4           AVX2 and FMA
- *     baseline   2           SSE2 on x86-64, and what the compiler chooses elsewhere
+ *     baseline   2           SSE2 on x86-64, NEON and its FMA on 64-bit ARM, and what the
+ *                            compiler chooses elsewhere
  *
  * The compiler's flags select the level. The types are the vector extensions of GCC and
  * Clang, so much needs no function:
@@ -25,6 +26,9 @@
 #include <math.h>
 #ifdef __SSE2__
 #include <immintrin.h>
+#elif defined(__aarch64__)
+#define VEC_NEON
+#include <arm_neon.h>
 #endif
 
 /* ---- Types ---- */
@@ -164,6 +168,9 @@ INLINE lane_mask vec_mask_less(vec_f64 a, vec_f64 b)
     return (lane_mask)_mm256_movemask_pd((__m256d)(a < b));
 #elif defined(__SSE2__)
     return (lane_mask)_mm_movemask_pd((__m128d)(a < b));
+#elif defined(VEC_NEON)
+    const vec_u64 bits = {1, 2};
+    return (lane_mask)vaddvq_u64((uint64x2_t)((vec_u64)(a < b) & bits));
 #else
     return (a[0] < b[0]) | ((a[1] < b[1]) << 1);
 #endif
@@ -178,6 +185,9 @@ INLINE lane_mask vec_mask_at_least_u32(vec_u32 a, vec_u32 b)
     return (lane_mask)_mm256_movemask_ps((__m256)(a >= b));
 #elif defined(__SSE2__)
     return (lane_mask)_mm_movemask_ps((__m128)(a >= b));
+#elif defined(VEC_NEON)
+    const vec_u32 bits = {1, 2, 4, 8};
+    return vaddvq_u32((uint32x4_t)((vec_u32)(a >= b) & bits));
 #else
     lane_mask mask = 0;
     for (int i = 0; i < VEC_LANES_32; i++) {
@@ -290,6 +300,8 @@ INLINE vec_f64 vec_round(vec_f64 x)
     return _mm512_roundscale_pd(x, _MM_FROUND_TO_NEAREST_INT | _MM_FROUND_NO_EXC);
 #elif defined(VEC_AVX2)
     return _mm256_round_pd(x, _MM_FROUND_TO_NEAREST_INT | _MM_FROUND_NO_EXC);
+#elif defined(VEC_NEON)
+    return vrndnq_f64(x);
 #else
     /* Adding 2^52 rounds the fraction away, and larger values have none. Unlike the
      * instructions above, this gives +0 for a negative value that rounds to zero. */
@@ -299,7 +311,7 @@ INLINE vec_f64 vec_round(vec_f64 x)
 #endif
 }
 
-/* a * b + c, rounded once with AVX2 and AVX-512 and twice at the baseline. Code that must
+/* a * b + c, rounded once with AVX2, AVX-512 and NEON, and otherwise twice. Code that must
  * give the same bits at every level writes a * b + c instead. */
 INLINE vec_f64 vec_muladd(vec_f64 a, vec_f64 b, vec_f64 c)
 {
@@ -307,6 +319,8 @@ INLINE vec_f64 vec_muladd(vec_f64 a, vec_f64 b, vec_f64 c)
     return _mm512_fmadd_pd(a, b, c);
 #elif defined(VEC_AVX2)
     return _mm256_fmadd_pd(a, b, c);
+#elif defined(VEC_NEON)
+    return vfmaq_f64(c, a, b);
 #else
     return a * b + c;
 #endif
@@ -318,6 +332,8 @@ INLINE vec_f64 vec_sqrt(vec_f64 x)
     return _mm512_sqrt_pd(x);
 #elif defined(VEC_AVX2)
     return _mm256_sqrt_pd(x);
+#elif defined(VEC_NEON)
+    return vsqrtq_f64(x);
 #else
     return (vec_f64){sqrt(x[0]), sqrt(x[1])};
 #endif
@@ -349,6 +365,8 @@ INLINE vec_u64 vec_multiply_low_halves(vec_u64 a, vec_u64 b)
     return (vec_u64)_mm256_mul_epu32((__m256i)a, (__m256i)b);
 #elif defined(__SSE2__)
     return (vec_u64)_mm_mul_epu32((__m128i)a, (__m128i)b);
+#elif defined(VEC_NEON)
+    return (vec_u64)vmull_u32(vmovn_u64((uint64x2_t)a), vmovn_u64((uint64x2_t)b));
 #else
     return (a & UINT32_MAX) * (b & UINT32_MAX);
 #endif

@@ -58,6 +58,8 @@ INLINE vec_f32 vec_muladd_f32(vec_f32 a, vec_f32 b, vec_f32 c)
     return _mm512_fmadd_ps(a, b, c);
 #elif defined(VEC_AVX2)
     return _mm256_fmadd_ps(a, b, c);
+#elif defined(VEC_NEON)
+    return vfmaq_f32(c, a, b);
 #else
     return a * b + c;
 #endif

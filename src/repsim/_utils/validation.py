@@ -18,6 +18,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from repsim import _core
 from repsim._utils.conversion import is_real_dtype, is_real_number, to_numpy, to_real
+from repsim._utils.memory import check_memory
 from repsim._utils.types import Array, Size
 
 MAX_POINTS = _core.MAX_POINTS  # in a point set that the library computes
@@ -34,7 +35,6 @@ _Choice = TypeVar("_Choice", bound=str)
 _FLOAT64 = np.dtype(np.float64)
 _FLOAT32 = np.dtype(np.float32)
 _WORD_BYTES = 8  # of a float64 or an int64, the widest values that are made here
-_GIB = 2**30
 _SHAPE_OF_RANK = ("()", "(n,)", "(n, d)", "(m, n, d)")
 _PACKAGE_FOLDER = os.path.dirname(os.path.dirname(__file__)) + os.sep
 # Weights whose largest lies between these can be summed and divided without rescaling.
@@ -52,18 +52,6 @@ def warn(message: str) -> None:
         level += 1
         frame = frame.f_back
     warnings.warn(message, RuntimeWarning, stacklevel=level)
-
-
-def check_memory(n_bytes: int, name: str) -> None:
-    """Refuse at once what overcommitted memory would let start and then kill."""
-    if n_bytes < _GIB:  # any machine has that, and small calls need not ask
-        return
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    if n_bytes > memory:
-        raise MemoryError(
-            f"{name} needs {n_bytes // _GIB:,} GiB and this machine has "
-            f"{memory // _GIB:,} GiB; work in smaller pieces"
-        )
 
 
 def nan_error(name: str) -> ValueError:

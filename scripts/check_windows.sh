@@ -1,0 +1,70 @@
+#!/usr/bin/env bash
+# Build repsim for Windows with MinGW-w64, and run its tests under Wine. Arguments go to pytest.
+#
+# Needs Debian on x86-64, with the packages wine, wine64 and gcc-mingw-w64-x86-64, and
+# micromamba. Everything else is unpacked into WORK, and kept for the next run.
+set -euo pipefail
+root=$(cd "$(dirname "$0")/.." && pwd)
+work=${WORK:-$root/build/windows}
+version=3.11
+packages=$work/python/Lib/site-packages
+mkdir -p "$work"
+cd "$work"
+
+# conda-forge's Python for Windows, and the Windows wheels of the test extra. pip reads their
+# requirements as for Linux, so those that apply only to Windows are named here.
+if [ ! -f requirements.txt ]; then
+  micromamba create --quiet --yes --prefix "$work/python" --platform win-64 \
+    --channel conda-forge "python=$version"
+  # Windows ignores the case of names, and the compiler here does not.
+  ln -s include python/Include
+  python3 -m venv tools
+  # Later versions of Meson try Cython on this machine's Python.h, which MinGW cannot read.
+  tools/bin/pip install --quiet "meson<1.10" ninja Cython
+  tools/bin/python "$root/scripts/requirements.py" test >wanted.txt
+  tools/bin/pip install --quiet --target "$packages" --only-binary :all: \
+    --python-version "$version" --platform win_amd64 -r wanted.txt colorama tzdata
+  mv wanted.txt requirements.txt
+fi
+
+# Wine's own C runtime lacks functions that NumPy needs, so Microsoft's, beside Python, is used.
+export WINEPREFIX=$work/prefix WINEDEBUG=-all WINEDLLOVERRIDES='ucrtbase=native,builtin'
+export WINEPATH=$work/python/Library/bin
+
+# Meson asks this script where things are, and gets the paths as Linux writes them.
+cat >python.sh <<END
+#!/bin/sh
+: | wine "$work/python/python.exe" "\$@" 2>&1 | sed -e 's/\r//' -e 's/Z://g' -e 's#\\\\\\+#/#g'
+END
+chmod +x python.sh
+
+# Debian's MinGW links to the old msvcrt.dll. Python, and MinGW on Windows, use the UCRT.
+x86_64-w64-mingw32-gcc -dumpspecs | sed 's/-lmsvcrt/-lucrt/g' >ucrt.specs
+cat >cross.ini <<END
+[binaries]
+c = ['x86_64-w64-mingw32-gcc', '-specs=$work/ucrt.specs', '-D_UCRT']
+ar = 'x86_64-w64-mingw32-ar'
+strip = 'x86_64-w64-mingw32-strip'
+cython = '$work/tools/bin/cython'
+python = '$work/python.sh'
+
+[host_machine]
+system = 'windows'
+cpu_family = 'x86_64'
+cpu = 'x86_64'
+endian = 'little'
+END
+export PATH=$work/tools/bin:$PATH
+meson setup --reconfigure --cross-file cross.ini -Dpython.platlibdir="$packages" objects "$root"
+rm -rf "$packages/repsim"
+meson install --quiet -C objects
+# pip would add this record, by which Numba finds repsim.
+record=$packages/repsim_stats-0.dist-info
+mkdir -p "$record"
+printf 'Name: repsim-stats\nVersion: 0\n' >"$record/METADATA"
+printf '[numba_extensions]\ninit = repsim._embed.numba:register\n' >"$record/entry_points.txt"
+
+# Under Wine, Python starts only if its standard streams are pipes.
+cd "$root"
+: | wine "$work/python/python.exe" -c 'import repsim; repsim.show_config()' 2>&1 | cat
+: | wine "$work/python/python.exe" -m pytest -n auto "$@" 2>&1 | cat
