@@ -31,10 +31,12 @@ fi
 export WINEPREFIX=$work/prefix WINEDEBUG=-all WINEDLLOVERRIDES='ucrtbase=native,builtin'
 export WINEPATH=$work/python/Library/bin
 
-# Meson asks this script where things are, and gets the paths as Linux writes them.
-cat >python.sh <<END
+# Meson asks this script where things are, and gets the paths as Linux writes them. Only on
+# Windows can it find Python's DLL, so it is told to link none, and cross.ini names the DLL.
+cat >python.sh <<'END'
 #!/bin/sh
-: | wine "$work/python/python.exe" "\$@" 2>&1 | sed -e 's/\r//' -e 's/Z://g' -e 's#\\\\\\+#/#g'
+: | wine "$(dirname "$0")/python/python.exe" "$@" 2>&1 |
+  sed -e 's/\r//' -e 's/Z://g' -e 's#\\\+#/#g' -e 's/\("link_libpython": \)true/\1false/'
 END
 chmod +x python.sh
 
@@ -47,6 +49,10 @@ ar = 'x86_64-w64-mingw32-ar'
 strip = 'x86_64-w64-mingw32-strip'
 cython = '$work/tools/bin/cython'
 python = '$work/python.sh'
+
+[built-in options]
+c_args = ['-DMS_WIN64=']
+c_link_args = ['$work/python/python${version/./}.dll']
 
 [host_machine]
 system = 'windows'
