@@ -65,10 +65,13 @@ if host_machine.cpu_family() == 'x86_64'
 endif
 # The loops are vectorised by hand; the compiler would add gathers.
 loop_flags = ['-fno-tree-vectorize']
+link_flags = []
 if host_machine.system() == 'windows' and cc.get_id() == 'gcc'
   # There GCC aligns the stack to only 16 bytes, and yet spills wider vectors to it with
   # instructions that need more (its bug 54412). The assembler swaps in ones that do not.
   loop_flags += '-Wa,-muse-unaligned-vector-move'
+  # Python does not search the PATH for the DLLs of a module, and so would not find GCC's.
+  link_flags += '-static-libgcc'
 endif
 loops = []
 foreach level, flags : levels
@@ -98,6 +101,7 @@ py.extension_module(
   ],
   include_directories: ['src/repsim/_simd', 'src/repsim/include'],
   link_with: loops,
+  link_args: link_flags,
   dependencies: [numpy, cc.find_library('m', required: false)],
   install: true,
   subdir: 'repsim',

@@ -51,6 +51,7 @@ ctypedef struct PanelFitter:
     double mass  # a rough integral of the density: the sum of the constant terms
     double mass_error  # an estimate of the error of the panels that missed the tolerance
     bint is_valid  # whether every value of the density was finite and not negative
+    double bad_value  # one that was not
 
 
 cdef inline double interpolate_panel(
@@ -70,6 +71,7 @@ cdef inline double interpolate_panel(
         values[j] = fitter.pdf(x, fitter.context) * width
         if not 0 <= values[j] < INFINITY:
             fitter.is_valid = False
+            fitter.bad_value = values[j]
         greatest = max(greatest, values[j])
 
     cdef double last_cosine

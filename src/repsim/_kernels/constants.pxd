@@ -71,3 +71,12 @@ cdef extern from * nogil:
     # A fit is reported if more than this share of its mass may be wrong: half the digits
     # are then lost.
     const double MASS_ERROR_LIMIT "1e-8"
+
+    # _samplers/ inverts a CDF for Python, and capi_inverse.pxi for C, both with these.
+    #
+    # The bound on |cdf(ppf(u)) - u| that the manual gives.
+    const double U_ERROR_LIMIT "1e-10"
+    # Each piece is tested at five places as it is fitted. The margin covers those between.
+    const double PIECE_U_ERROR "8e-11"
+    # No pieces are fitted to a tail of less mass, which is under the step between uniforms.
+    const double NEGLIGIBLE_TAIL_MASS "1e-17"

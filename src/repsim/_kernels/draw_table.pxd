@@ -79,9 +79,10 @@ cdef inline int guide_bits(int64_t n) noexcept nogil:
 
 
 cdef inline size_t guide_bytes(int64_t n) noexcept nogil:
-    """Return the memory for the guide to n points, or for their buckets."""
+    """Return the memory for the guide to n points or fewer, or for their buckets."""
+    cdef size_t largest_guide = sizeof(uint32_t) << guide_bits(RS_LARGE_TABLE - 1)
     if n >= RS_LARGE_TABLE:
-        return RS_CACHE_LINE + (sizeof(rs_bucket) << guide_bits(n))
+        return max(RS_CACHE_LINE + (sizeof(rs_bucket) << guide_bits(n)), largest_guide)
     return sizeof(uint32_t) << guide_bits(n)
 
 

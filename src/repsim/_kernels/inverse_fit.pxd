@@ -10,14 +10,15 @@
 # p interpolates pairs (F(x), x), so no root has to be found. A piece is shortened until p
 # is monotone and the u-error |F(x(u)) - u| is small enough.
 #
-# cover_panel writes Pieces. _samplers/quantile_table.py turns them into the rows that
-# inverse_table.pxd and the vector loops read:
+# cover_panel writes Pieces. pieces_to_rows turns them into the rows that inverse_table.pxd
+# and the vector loops read:
 #
 #     u0,  1 / (u1 - u0),  x0,  (x1 - x0) c[0],  ...,  (x1 - x0) c[4].
 from libc.math cimport fabs, nextafter
 from libc.stdint cimport int64_t
 
 from repsim._kernels.panels cimport Panels, mass_in_panel
+from repsim._kernels.simd cimport PIECE_C1, PIECE_INVERSE_MASS, PIECE_LENGTH, PIECE_U0, PIECE_X0
 
 cdef enum:
     # With this degree a row is 64 bytes, or one cache line. The polynomials are written
@@ -53,7 +54,7 @@ cdef extern from *:
     # A piece is stretched by up to this factor to end its panel, and leave no sliver.
     const double MAX_STRETCH "1.1"
 
-# _samplers/quantile_table.py reads these fields as columns, in this order.
+# _samplers/quantile_table.py sees these fields as columns, in this order.
 ctypedef struct Piece:
     double u_start  # u0
     double x_start  # x0
@@ -182,3 +183,29 @@ cdef inline int64_t cover_panel(
         else:
             length *= LENGTH_SHRINKAGE
     return count
+
+
+cdef inline int64_t pieces_to_rows(Piece* pieces, int64_t n) noexcept nogil:
+    """Overwrite n pieces by the rows of their table, which are as long. Return their number."""
+    cdef double* row = <double*>pieces
+    cdef int64_t n_rows = 0
+    cdef int64_t k
+    cdef double u_stop
+    cdef Piece piece
+    cdef int i
+    for k in range(n):
+        piece = pieces[k]
+        u_stop = pieces[k + 1].u_start if k + 1 < n else 1
+        # A piece whose mass is lost in the rounding of u has no width to divide by.
+        if not u_stop > piece.u_start:
+            continue
+        if n_rows == 0:
+            piece.u_start = 0  # the first piece takes over the tail that was left out
+        row[PIECE_U0] = piece.u_start
+        row[PIECE_INVERSE_MASS] = 1 / (u_stop - piece.u_start)
+        row[PIECE_X0] = piece.x_start
+        for i in range(PIECE_DEGREE):
+            row[PIECE_C1 + i] = piece.coefficients[i] * (piece.x_stop - piece.x_start)
+        row += PIECE_LENGTH
+        n_rows += 1
+    return n_rows

@@ -66,6 +66,9 @@ cdef extern from "simd.h" nogil:
     # Return the top 16 of the bits that place a uniform's upper half in its slot, less 2^15.
     int16_t rs_bucket_offset(uint32_t upper_half, int shift)
 
+    # Return floor(n u / 2^64), for n below 2^32.
+    int64_t rs_scale_uniform(uint64_t n, uint64_t u)
+
     # Return the index that the 64-bit uniform u draws.
     int64_t rs_draw_one(const rs_draw_table* table, uint64_t u)
 
@@ -197,6 +200,22 @@ cdef extern from "simd.h" nogil:
         void draw_indices(
             rs_stream* stream, const rs_draw_table* table, uint32_t* out, int64_t count,
             const double* next_output,
+        ) noexcept nogil
+
+        # masses = weights * unit, or exp(weights - unit); returns their sum. count is a
+        # multiple of RS_TILE.
+        double scale_weights(
+            const double* weights, int64_t count, bint is_log, double unit, double* masses
+        ) noexcept nogil
+
+        # Whether x holds NaN. count is a multiple of RS_TILE.
+        bint holds_nan(const double* x, int64_t count) noexcept nogil
+
+        # Where the ascending sums first exceed each u * total, or else the last position.
+        # Rounds count up to a multiple of RS_GENERATORS.
+        void search_sums(
+            const double* sums, int64_t length, const double* u, double total, uint32_t* out,
+            int64_t count,
         ) noexcept nogil
 
         # out = values[index], bit for bit. values is padded to at least RS_FEW entries.

@@ -22,6 +22,7 @@
 #include "row_sums.h"
 #include "sorting.h"
 #include "take.h"
+#include "weights.h"
 #include "xoshiro.h"
 
 /* ## and # do not expand their arguments, so RS_LEVEL passes through a second macro. */
@@ -36,6 +37,9 @@ const rs_loops TABLE_OF(RS_LEVEL) = {
     .uniforms = uniforms,
     .normals = normals,
     .draw_indices = draw_indices,
+    .scale_weights = scale_weights,
+    .holds_nan = holds_nan,
+    .search_sums = search_sums,
     .take = take,
     .locate = locate,
     .quantiles = quantiles,

@@ -27,6 +27,7 @@
 #include "segment.h"
 #include "sizes.h"
 #include "stream.h"
+#include <stdbool.h>
 #include <stdint.h>
 
 /* Monomial 0 is the constant, and each later one is an earlier one times a variable. */
@@ -61,6 +62,22 @@ typedef struct {
      * prefetched. */
     void (*draw_indices)(rs_stream *stream, const rs_draw_table *table, uint32_t *out,
                          int64_t count, const double *next_output);
+
+    /* ---- Weights that are drawn from once (weights.h) ----
+     * The results are the same to the bit at every level. */
+
+    /* Write masses[i] = weights[i] * unit, or exp(weights[i] - unit) if is_log, and return their
+     * sum. count is a multiple of RS_TILE. An exponential below 2^-1021 counts as 0. */
+    double (*scale_weights)(const double *weights, int64_t count, bool is_log, double unit,
+                            double *masses);
+
+    /* Return whether x holds NaN. count is a multiple of RS_TILE. */
+    bool (*holds_nan)(const double *x, int64_t count);
+
+    /* out[i] = the first position at which the ascending sums exceed u[i] * total, or else the
+     * last. Rounds count up to a multiple of RS_GENERATORS. */
+    void (*search_sums)(const double *sums, int64_t length, const double *u, double total,
+                        uint32_t *out, int64_t count);
 
     /* ---- Look-ups in tables (take.h, locate.h, quantiles.h) ---- */
 

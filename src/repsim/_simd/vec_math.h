@@ -69,6 +69,17 @@ INLINE vec_f64 vec_log(vec_f64 x)
  * below 2^-1022, and the polynomial's factor can be as small as 2^(-1/2). */
 #define EXP2_UNDERFLOW (-1021)
 
+/* Return 2^y as batch_exp2 does without AVX-512, but with the same bits at every level. */
+INLINE vec_f64 vec_exp2(vec_f64 y)
+{
+    const double rounder = 1.5 * TWO_TO_52;
+    vec_f64 shifted_k = y + rounder;
+    vec_f64 r = y - (shifted_k - rounder);
+    vec_f64 unscaled = vec_polynomial(EXP2_POLY, LENGTH_OF(EXP2_POLY), r) * r + 1;
+    vec_f64 power = (vec_f64)((vec_u64)unscaled + ((vec_u64)shifted_k << FRACTION_BITS));
+    return vec_select_less(vec_splat(EXP2_UNDERFLOW), y, power, vec_splat(0));
+}
+
 /* Replace y by 2^y, with a relative error of up to 2e-15. y must be below 1024.
  *
  * With y = k + r, where k is y rounded to a grid, 2^y = 2^k (1 + r p(r)) for a polynomial p.
