@@ -33,6 +33,7 @@ from repsim._resampling.results import (
     ConfidenceInterval,
     ResampleResult,
 )
+from repsim._samplers.indices import sample_indices
 from repsim._samplers.inverse import InverseSampler
 from repsim._samplers.rejection import RejectionSampler
 from repsim._study.comparison import Assessment, Comparison, compare
@@ -81,6 +82,7 @@ __all__ = [
     "quantile_points",
     "random_points",
     "resample",
+    "sample_indices",
     "shamos",
     "show_config",
     "sn",

@@ -19,9 +19,13 @@ MAX_NEWTON_STEPS: int
 PANEL_TOLERANCE: float
 PANEL_NODE_INSET: float
 MAX_MASS_ERROR: float
+MAX_U_ERROR: float
+FITTING_U_ERROR: float
+NEGLIGIBLE_TAIL: float
 TILE_WIDTH: int
 CLOUD_PADDING: int
 PANEL_TERMS: int
+PIECE_STEP: float
 BOX_MOMENTS: int
 LATTICE_STEP: int
 WINDOW_TERMS: dict[int, int]
@@ -30,6 +34,13 @@ KDE_PDF: int
 KDE_LOGPDF: int
 KDE_CDF: int
 KDE_SF: int
+INDEX_METHODS: dict[str, int]
+STATUS_OK: int
+STATUS_NO_MEMORY: int
+STATUS_NAN: int
+STATUS_INFINITE: int
+STATUS_NEGATIVE: int
+STATUS_ALL_ZERO: int
 
 # _bindings/dispatch.pxi
 
@@ -64,6 +75,13 @@ class RoundedSampler(Sampler):
     ) -> None: ...
 
 class UniformSampler(Sampler): ...
+
+# _bindings/indices.pxi
+
+class FreshWeights:
+    status: int
+    def __init__(self, array: NDArray[Any], is_log: bool) -> None: ...
+    def draw(self, method: int, key: StreamKey, out: Indices) -> None: ...
 
 # _bindings/cells.pxi
 
@@ -107,6 +125,7 @@ class LloydMax:
 def inverse_pieces(
     density: PanelDensity, panel: int, stop: int, u_error: float
 ) -> Array: ...
+def rows_of_pieces(pieces: Array) -> Array: ...
 
 class QuantileSampler(Sampler):
     def __init__(self, rows: Array, support: tuple[float, float]) -> None: ...
@@ -295,3 +314,6 @@ class GreedySeeding:
 def native_entry_point(
     target: PointSampler | StepFunction | DirectGaussSum,
 ) -> tuple[int, int]: ...
+def index_entry_point(indices: PointSampler) -> tuple[int, int]: ...
+
+CHECK_AND_DRAW: int

@@ -3,7 +3,7 @@
 # Add repsim.get_include() to the C include path, and call repsim_import() once when the
 # module is imported. Then call the functions as repsim.sampler_create(...) and so on,
 # with or without the GIL.
-from libc.stdint cimport int64_t, uint32_t
+from libc.stdint cimport int64_t, uint32_t, uint64_t
 
 
 cdef extern from "repsim.h" nogil:
@@ -14,6 +14,20 @@ cdef extern from "repsim.h" nogil:
         REPSIM_INVALID
         REPSIM_NO_MEMORY
         REPSIM_NOT_CONVERGED
+        REPSIM_NULL
+        REPSIM_BAD_SIZE
+        REPSIM_NAN
+        REPSIM_INFINITE
+        REPSIM_NEGATIVE
+        REPSIM_ALL_ZERO
+        REPSIM_OUT_OF_RANGE
+        REPSIM_NOT_ASCENDING
+        REPSIM_WRONG_TYPE
+        REPSIM_UNSUPPORTED
+        # The methods of sample_indices.
+        REPSIM_RANDOM
+        REPSIM_STRATIFIED
+        REPSIM_SYSTEMATIC
         # The quantities of a KDE.
         REPSIM_PDF
         REPSIM_LOGPDF
@@ -24,6 +38,12 @@ cdef extern from "repsim.h" nogil:
     ctypedef struct repsim_sampler
     ctypedef struct repsim_encoder
     ctypedef struct repsim_kde
+    ctypedef struct repsim_inverse
+
+    ctypedef struct repsim_bitgen:
+        void* state
+        uint64_t (*next_uint64)(void* state) noexcept nogil
+
     ctypedef double (*repsim_density)(double x, void* context) noexcept nogil
 
     ctypedef struct repsim_api:
@@ -72,6 +92,42 @@ cdef extern from "repsim.h" nogil:
         double (*kde_value)(const repsim_kde* kde, int quantity, double x) noexcept nogil
         int (*kde_evaluate)(
             const repsim_kde* kde, int quantity, const double* x, double* out, int64_t n
+        ) noexcept nogil
+
+        int (*error_cause)(int code) noexcept nogil
+
+        # Handles for Python objects.
+        int (*sampler_from_object)(object points, repsim_sampler** out) noexcept
+        int (*encoder_from_object)(object codebook, repsim_encoder** out) noexcept
+        int (*kde_from_object)(object kde, repsim_kde** out) noexcept
+        int (*inverse_from_object)(object sampler, repsim_inverse** out) noexcept
+        int (*bitgen_from_object)(object rng, void** out) noexcept
+
+        # Draws of indices.
+        int64_t (*sampler_draw_index)(const repsim_sampler* sampler, void* bitgen) noexcept nogil
+        int64_t (*sampler_draw_index_uniform)(
+            const repsim_sampler* sampler, double u
+        ) noexcept nogil
+        int (*sampler_fill_indices)(
+            const repsim_sampler* sampler, void* bitgen, int64_t* out, int64_t n
+        ) noexcept nogil
+        int (*sample_indices)(
+            const double* weights, int64_t n, int method, int is_log, void* bitgen,
+            int64_t* out, int64_t size,
+        ) noexcept nogil
+
+        # Quantiles and draws of a continuous law.
+        int (*inverse_create)(
+            repsim_density pdf, void* context, double low, double high, repsim_inverse** out
+        ) noexcept nogil
+        void (*inverse_free)(repsim_inverse* inverse) noexcept nogil
+        double (*inverse_ppf)(const repsim_inverse* inverse, double u) noexcept nogil
+        int (*inverse_ppf_array)(
+            const repsim_inverse* inverse, const double* u, double* out, int64_t n
+        ) noexcept nogil
+        double (*inverse_draw)(const repsim_inverse* inverse, void* bitgen) noexcept nogil
+        int (*inverse_fill)(
+            const repsim_inverse* inverse, void* bitgen, double* out, int64_t n
         ) noexcept nogil
 
     const repsim_api* repsim  # NULL until repsim_import() has succeeded

@@ -4,28 +4,21 @@
 from libc.stdint cimport int64_t
 from libc.stdlib cimport calloc, free
 
-from repsim._kernels.callback_panels cimport MAX_PANELS, PanelFitter, fit_panels
+from repsim cimport capi
+from repsim._kernels.callback_panels cimport PanelFitter
 from repsim._kernels.constants cimport MASS_ERROR_LIMIT, NEWTON_STEP_LIMIT, POINT_LIMIT
 from repsim._kernels.lloyd cimport Density, Solver, run_solver, solver_work_length, start_solver
 from repsim._kernels.normal_cells cimport normal_companded_points, normal_density
-from repsim._kernels.panels cimport TERMS, Panels, companded_points, panels_density
-from repsim.capi cimport (
-    REPSIM_INVALID,
-    REPSIM_NO_MEMORY,
-    REPSIM_NOT_CONVERGED,
-    REPSIM_OK,
-    repsim_density,
-)
+from repsim._kernels.panels cimport Panels, companded_points, panels_density
+from repsim.capi cimport repsim_density
 
 
-# Cython's enums hold only integers, so these constants give their values as C names.
-cdef extern from *:
-    # The square of a distance within the range must be finite.
-    const double CAPI_MAX_RANGE "1e150"
-    # The density is not normalised, so its integral must leave room for the moments of
-    # small cells on both sides. These are round numbers, well inside the range of doubles.
-    const double CAPI_MIN_MASS "1e-250"
-    const double CAPI_MAX_MASS "1e250"
+cdef inline int check_outputs(
+    int64_t n, const double* points, const double* weights, const double* mse
+) noexcept nogil:
+    if not (points and weights and mse):
+        return capi.REPSIM_NULL
+    return capi.REPSIM_OK if 0 < n <= POINT_LIMIT else capi.REPSIM_BAD_SIZE
 
 
 cdef int solve_lloyd_max(
@@ -37,7 +30,7 @@ cdef int solve_lloyd_max(
     """
     cdef double* work = <double*>calloc(solver_work_length(n), sizeof(double))
     if not work:
-        return REPSIM_NO_MEMORY
+        return capi.REPSIM_NO_MEMORY
     cdef Solver solver
     start_solver(&solver, density, points, NULL, n, work)
     run_solver(&solver, newton=True, max_iterations=NEWTON_STEP_LIMIT)
@@ -50,23 +43,19 @@ cdef int solve_lloyd_max(
         weights[i] = solver.cells[i].mass / total_mass
     mse[0] = solver.mse / total_mass
     free(work)
-    return REPSIM_OK if solver.converged else REPSIM_NOT_CONVERGED
+    return capi.REPSIM_OK if solver.converged else capi.REPSIM_NOT_CONVERGED
 
 
 cdef int solve_fitted_density(
     const PanelFitter* fitter, int64_t n, double* points, double* weights, double* mse
 ) noexcept nogil:
-    """Check the panels of a caller's density, and solve on them. Return a status code."""
-    if not (fitter.is_valid and CAPI_MIN_MASS < fitter.mass < CAPI_MAX_MASS):
-        return REPSIM_INVALID
-    cdef Panels panels = Panels(
-        n=fitter.n, edges=fitter.edges, series=fitter.series, mass_below=NULL, mass_above=NULL
-    )
+    """Solve on the panels of a caller's density, and return a status code."""
+    cdef Panels panels = panels_of(fitter)
     companded_points(&panels, points, n)
     cdef int status = solve_lloyd_max(panels_density(&panels), n, points, weights, mse)
     # The optimum of a poor fit is not that of the caller's density.
-    if status == REPSIM_OK and fitter.mass_error > MASS_ERROR_LIMIT * fitter.mass:
-        return REPSIM_NOT_CONVERGED
+    if status == capi.REPSIM_OK and fitter.mass_error > MASS_ERROR_LIMIT * fitter.mass:
+        return capi.REPSIM_NOT_CONVERGED
     return status
 
 
@@ -74,8 +63,9 @@ cdef int capi_lloyd_normal(
     int64_t n, double* points, double* weights, double* mse
 ) noexcept nogil:
     """Write the n optimal points of the standard normal, and return a status code."""
-    if not (0 < n <= POINT_LIMIT and points and weights and mse):
-        return REPSIM_INVALID
+    cdef int status = check_outputs(n, points, weights, mse)
+    if status != capi.REPSIM_OK:
+        return version_1_status(status)
     normal_companded_points(points, n)
     return solve_lloyd_max(normal_density(), n, points, weights, mse)
 
@@ -91,21 +81,12 @@ cdef int capi_lloyd_density(
     double* mse,
 ) noexcept nogil:
     """Write the n optimal points of a density on [low, high], and return a status code."""
-    if not (pdf and 0 < high - low < CAPI_MAX_RANGE):
-        return REPSIM_INVALID
-    if not (0 < n <= POINT_LIMIT and points and weights and mse):
-        return REPSIM_INVALID
-
-    cdef int64_t max_edges = MAX_PANELS + 1
-    cdef double* storage = <double*>calloc(max_edges + MAX_PANELS * TERMS, sizeof(double))
-    if not storage:
-        return REPSIM_NO_MEMORY
+    cdef int status = check_outputs(n, points, weights, mse)
+    if status != capi.REPSIM_OK:
+        return version_1_status(status)
     cdef PanelFitter fitter
-    fitter.pdf = pdf
-    fitter.context = context
-    fitter.edges = storage
-    fitter.series = storage + max_edges
-    fit_panels(&fitter, low, high)
-    cdef int status = solve_fitted_density(&fitter, n, points, weights, mse)
-    free(storage)
-    return status
+    status = fit_density(&fitter, pdf, context, low, high)
+    if status == capi.REPSIM_OK:
+        status = solve_fitted_density(&fitter, n, points, weights, mse)
+    free(fitter.edges)
+    return version_1_status(status)

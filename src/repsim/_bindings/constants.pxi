@@ -1,4 +1,5 @@
 # Constants of the compiled code that Python needs too, so that each is defined once.
+from repsim cimport capi
 from repsim._kernels cimport constants, kmeans_1d
 from repsim._kernels.panels cimport TERMS
 from repsim._kernels.simd cimport (
@@ -10,8 +11,8 @@ from repsim._kernels.simd cimport (
     RS_TILE,
     RS_WIDE_WINDOW,
     RS_WIDE_WINDOW_TERMS,
+    T_SPACING,
 )
-from repsim.capi cimport REPSIM_CDF, REPSIM_LOGPDF, REPSIM_PDF, REPSIM_SF
 
 # The codes that a StatisticList takes.
 STATISTIC_CODES = {
@@ -41,6 +42,9 @@ MAX_NEWTON_STEPS = constants.NEWTON_STEP_LIMIT
 PANEL_TOLERANCE = constants.FIT_TOLERANCE
 PANEL_NODE_INSET = constants.END_NODE_INSET
 MAX_MASS_ERROR = constants.MASS_ERROR_LIMIT
+MAX_U_ERROR = constants.U_ERROR_LIMIT
+FITTING_U_ERROR = constants.PIECE_U_ERROR
+NEGLIGIBLE_TAIL = constants.NEGLIGIBLE_TAIL_MASS
 
 # The number of short samples that are drawn and reduced side by side.
 TILE_WIDTH = RS_TILE
@@ -48,6 +52,8 @@ TILE_WIDTH = RS_TILE
 CLOUD_PADDING = RS_FEW
 # The number of Chebyshev coefficients in one panel of a density.
 PANEL_TERMS = TERMS
+# The step in the variable of a quantile function's piece, which _simd/piece.h explains.
+PIECE_STEP = T_SPACING
 # The number of moments that the fast Gauss transform keeps for each box.
 BOX_MOMENTS = RS_MOMENTS
 # Each length of a Lattice is a multiple of this, and a row of its window has as many values.
@@ -65,7 +71,20 @@ ROW_STATUS_NAMES = {
 }
 
 # The values of `quantity` in DirectGaussSum. They are those of the C interface.
-KDE_PDF = REPSIM_PDF
-KDE_LOGPDF = REPSIM_LOGPDF
-KDE_CDF = REPSIM_CDF
-KDE_SF = REPSIM_SF
+KDE_PDF = capi.REPSIM_PDF
+KDE_LOGPDF = capi.REPSIM_LOGPDF
+KDE_CDF = capi.REPSIM_CDF
+KDE_SF = capi.REPSIM_SF
+
+# The methods of FreshWeights.draw, and its status codes. They too are those of the C interface.
+INDEX_METHODS = {
+    "random": capi.REPSIM_RANDOM,
+    "stratified": capi.REPSIM_STRATIFIED,
+    "systematic": capi.REPSIM_SYSTEMATIC,
+}
+STATUS_OK = capi.REPSIM_OK
+STATUS_NO_MEMORY = capi.REPSIM_NO_MEMORY
+STATUS_NAN = capi.REPSIM_NAN
+STATUS_INFINITE = capi.REPSIM_INFINITE
+STATUS_NEGATIVE = capi.REPSIM_NEGATIVE
+STATUS_ALL_ZERO = capi.REPSIM_ALL_ZERO

@@ -2,7 +2,7 @@
 from libc.stdint cimport int64_t
 
 from repsim._kernels.bisection cimport BisectionNode, place_order_statistics
-from repsim._kernels.inverse_fit cimport Piece, cover_panel
+from repsim._kernels.inverse_fit cimport Piece, cover_panel, pieces_to_rows
 from repsim._kernels.inverse_table cimport (
     InverseTable,
     build_inverse_table,
@@ -40,6 +40,12 @@ def inverse_pieces(PanelDensity density, int64_t panel, int64_t stop, double u_e
             count += added
             panel += 1
     return pieces.base[:count]
+
+
+def rows_of_pieces(double[:, ::1] pieces):
+    """Return the rows for a QuantileSampler. They overwrite a table from `inverse_pieces`."""
+    cdef int64_t n_rows = pieces_to_rows(<Piece*>&pieces[0, 0], pieces.shape[0])
+    return pieces.base[:n_rows]
 
 
 cdef class QuantileSampler(Sampler):

@@ -4,4 +4,6 @@
 `InverseSampler` (`inverse.py`) wraps such a table, and `rounded.py` uses one for a wide law
 on the integers. The public `RejectionSampler` (`rejection.py`) draws its proposals from
 one, and `envelope.py` finds the multiple of their density that covers the target.
+
+`indices.py` draws from bare weights, for which no table is worth building.
 """

@@ -6,8 +6,11 @@ from typing import Any, overload
 
 import numpy as np
 
+from repsim import _core
 from repsim._laws.adapter import as_law
 from repsim._samplers.quantile_table import QuantileTable
+from repsim._utils.cached import cached
+from repsim._utils.numba_hook import EntryPoint, NativeTables, NumbaTyped
 from repsim._utils.random import draw_values
 from repsim._utils.results import as_result
 from repsim._utils.storage import Stored
@@ -24,7 +27,7 @@ from repsim._utils.types import (
 from repsim._utils.validation import as_probabilities, scalar_or_array
 
 
-class InverseSampler(Stored):
+class InverseSampler(Stored, NumbaTyped):
     """A fast, monotone quantile function for a continuous law, and draws by it.
 
     Parameters
@@ -84,6 +87,10 @@ class InverseSampler(Stored):
     def __repr__(self) -> str:
         pieces = len(self._table.rows)
         return f"InverseSampler(<{pieces} pieces>, u_error={self.u_error:.2g})"
+
+    @cached
+    def _native(self) -> NativeTables:
+        return NativeTables(EntryPoint(*_core.native_entry_point(self._table.sampler)))
 
     @property
     def u_error(self) -> float:

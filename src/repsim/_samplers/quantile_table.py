@@ -23,25 +23,19 @@ from repsim._utils.blocks import CHEAP_VALUES_PER_BLOCK, map_array, run_blocks
 from repsim._utils.types import Array
 from repsim._utils.validation import warn
 
-PROMISED_U_ERROR = 1e-10
-# Each piece is tested at five places as it is fitted. The margin covers those between.
-_FITTING_U_ERROR = 8e-11
-_NEGLIGIBLE_TAIL = 1e-17  # less than the step between uniform draws
+# _kernels/constants.pxd explains these.
+PROMISED_U_ERROR = _core.MAX_U_ERROR
+_FITTING_U_ERROR = _core.FITTING_U_ERROR
+_NEGLIGIBLE_TAIL = _core.NEGLIGIBLE_TAIL
 
-# The columns of the table, which has a row for each piece. Compiled code reads them in this
-# order and pickles hold them, so it must not change.
+# The table has a row for each piece, with these two columns and then x0 and c1 to c5.
+# Compiled code reads them in this order and pickles hold them, so it must not change.
 _U_START = 0  # u0
 _INVERSE_U_WIDTH = 1  # 1 / (u1 - u0)
-_X_START = 2  # x0
-_COEFFICIENTS = slice(3, 8)  # c1 to c5
-_COLUMN_COUNT = 8
 
-# The columns of `_core.inverse_pieces`, which works on the standardised variable z. They
-# are the fields of `Piece` in _kernels/inverse_fit.pxd, in order.
-_PIECE_U_START = 0
-_PIECE_Z_START = 1
-_PIECE_Z_STOP = 2
-_PIECE_SHAPE = slice(3, 8)  # the coefficients of a quintic that rises from 0 to 1
+# The columns of `_core.inverse_pieces` that hold a piece's ends, in the standardised
+# variable. They are x_start and x_stop of `Piece` in _kernels/inverse_fit.pxd.
+_PIECE_ENDS = slice(1, 3)
 
 # The finished table is checked at about this many levels, within the limits for each piece.
 # The error peaks at five places in a piece, and with many pieces some level is near a peak.
@@ -73,19 +67,8 @@ def _fit_pieces(law: UnivariateLaw, u_error: float) -> Array:
 def tabulate_quantiles(law: UnivariateLaw, u_error: float = _FITTING_U_ERROR) -> Array:
     """Return the rows of a law's table, whose pieces are fitted to within `u_error`."""
     pieces = _fit_pieces(law, u_error)
-    # A piece whose mass is lost in the rounding of u has no width to divide by.
-    pieces = pieces[np.diff(pieces[:, _PIECE_U_START], append=1) > 0]
-    u_start = pieces[:, _PIECE_U_START]
-    u_start[0] = 0  # the first piece takes over the tail that was left out
-    x_start = law.from_standard(pieces[:, _PIECE_Z_START])
-    x_stop = law.from_standard(pieces[:, _PIECE_Z_STOP])
-
-    rows = np.empty((len(pieces), _COLUMN_COUNT))
-    rows[:, _U_START] = u_start
-    rows[:, _INVERSE_U_WIDTH] = 1 / np.diff(u_start, append=1)
-    rows[:, _X_START] = x_start
-    rows[:, _COEFFICIENTS] = pieces[:, _PIECE_SHAPE] * (x_stop - x_start)[:, None]
-    return rows
+    pieces[:, _PIECE_ENDS] = law.from_standard(pieces[:, _PIECE_ENDS])
+    return _core.rows_of_pieces(pieces)
 
 
 class QuantileTable:

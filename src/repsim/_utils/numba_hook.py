@@ -40,7 +40,9 @@ class NativeTables(NamedTuple):
     A change here needs a new `_LAYOUT_VERSION` in `_embed/numba.py`.
     """
 
-    main: EntryPoint  # draws from a point set, or evaluates a KDE
+    # It draws from a point set, or evaluates a KDE or a quantile function.
+    main: EntryPoint = EntryPoint(0, 0)
+    indices: EntryPoint = EntryPoint(0, 0)  # draws a point's position
     cells: Cells = Cells(0, 0, 0)
     mirrors: Mirrors = Mirrors(0.0, 0.0, 0.0, 0.0)
 

@@ -1,15 +1,19 @@
 /* repsim's C interface, reached through a versioned table of functions.
  *
- * Add repsim.get_include() to the include path. There is no library to link. Call
- * repsim_import() once in each source file, with the GIL, and then call the functions as
- * repsim->sampler_create(...) and so on. None of them needs the GIL or touches Python.
+ * Add repsim.get_include() to the include path, and include this file before any standard
+ * header, as Python.h asks. Call repsim_import() once, with the GIL, and then call the
+ * functions as repsim->sampler_create(...) and so on, from any source file of the same module
+ * or program. None of them needs the GIL.
  *
- * A function that returns int returns one of the status codes below. A *_create function
- * writes a handle to *out only if it returns REPSIM_OK. Release the handle with the
- * matching *_free function, which also accepts NULL.
+ * repsim itself is never linked, but Python must be running. A program of your own has to
+ * link to Python and start it. For code that runs without Python, see repsim.to_source.
  *
- * A handle copies the arrays that it is made from and never changes, so threads may
- * share it. They must not share a bit generator, whose lock is not taken here.
+ * A function that returns int returns one of the status codes below. A *_create or
+ * *_from_object function writes a handle to *out only if it returns REPSIM_OK. Release the
+ * handle with the matching *_free function, which also accepts NULL.
+ *
+ * A handle copies what it is made from and never changes, so threads may share it. They must
+ * not share a bit generator, whose lock is not taken here.
  *
  * Later releases only append to the table, so a compiled module keeps working with them.
  */
@@ -19,18 +23,36 @@
 #include <Python.h>
 #include <stdint.h>
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 /* The least version of the table that repsim_import() accepts. */
 #ifndef REPSIM_API_VERSION
-#define REPSIM_API_VERSION 1
+#define REPSIM_API_VERSION 2
 #endif
 
 /* Status codes. */
 enum {
     REPSIM_OK = 0,
-    REPSIM_INVALID = 1,      /* NULL, NaN, a negative weight, a size out of range... */
+    /* The functions of version 1 return this for any bad argument. error_cause says which. */
+    REPSIM_INVALID = 1,
     REPSIM_NO_MEMORY = 2,
-    REPSIM_NOT_CONVERGED = 3 /* the outputs hold the best that was found */
+    REPSIM_NOT_CONVERGED = 3,  /* any output arrays hold the best that was found */
+    REPSIM_NULL = 4,           /* a pointer is NULL */
+    REPSIM_BAD_SIZE = 5,       /* a count is too small, or past its limit */
+    REPSIM_NAN = 6,
+    REPSIM_INFINITE = 7,
+    REPSIM_NEGATIVE = 8,       /* a weight or a density is */
+    REPSIM_ALL_ZERO = 9,       /* the weights are, or the density */
+    REPSIM_OUT_OF_RANGE = 10,  /* a uniform, a bandwidth, a range or an option is */
+    REPSIM_NOT_ASCENDING = 11, /* a codebook's points are not */
+    REPSIM_WRONG_TYPE = 12,    /* a Python object is of another class */
+    REPSIM_UNSUPPORTED = 13    /* it has several dimensions, or is a KDE with bounds or a period */
 };
+
+/* The methods of sample_indices. */
+enum { REPSIM_RANDOM = 0, REPSIM_STRATIFIED = 1, REPSIM_SYSTEMATIC = 2 };
 
 /* The quantities of a KDE. SF is the survival function, 1 - CDF. */
 enum { REPSIM_PDF = 0, REPSIM_LOGPDF = 1, REPSIM_CDF = 2, REPSIM_SF = 3 };
@@ -39,8 +61,16 @@ enum { REPSIM_PDF = 0, REPSIM_LOGPDF = 1, REPSIM_CDF = 2, REPSIM_SF = 3 };
 typedef struct repsim_sampler repsim_sampler;
 typedef struct repsim_encoder repsim_encoder;
 typedef struct repsim_kde repsim_kde;
+typedef struct repsim_inverse repsim_inverse;
 
-/* A density for lloyd_density, which passes its `context` on unchanged. */
+/* A source of random bits. Each `bitgen` argument points to one of these, which may hold a
+ * generator of your own, or to NumPy's bitgen_t, which begins with the same two fields. */
+typedef struct {
+    void *state;
+    uint64_t (*next_uint64)(void *state);
+} repsim_bitgen;
+
+/* A density for lloyd_density and inverse_create, which pass their `context` on unchanged. */
 typedef double (*repsim_density)(double x, void *context);
 
 typedef struct {
@@ -49,13 +79,13 @@ typedef struct {
     const char *(*error_message)(int code);
 
     /* A sampler draws among n finite points, 1 <= n <= 2^30. The weights are finite, not
-     * negative and not all zero, and need not sum to 1. NULL weights are equal.
-     * Below, `bitgen` is a NumPy bitgen_t *, from a bit generator's capsule. */
+     * negative and not all zero, and need not sum to 1. NULL weights are equal. */
     int (*sampler_create)(const double *points, const double *weights, int64_t n, repsim_sampler **out);
     void (*sampler_free)(repsim_sampler *sampler);
     /* One draw, which takes 64 bits from the generator. NaN if an argument is NULL. */
     double (*sampler_draw)(const repsim_sampler *sampler, void *bitgen);
-    /* The draw for a uniform of your own, by inversion. NaN unless 0 <= u <= 1. */
+    /* The draw for a uniform of your own, by inverting the weights in the points' given order.
+     * NaN unless 0 <= u <= 1. */
     double (*sampler_draw_uniform)(const repsim_sampler *sampler, double u);
     /* Writes n draws, those of Discrete.sample. It takes 128 bits from the generator. */
     int (*sampler_fill)(const repsim_sampler *sampler, void *bitgen, double *out, int64_t n);
@@ -91,10 +121,61 @@ typedef struct {
     double (*kde_value)(const repsim_kde *kde, int quantity, double x);
     /* Writes kde_value of n values, and fails at the first result that is NaN. */
     int (*kde_evaluate)(const repsim_kde *kde, int quantity, const double *x, double *out, int64_t n);
+
+    /* ---- Version 2 ---- */
+
+    /* For REPSIM_INVALID, the code of what was wrong in this thread's latest call that returned
+     * it. Any other code is returned as it is. */
+    int (*error_cause)(int code);
+
+    /* Handles for a Discrete or Quantizer, a Quantizer, a KDE, and an InverseSampler. They take
+     * the GIL for themselves, set no Python exception, and keep no reference to the object.
+     * A sampler of points in several dimensions draws only indices. */
+    int (*sampler_from_object)(PyObject *points, repsim_sampler **out);
+    int (*encoder_from_object)(PyObject *codebook, repsim_encoder **out);
+    int (*kde_from_object)(PyObject *kde, repsim_kde **out);
+    int (*inverse_from_object)(PyObject *sampler, repsim_inverse **out);
+    /* The bitgen of a numpy.random.Generator or BitGenerator. It is no copy, so keep the object
+     * alive, and do not free it. */
+    int (*bitgen_from_object)(PyObject *rng, void **out);
+
+    /* The position, from 0, of the point that sampler_draw, sampler_draw_uniform or sampler_fill
+     * would give. The first two return -1 for a bad argument. */
+    int64_t (*sampler_draw_index)(const repsim_sampler *sampler, void *bitgen);
+    int64_t (*sampler_draw_index_uniform)(const repsim_sampler *sampler, double u);
+    int (*sampler_fill_indices)(const repsim_sampler *sampler, void *bitgen, int64_t *out, int64_t n);
+
+    /* Writes the `size` indices that repsim.sample_indices would draw from n weights,
+     * 1 <= n <= 2^30, or from their logarithms if is_log is not 0. `out` must not overlap them.
+     * It takes 128 bits from the generator. A bad argument changes neither that nor `out`. */
+    int (*sample_indices)(const double *weights, int64_t n, int method, int is_log, void *bitgen, int64_t *out, int64_t size);
+
+    /* An inverse is the quantile function of a continuous law. This one is for a density on the
+     * terms of lloyd_density. It gives REPSIM_NOT_CONVERGED, and no handle, if the density
+     * cannot be integrated well enough for |cdf(ppf(u)) - u| <= 1e-10. */
+    int (*inverse_create)(repsim_density pdf, void *context, double low, double high, repsim_inverse **out);
+    void (*inverse_free)(repsim_inverse *inverse);
+    /* The quantile at u, as InverseSampler.ppf gives it. At 0 and 1 that is an end of the
+     * support, which may be infinite. NaN unless 0 <= u <= 1. */
+    double (*inverse_ppf)(const repsim_inverse *inverse, double u);
+    /* Writes inverse_ppf of n levels, and fails at one outside [0, 1]. `out` may be u itself. */
+    int (*inverse_ppf_array)(const repsim_inverse *inverse, const double *u, double *out, int64_t n);
+    /* One draw, which is finite and takes 64 bits from the generator. NaN if an argument is NULL. */
+    double (*inverse_draw)(const repsim_inverse *inverse, void *bitgen);
+    /* Writes n draws, those of InverseSampler.sample. It takes 128 bits from the generator. */
+    int (*inverse_fill)(const repsim_inverse *inverse, void *bitgen, double *out, int64_t n);
 } repsim_api;
 
-/* The table. Each source file has its own pointer, which repsim_import() sets. */
-static const repsim_api *repsim;
+/* The table, which repsim_import() sets. Every source file defines this pointer, and the
+ * linker keeps one for each module or program. With a compiler other than GCC, Clang, MSVC and
+ * those that imitate them, each file has its own, and must call repsim_import(). */
+#if defined(_WIN32)
+__declspec(selectany) const repsim_api *repsim = NULL;
+#elif defined(__GNUC__)
+__attribute__((weak, visibility("hidden"))) const repsim_api *repsim = NULL;
+#else
+static const repsim_api *repsim = NULL;
+#endif
 
 /* Imports repsim and finds its table. Returns 0, or -1 with a Python exception set. */
 static inline int repsim_import(void)
@@ -113,4 +194,7 @@ static inline int repsim_import(void)
     return 0;
 }
 
+#ifdef __cplusplus
+}
+#endif
 #endif

@@ -1,0 +1,67 @@
+"""The arrays from which the C interface makes a handle for a public object.
+
+_bindings/capi_objects.pxi calls these. It turns a TypeError into REPSIM_WRONG_TYPE, and a
+NotImplementedError into REPSIM_UNSUPPORTED.
+"""
+
+from typing import TypeVar
+
+import numpy as np
+
+from repsim._density.kde import KDE, univariate_model
+from repsim._points.discrete import Discrete
+from repsim._points.quantizer import Quantizer
+from repsim._samplers.inverse import InverseSampler, quantile_table_of
+from repsim._utils.types import Array
+
+T = TypeVar("T")
+
+
+def _instance_of(cls: type[T], thing: object) -> T:
+    if not isinstance(thing, cls):
+        raise TypeError(f"a {cls.__name__} is needed")
+    return thing
+
+
+def _compact(array: Array) -> Array:
+    """Return the array, or a copy if compiled code cannot read it as it is."""
+    return np.require(array, requirements=["C_CONTIGUOUS", "ALIGNED"])
+
+
+def sampler_arrays(thing: object) -> tuple[Array | None, Array]:
+    """Return a point set's points, or None if they have columns, and its weights."""
+    discrete = _instance_of(Discrete, thing)
+    points = _compact(discrete.points) if discrete.points.ndim == 1 else None
+    return points, _compact(discrete.weights)
+
+
+def encoder_points(thing: object) -> Array:
+    """Return a codebook's points."""
+    points = _instance_of(Quantizer, thing).points
+    if points.ndim > 1:
+        raise NotImplementedError("an encoder has one dimension")
+    return _compact(points)
+
+
+def kde_arrays(thing: object) -> tuple[Array, Array, float]:
+    """Return a KDE's data, their weights and its bandwidth."""
+    kde = _instance_of(KDE, thing)
+    if np.ndim(kde.bandwidth):
+        raise NotImplementedError("a KDE in C has one dimension")
+    model = univariate_model(kde, "the C interface")
+    if not model.domain.is_free:
+        raise NotImplementedError("a KDE in C has no bounds and no period")
+    return _compact(model.data.points), _compact(model.data.masses), model.bandwidth
+
+
+def inverse_arrays(thing: object) -> tuple[Array, tuple[float, float]]:
+    """Return the rows of a sampler's table, and its support."""
+    table = quantile_table_of(_instance_of(InverseSampler, thing))
+    return _compact(table.rows), table.support
+
+
+def bit_generator_of(thing: object) -> np.random.BitGenerator:
+    """Return a bit generator, or the one inside a generator."""
+    if isinstance(thing, np.random.Generator):
+        return thing.bit_generator
+    return _instance_of(np.random.BitGenerator, thing)
