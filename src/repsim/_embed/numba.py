@@ -1,28 +1,24 @@
-"""`Discrete`, `Quantizer` and `KDE` inside `@njit` code.
+"""`Discrete`, `Quantizer`, `InverseSampler` and `KDE` inside `@njit` code.
 
 Numba imports this module by an entry point, and calls `register`. An object enters
 compiled code as a struct with its `NativeTables`, which are the addresses of its tables
 and of the C functions that read them, and a counted reference that keeps those alive.
-Its methods are then plain calls of those functions.
+Its methods, in `numba_methods.py`, are then plain calls of those functions.
 
-The first half defines the types and how objects cross between Python and compiled code;
-the second defines the methods. Numba's on-disk caches pickle the type classes by name,
-so neither they nor this module may move.
+This file defines the types, and how objects cross between Python and compiled code.
+Numba's on-disk caches pickle the type classes by name, so neither they nor this module
+may move.
 """
 
-import math
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-from llvmlite import ir
-from numba import TypingError, types
+from numba import types
 from numba.core import cgutils
 from numba.core.imputils import lower_constant
 from numba.extending import (
     NativeValue,
     box,
-    intrinsic,
     make_attribute_wrapper,
     models,
     overload_method,
@@ -31,24 +27,25 @@ from numba.extending import (
     unbox,
 )
 
-from repsim import _core
 from repsim._density.kde import KDE
+from repsim._embed import numba_methods as methods
+from repsim._embed.numba_indices import register_sample_indices
 from repsim._points.discrete import Discrete
 from repsim._points.quantizer import Quantizer
+from repsim._samplers.inverse import InverseSampler
 from repsim._utils.numba_hook import Cells, EntryPoint, Mirrors, NativeTables
 
 # Raise this when the struct or a C function's signature changes. It is part of each
 # type's identity, so code that Numba cached for another layout is compiled again.
-_LAYOUT_VERSION = 3
+_LAYOUT_VERSION = 4
 
 _TABLE_TYPES = {
     "main": types.NamedUniTuple(types.uintp, len(EntryPoint._fields), EntryPoint),
+    "indices": types.NamedUniTuple(types.uintp, len(EntryPoint._fields), EntryPoint),
     "cells": types.NamedUniTuple(types.uintp, len(Cells._fields), Cells),
     "mirrors": types.NamedUniTuple(types.float64, len(Mirrors._fields), Mirrors),
 }
 _NATIVE_TABLES_TYPE = types.NamedTuple(list(_TABLE_TYPES.values()), NativeTables)
-_FLOAT64_BYTES = 8
-_LOGPDF = _core.KDE_LOGPDF
 
 # Compiled code is never unloaded, so neither is an object that it reads as a global.
 _frozen_into_code: list[Any] = []
@@ -68,11 +65,23 @@ class _NativeType(types.Type):
         return self.name, self.layout
 
 
-class _DiscreteType(_NativeType):
+class _PointsType(_NativeType):
+    pass
+
+
+class _RowsType(_PointsType):
+    """Points of several dimensions, of which compiled code draws only the indices."""
+
+
+class _DiscreteType(_PointsType):
     pass
 
 
 class _QuantizerType(_DiscreteType):
+    pass
+
+
+class _InverseSamplerType(_NativeType):
     pass
 
 
@@ -98,7 +107,7 @@ def _unbox(numba_type: _NativeType, obj: Any, c: Any) -> Any:
     """Emit the code that turns an argument from Python into the struct."""
     struct = cgutils.create_struct_proxy(numba_type)(c.context, c.builder)
     tables = c.pyapi.object_getattr_string(obj, "_native")
-    failed = cgutils.is_null(c.builder, tables)  # as for points of several dimensions
+    failed = cgutils.is_null(c.builder, tables)  # as for a KDE of several dimensions
     with c.builder.if_then(c.builder.not_(failed)):
         values = c.unbox(_NATIVE_TABLES_TYPE, tables).value
         c.pyapi.decref(tables)
@@ -138,6 +147,7 @@ def _lower_global(context: Any, builder: Any, numba_type: _NativeType, obj: Any)
     tables: NativeTables = obj._native
     struct = cgutils.create_struct_proxy(numba_type)(context, builder)
     struct.main = load_all(tables.main)
+    struct.indices = load_all(tables.indices)
     struct.cells = load_all(tables.cells)
     struct.mirrors = context.get_constant_generic(
         builder, _TABLE_TYPES["mirrors"], tables.mirrors
@@ -149,7 +159,17 @@ def _lower_global(context: Any, builder: Any, numba_type: _NativeType, obj: Any)
 def _register_type(cls: type, type_class: type[_NativeType]) -> None:
     """Let instances of a class enter and leave compiled code."""
     numba_type = type_class(f"repsim.{cls.__name__}")
-    typeof_impl.register(cls)(lambda value, context: numba_type)
+    rows_type = _RowsType(f"repsim.{cls.__name__} of several dimensions")
+
+    def find_type(value: Any, context: Any) -> _NativeType:
+        has_rows = isinstance(value, Discrete) and not value._native.main.function
+        return rows_type if has_rows else numba_type
+
+    typeof_impl.register(cls)(find_type)
+    _register_model(type_class)
+
+
+def _register_model(type_class: type[_NativeType]) -> None:
     register_model(type_class)(_NativeModel)
     for field in NativeTables._fields:
         make_attribute_wrapper(type_class, field, f"_{field}")
@@ -158,124 +178,26 @@ def _register_type(cls: type, type_class: type[_NativeType]) -> None:
     lower_constant(type_class)(_lower_global)
 
 
-def _c_caller(result_type: Any, *argument_types: Any) -> Any:
-    """Return a Numba function call(function, handle, arguments).
-
-    It calls the C function `result function(void *handle, arguments...)`, given the
-    two addresses and a tuple of the other arguments.
-    """
-
-    @intrinsic
-    def call(_context: Any, _function: Any, _handle: Any, _arguments: Any) -> Any:
-        def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-            function, handle, arguments = args
-            llvm_types = [context.get_value_type(kind) for kind in argument_types]
-            prototype = ir.FunctionType(
-                context.get_value_type(result_type), [cgutils.voidptr_t, *llvm_types]
-            )
-            function = builder.inttoptr(function, prototype.as_pointer())
-            handle = builder.inttoptr(handle, cgutils.voidptr_t)
-            arguments = cgutils.unpack_tuple(builder, arguments)
-            return builder.call(function, [handle, *arguments])
-
-        signature = result_type(types.uintp, types.uintp, types.Tuple(argument_types))
-        return signature, generate
-
-    return call
-
-
-@intrinsic
-def _double_at(_context: Any, address: Any) -> Any:
-    """Read the float64 at an address."""
-
-    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        (address,) = args
-        return builder.load(builder.inttoptr(address, ir.DoubleType().as_pointer()))
-
-    return types.float64(types.uintp), generate
-
-
-_call_draw = _c_caller(types.float64, types.float64)  # of a uniform
-_call_encode = _c_caller(types.int64, types.float64)  # of x
-_call_kde_value = _c_caller(types.float64, types.intc, types.float64)  # of a code and x
-
-
-def _sample_one(self: Any, size: Any = None, rng: Any = None) -> Any:
-    return _call_draw(self._main.function, self._main.handle, (rng.random(),))
-
-
-def _sample_many(self: Any, size: Any = None, rng: Any = None) -> Any:
-    out = np.empty(size)
-    for i in range(out.size):
-        out.flat[i] = _call_draw(
-            self._main.function, self._main.handle, (rng.random(),)
-        )
-    return out
-
-
-def _choose_sample(self: Any, size: Any = None, rng: Any = None) -> Any:
-    """Return the `sample` to compile. Numba calls this with the arguments' types."""
-    if not isinstance(rng, types.NumPyRandomGeneratorType):
-        raise TypeError("in compiled code, sample needs rng=, a numpy.random.Generator")
-    if size is None or isinstance(size, types.NoneType | types.Omitted):
-        return _sample_one
-    lengths = size if isinstance(size, types.BaseTuple) else [size]
-    if not all(isinstance(length, types.Integer) for length in lengths):
-        raise TypingError(f"size must be an integer or a tuple of them, not {size}")
-    return _sample_many
-
-
-def _encode(self: Any, x: Any) -> Any:
-    if math.isnan(x):
-        raise ValueError("x is NaN")
-    return _call_encode(self._cells.function, self._cells.handle, (np.float64(x),))
-
-
-def _quantize(self: Any, x: Any) -> Any:
-    offset = np.uintp(_FLOAT64_BYTES * self.encode(x))
-    return _double_at(self._cells.points + offset)
-
-
-def _logpdf(self: Any, x: Any) -> Any:
-    if math.isnan(x):
-        raise ValueError("x is NaN")
-    mirrors = self._mirrors
-    place = np.float64(x)
-    if not mirrors.low <= place <= mirrors.high:
-        if mirrors.period == 0:
-            return -math.inf
-        if math.isinf(place):
-            raise ValueError("x is infinite, which has no place on a circle")
-        phase = (np.fmod(place, mirrors.period) - mirrors.low) % mirrors.period
-        place = mirrors.low + phase
-    arguments = (np.intc(_LOGPDF), place)
-    log_mean = _call_kde_value(self._main.function, self._main.handle, arguments)
-    # The C function averages over the images, and folding adds them up.
-    return log_mean + math.log(mirrors.images)
-
-
-def _pdf(self: Any, x: Any) -> Any:
-    return math.exp(self.logpdf(x))
-
-
-def _register_scalar_method(
-    type_class: type[_NativeType], name: str, method: Callable[[Any, Any], Any]
+def _register_method(
+    type_class: type[_NativeType], name: str, choose: Callable[..., Any]
 ) -> None:
-    """Add a method of one number. Any other argument is a typing error."""
-
-    def choose(self: Any, x: Any) -> Any:
-        return method if isinstance(x, types.Float | types.Integer) else None
-
+    """Add a method. `choose` gets the arguments' types, and returns what to compile."""
     overload_method(type_class, name, strict=False)(choose)
 
 
 def register() -> None:
-    """Teach Numba the three classes and their methods."""
+    """Teach Numba the classes, their methods, and `sample_indices`."""
     _register_type(Discrete, _DiscreteType)
     _register_type(Quantizer, _QuantizerType)
+    _register_type(InverseSampler, _InverseSamplerType)
     _register_type(KDE, _KDEType)
-    overload_method(_DiscreteType, "sample", strict=False)(_choose_sample)
-    _register_scalar_method(_QuantizerType, "encode", _encode)
-    _register_scalar_method(_QuantizerType, "quantize", _quantize)
-    _register_scalar_method(_KDEType, "logpdf", _logpdf)
-    _register_scalar_method(_KDEType, "pdf", _pdf)
+    _register_model(_RowsType)
+    _register_method(_PointsType, "sample_indices", methods.choose_sample_indices)
+    _register_method(_DiscreteType, "sample", methods.choose_sample)
+    _register_method(_QuantizerType, "encode", methods.of_a_number(methods.encode))
+    _register_method(_QuantizerType, "quantize", methods.of_a_number(methods.quantize))
+    _register_method(_InverseSamplerType, "sample", methods.choose_inverse_sample)
+    _register_method(_InverseSamplerType, "ppf", methods.choose_ppf)
+    _register_method(_KDEType, "logpdf", methods.of_a_number(methods.logpdf))
+    _register_method(_KDEType, "pdf", methods.of_a_number(methods.pdf))
+    register_sample_indices()

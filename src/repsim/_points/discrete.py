@@ -250,7 +250,14 @@ class Discrete(Stored, NumbaTyped):
 
     @cached
     def _native(self) -> NativeTables:
-        return NativeTables(EntryPoint(*_core.native_entry_point(self._sample.sampler)))
+        return self._native_draws()
+
+    def _native_draws(self) -> NativeTables:
+        indices = EntryPoint(*_core.index_entry_point(self._sample.index_sampler))
+        if self._sample.point_shape:
+            return NativeTables(indices=indices)
+        values = EntryPoint(*_core.native_entry_point(self._sample.sampler))
+        return NativeTables(values, indices)
 
     @overload
     def sample(

@@ -15,7 +15,7 @@ from repsim._points.weighted_sample import WeightedSample
 from repsim._utils.blocks import map_array
 from repsim._utils.cached import cached
 from repsim._utils.memory import check_memory
-from repsim._utils.numba_hook import Cells, EntryPoint, NativeTables
+from repsim._utils.numba_hook import Cells, NativeTables
 from repsim._utils.results import as_result
 from repsim._utils.types import Array, ArrayLike, Count, FloatOrArray, Number
 from repsim._utils.validation import (
@@ -143,10 +143,12 @@ class Quantizer(Discrete):
 
     @cached
     def _native(self) -> NativeTables:
-        draw = EntryPoint(*_core.native_entry_point(self._sample.sampler))
+        draws = self._native_draws()
+        if self._sample.point_shape:
+            return draws
         function, handle = _core.native_entry_point(self._cells)
         points = self._sample.points.ctypes.data
-        return NativeTables(draw, cells=Cells(function, handle, points))
+        return draws._replace(cells=Cells(function, handle, points))
 
     @cached
     def _row_encoder(self) -> RowEncoder:

@@ -1,0 +1,196 @@
+"""The methods of repsim's objects inside `@njit` code, which `numba.py` registers.
+
+Each calls a C function whose address the object carries. A function named `choose_...` is
+called with the types of a method's arguments, and returns the implementation to compile.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import TypingError, types
+from numba.core import cgutils
+from numba.extending import intrinsic, register_jitable
+
+from repsim import _core
+
+_FLOAT64_BYTES = 8
+_LOGPDF = _core.KDE_LOGPDF
+# `Generator.random` gives multiples of 2^-53. In place of 0, whose quantile may be infinite,
+# a draw takes the middle of that first step.
+_LEAST_LEVEL = 2.0**-54
+
+
+def _c_caller(result_type: Any, *argument_types: Any) -> Any:
+    """Return a Numba function call(function, handle, arguments).
+
+    It calls the C function `result function(void *handle, arguments...)`, given the
+    two addresses and a tuple of the other arguments.
+    """
+
+    @intrinsic
+    def call(_context: Any, _function: Any, _handle: Any, _arguments: Any) -> Any:
+        def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+            function, handle, arguments = args
+            llvm_types = [context.get_value_type(kind) for kind in argument_types]
+            prototype = ir.FunctionType(
+                context.get_value_type(result_type), [cgutils.voidptr_t, *llvm_types]
+            )
+            function = builder.inttoptr(function, prototype.as_pointer())
+            handle = builder.inttoptr(handle, cgutils.voidptr_t)
+            arguments = cgutils.unpack_tuple(builder, arguments)
+            return builder.call(function, [handle, *arguments])
+
+        signature = result_type(types.uintp, types.uintp, types.Tuple(argument_types))
+        return signature, generate
+
+    return call
+
+
+@intrinsic
+def _double_at(_context: Any, address: Any) -> Any:
+    """Read the float64 at an address."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        (address,) = args
+        return builder.load(builder.inttoptr(address, ir.DoubleType().as_pointer()))
+
+    return types.float64(types.uintp), generate
+
+
+_call_with_level = _c_caller(types.float64, types.float64)
+_call_draw_index = _c_caller(types.int64, types.float64)  # of a uniform
+_call_encode = _c_caller(types.int64, types.float64)  # of x
+_call_kde_value = _c_caller(types.float64, types.intc, types.float64)  # of a code and x
+
+
+def is_absent(argument: Any) -> bool:
+    """Whether the type of an argument says that it is None, or was left out."""
+    return argument is None or isinstance(argument, types.NoneType | types.Omitted)
+
+
+def check_generator(rng: Any, function_name: str) -> None:
+    """Refuse the type of an `rng` that compiled code cannot use."""
+    if not isinstance(rng, types.NumPyRandomGeneratorType):
+        raise TypeError(
+            f"in compiled code, {function_name} needs rng=, a numpy.random.Generator"
+        )
+
+
+def check_size(size: Any) -> None:
+    """Refuse the type of a `size` that is no shape."""
+    lengths = size if isinstance(size, types.BaseTuple) else [size]
+    if not all(isinstance(length, types.Integer) for length in lengths):
+        raise TypingError(f"size must be an integer or a tuple of them, not {size}")
+
+
+@register_jitable
+def _draw_value(self: Any, u: float) -> Any:
+    return _call_with_level(self._main.function, self._main.handle, (u,))
+
+
+@register_jitable
+def _draw_index(self: Any, u: float) -> Any:
+    return _call_draw_index(self._indices.function, self._indices.handle, (u,))
+
+
+@register_jitable
+def _draw_by_inversion(self: Any, u: float) -> Any:
+    return _draw_value(self, max(u, _LEAST_LEVEL))
+
+
+def _drawing_method(name: str, draw: Any, dtype: type) -> Callable[..., Any]:
+    """Return the chooser of a method that makes each draw from one `rng.random()`."""
+
+    def draw_one(self: Any, size: Any = None, rng: Any = None) -> Any:
+        return draw(self, rng.random())
+
+    def draw_many(self: Any, size: Any = None, rng: Any = None) -> Any:
+        out: Any = np.empty(size, dtype)
+        for i in range(out.size):
+            out.flat[i] = draw(self, rng.random())
+        return out
+
+    def choose(self: Any, size: Any = None, rng: Any = None) -> Any:
+        check_generator(rng, name)
+        if is_absent(size):
+            return draw_one
+        check_size(size)
+        return draw_many
+
+    return choose
+
+
+choose_sample = _drawing_method("sample", _draw_value, np.float64)
+choose_sample_indices = _drawing_method("sample_indices", _draw_index, np.int64)
+choose_inverse_sample = _drawing_method("sample", _draw_by_inversion, np.float64)
+
+
+def _ppf_of_number(self: Any, u: Any) -> Any:
+    if math.isnan(u):
+        raise ValueError("u is NaN")
+    if not 0 <= u <= 1:
+        raise ValueError("u must lie between 0 and 1")
+    return _draw_value(self, np.float64(u))
+
+
+def _ppf_of_array(self: Any, u: Any) -> Any:
+    out = np.empty(u.shape)
+    for index in np.ndindex(u.shape):
+        out[index] = self.ppf(u[index])
+    return out
+
+
+def choose_ppf(self: Any, u: Any) -> Any:
+    """Return `InverseSampler.ppf` for a number or an array."""
+    if isinstance(u, types.Array):
+        return _ppf_of_array
+    return _ppf_of_number if isinstance(u, types.Float | types.Integer) else None
+
+
+def of_a_number(method: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    """Return the chooser of a method of one number. Any other argument is a typing error."""
+
+    def choose(self: Any, x: Any) -> Any:
+        return method if isinstance(x, types.Float | types.Integer) else None
+
+    return choose
+
+
+def encode(self: Any, x: Any) -> Any:
+    """Do as `Quantizer.encode` does for one number."""
+    if math.isnan(x):
+        raise ValueError("x is NaN")
+    return _call_encode(self._cells.function, self._cells.handle, (np.float64(x),))
+
+
+def quantize(self: Any, x: Any) -> Any:
+    """Do as `Quantizer.quantize` does for one number."""
+    offset = np.uintp(_FLOAT64_BYTES * self.encode(x))
+    return _double_at(self._cells.points + offset)
+
+
+def logpdf(self: Any, x: Any) -> Any:
+    """Do as `KDE.logpdf` does for one number."""
+    if math.isnan(x):
+        raise ValueError("x is NaN")
+    mirrors = self._mirrors
+    place = np.float64(x)
+    if not mirrors.low <= place <= mirrors.high:
+        if mirrors.period == 0:
+            return -math.inf
+        if math.isinf(place):
+            raise ValueError("x is infinite, which has no place on a circle")
+        phase = (np.fmod(place, mirrors.period) - mirrors.low) % mirrors.period
+        place = mirrors.low + phase
+    arguments = (np.intc(_LOGPDF), place)
+    log_mean = _call_kde_value(self._main.function, self._main.handle, arguments)
+    # The C function averages over the images, and folding adds them up.
+    return log_mean + math.log(mirrors.images)
+
+
+def pdf(self: Any, x: Any) -> Any:
+    """Do as `KDE.pdf` does for one number."""
+    return math.exp(self.logpdf(x))
