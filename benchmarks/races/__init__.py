@@ -5,6 +5,7 @@ from . import (  # noqa: F401
     density,
     embedding,
     finite,
+    fresh_weights,
     moments,
     points,
     resampling,

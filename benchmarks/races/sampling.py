@@ -71,6 +71,28 @@ def continuous_draws():
     )
 
 
+@race("1e7 normal draws by inversion")
+def normal_draws():
+    rng = np.random.default_rng(0)
+    ours = repsim.InverseSampler(stats.norm)
+    peers = {}
+    try:
+        import mkl_random
+    except ImportError:
+        print("mkl_random is skipped: it is not installed, and exists only for x86-64")
+    else:
+        mkl = mkl_random.MKLRandomState(0, brng="SFMT19937")
+        peers["mkl_random"] = lambda: mkl.standard_normal(DRAWS, method="ICDF")
+    peers["Generator.standard_normal"] = lambda: rng.standard_normal(DRAWS)
+    return Race(
+        lambda: ours.sample(DRAWS, rng=rng),
+        peers,
+        {"mkl_random": 1},
+        error=lambda x: abs(x.mean()),
+        floor=lambda: np.empty(DRAWS).fill(1),
+    )
+
+
 @race("set-up of gamma(2.5)")
 def inversion_set_up():
     law = stats.gamma(2.5)

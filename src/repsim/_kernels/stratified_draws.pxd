@@ -9,7 +9,10 @@
 #
 #     floor(x) + (1 if U[floor(x)] < x - floor(x) else 0).
 #
-# So each weight marks where its own draws would start, and a running maximum fills the gaps
+# With a single U, that is floor(x + 1 - U), and 1 - U is as uniform as U is. So a systematic
+# walk starts at a uniform place instead of at 0, and only counts the whole numbers it passes.
+#
+# Each weight marks where its own draws would start, and a running maximum fills the gaps
 # between the marks. A weight without draws has its mark overwritten by the next weight's.
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memset
@@ -46,18 +49,17 @@ cdef inline void pass_run(Strata* strata, const WeightRun* run, int64_t* ends) n
     """Walk past a run of weights, and write the number of draws up to the end of each."""
     # With a local copy, the compiler knows that writing to `ends` cannot change the line.
     cdef Strata line = strata[0]
-    cdef double u = stratum_uniform(line.seed, 0)
     cdef double x = 0
+    cdef double u
     cdef int64_t floor_x = 0
     cdef int64_t i
     for i in range(run.length):
         x = line.fraction + run.sums[i] * line.scale
-        # The limit matters only if another thread has changed the weights.
-        x = x if 0 <= x < line.size + 1 else line.size + 1
         floor_x = <int64_t>x
+        ends[i] = line.whole + floor_x
         if not line.is_systematic:
-            u = stratum_uniform(line.seed, line.whole + floor_x)
-        ends[i] = line.whole + floor_x + (u < x - floor_x)
+            u = stratum_uniform(line.seed, ends[i])
+            ends[i] += u < x - floor_x
     strata.whole += floor_x
     strata.fraction = x - floor_x
 
@@ -71,7 +73,8 @@ cdef inline void write_draws_of_run(
     cdef int64_t i
     memset(out + first, 0, (stop - first) * sizeof(int64_t))
     for i in range(1, run.length):
-        if ends[i - 1] >= stop:
+        # Unsigned, this also stops at a negative end, should another thread change a weight.
+        if <uint64_t>ends[i - 1] >= <uint64_t>stop:
             break
         out[ends[i - 1]] = start + i
     for i in range(first, stop):
@@ -95,6 +98,8 @@ cdef inline void draw_by_strata(
         whole=0,
         fraction=0,
     )
+    if is_systematic:
+        strata.fraction = stratum_uniform(strata.seed, 0)
 
     cdef WeightRun run
     cdef int64_t ends[WEIGHT_RUN_LENGTH]
