@@ -10,6 +10,7 @@ from repsim._bias.scale import mad, qn, shamos, sn
 from repsim._density.grid import DensityGrid
 from repsim._density.kde import KDE
 from repsim._density.optimal import optimal_bandwidth
+from repsim._embed.source import to_source
 from repsim._fitting.likelihood import LikelihoodFit, LikelihoodInterval, fit_likelihood
 from repsim._fitting.residuals import HistogramResiduals, histogram_residuals
 from repsim._laws.law import Law
@@ -88,6 +89,7 @@ __all__ = [
     "sn",
     "support_points",
     "thin",
+    "to_source",
 ]
 __version__ = _core.version
 

@@ -1,10 +1,12 @@
-"""The `repsim` command: `study` prints a comparison, and `points` a point set."""
+"""The `repsim` command: it prints a comparison, a point set, or a sampler's source."""
 
 import argparse
 import sys
 from collections.abc import Sequence
 
 from repsim import _core
+from repsim._embed.source import WRITERS, to_source
+from repsim._laws.adapter import find_law
 from repsim._points.discrete import Discrete
 from repsim._points.export import FORMATS
 from repsim._representative_points import (
@@ -13,6 +15,7 @@ from repsim._representative_points import (
     quantile_points,
     random_points,
 )
+from repsim._samplers.inverse import InverseSampler
 from repsim._study.comparison import compare
 from repsim._utils.types import LawLike
 
@@ -80,16 +83,39 @@ def _run_points(options: argparse.Namespace) -> None:
         print(line)
 
 
-def _add_common_arguments(command: argparse.ArgumentParser) -> None:
-    """Add the law and the number of points, which every command takes."""
-    command.add_argument(
-        "law", metavar="LAW", help="a name in scipy.stats, such as norm"
-    )
+def _choose_sampler(law: LawLike, n: int | None) -> Discrete | InverseSampler:
+    """Return the law's n optimal points, or by default what draws from the law itself."""
+    if n is not None:
+        return mse_points(law, n)
+    model = find_law(law)
+    if model is None or model.kind != "discrete":
+        return InverseSampler(law)
+    if not model.atoms.is_complete:
+        raise ValueError(
+            "this discrete law has too many values to list; pass -n for a codebook of it"
+        )
+    return Discrete(model.from_standard(model.atoms.values), model.atoms.masses)
+
+
+def _run_sampler(options: argparse.Namespace) -> None:
+    sampler = _choose_sampler(_scipy_law(options.law, options.params), options.n)
+    name = options.law if options.name is None else options.name
+    print(to_source(sampler, options.format, name=name), end="")
+
+
+def _add_point_count(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "-n",
         type=int,
         default=_DEFAULT_POINTS,
         help="number of points (default %(default)s)",
+    )
+
+
+def _add_law(command: argparse.ArgumentParser) -> None:
+    """Add the law and its parameters, which every command takes."""
+    command.add_argument(
+        "law", metavar="LAW", help="a name in scipy.stats, such as norm"
     )
     command.add_argument(
         "--params",
@@ -110,7 +136,8 @@ def _build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     study = commands.add_parser("study", help="compare the kinds of points")
-    _add_common_arguments(study)
+    _add_law(study)
+    _add_point_count(study)
     study.add_argument(
         "--resamples", type=int, default=_DEFAULT_RESAMPLES, help="default %(default)s"
     )
@@ -121,7 +148,8 @@ def _build_parser() -> argparse.ArgumentParser:
     points = commands.add_parser(
         "points", help="print an optimal codebook, or other points"
     )
-    _add_common_arguments(points)
+    _add_law(points)
+    _add_point_count(points)
     points.add_argument(
         "--kind", choices=list(_KINDS), default="mse", help="default %(default)s"
     )
@@ -130,6 +158,19 @@ def _build_parser() -> argparse.ArgumentParser:
     )
     points.add_argument("--format", choices=list(FORMATS), default="table")
     points.set_defaults(run=_run_points)
+
+    sampler = commands.add_parser(
+        "sampler", help="print C or Fortran source that draws from a law"
+    )
+    _add_law(sampler)
+    sampler.add_argument(
+        "-n", type=int, help="write a codebook of so many optimal points instead"
+    )
+    sampler.add_argument(
+        "--format", choices=list(WRITERS), default="c", help="default %(default)s"
+    )
+    sampler.add_argument("--name", help="the NAME of NAME_ppf (default LAW)")
+    sampler.set_defaults(run=_run_sampler)
     return parser
 
 

@@ -1,1 +1,5 @@
-"""The library inside Numba's compiled code. C and Cython use include/repsim.h instead."""
+"""repsim inside other people's compiled code.
+
+`numba.py` and its two siblings serve `@njit` functions. `handles.py` serves the C interface.
+`source.py` and its three siblings write C and Fortran that runs without Python.
+"""

@@ -42,6 +42,11 @@ class EmpiricalCDF(NamedTuple):
     points: Array
     levels: Array
 
+    def quantile_edges(self) -> Array:
+        """Return the levels above which the quantile moves on to the next point."""
+        # Rounding must not hide a light last point from the level 1.
+        return np.minimum(self.levels[:-1], math.nextafter(1, 0))
+
 
 class WeightedSample:
     """Immutable points of shape (n,) or (n, d), with weights that sum to 1.
@@ -207,10 +212,8 @@ class WeightedSample:
 
     @cached
     def _quantile_steps(self) -> _core.StepFunction:
-        points, levels = self.ecdf
-        # Rounding must not hide a light last point from the level 1.
-        edges = np.minimum(levels[:-1], math.nextafter(1, 0))
-        return _core.StepFunction(edges, points, may_stretch=False)
+        edges = self.ecdf.quantile_edges()
+        return _core.StepFunction(edges, self.ecdf.points, may_stretch=False)
 
     def cdf(self, x: ArrayLike) -> Any:
         """Return the weight of the points that are at most x, which is checked."""

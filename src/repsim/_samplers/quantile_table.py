@@ -99,6 +99,11 @@ class QuantileTable:
         # The compiled sampler cannot be pickled, so other processes build their own.
         return QuantileTable, (self.rows, self.support, self.u_error)
 
+    @property
+    def piece_starts(self) -> Array:
+        """The level at which each piece starts."""
+        return self.rows[:, _U_START]
+
     @classmethod
     def of(cls, law: UnivariateLaw) -> Self:
         """Tabulate a law with a density, and warn if the promised accuracy is missed."""

@@ -1,0 +1,89 @@
+"""A sampler or a codebook as source code that needs no Python: the public `to_source`."""
+
+from typing import Literal, TypeAlias
+
+from repsim._embed import source_c, source_fortran
+from repsim._embed.source_plan import Plan, plan_inverse, plan_points
+from repsim._points.discrete import Discrete, as_weighted_sample
+from repsim._samplers.inverse import InverseSampler, quantile_table_of
+from repsim._utils.validation import as_choice
+
+Language: TypeAlias = Literal["c", "fortran"]
+
+WRITERS = {"c": source_c, "fortran": source_fortran}
+# The text then has up to 100 MB, which is about as much as a compiler will bear.
+_MAX_NUMBERS = 10**6
+
+
+def _check_size(n_numbers: int) -> None:
+    if n_numbers > _MAX_NUMBERS:
+        raise ValueError(
+            f"obj has a table of {n_numbers:,} numbers, past the limit of "
+            f"{_MAX_NUMBERS:,} for source code; reduce it, as with quantile_points"
+        )
+
+
+def _plan_of(obj: object) -> Plan:
+    if isinstance(obj, InverseSampler):
+        table = quantile_table_of(obj)
+        _check_size(table.rows.size)
+        return plan_inverse(table)
+    if isinstance(obj, Discrete):
+        _check_size(obj.points.size)
+        return plan_points(obj, as_weighted_sample(obj, "obj"))
+    raise TypeError(
+        "obj must be an InverseSampler, a Discrete or a Quantizer, not "
+        f"{type(obj).__name__}; for a continuous law or a KDE pass InverseSampler(obj), "
+        "for data Discrete(obj), and for Codebooks one of its items"
+    )
+
+
+def to_source(obj: InverseSampler | Discrete, language: Language, *, name: str) -> str:
+    """Return a sampler or a codebook as C or Fortran source that needs no library.
+
+    Parameters
+    ----------
+    obj : InverseSampler, Discrete or Quantizer
+        What to write. Its table may hold up to 10⁶ numbers.
+    language : {"c", "fortran"}
+        A header that is valid C99 and C++, or a free-form Fortran 2008 module.
+    name : str
+        An identifier, which begins every name that the text defines. It also names the
+        Fortran module, and may then have up to 52 characters.
+
+    Returns
+    -------
+    str
+        The text of one file. It defines
+
+        - ``NAME_ppf(u)``, which is ``obj.ppf(u)``, and so a draw if u is uniform;
+        - for a point set, ``NAME_size``, ``NAME_points``, ``NAME_weights``, and
+          ``NAME_index(u)``, the position of the point that ``NAME_ppf`` gives;
+        - for a `Quantizer`, ``NAME_encode(x)``, which is ``obj.encode(x)``.
+
+        Points of several dimensions have ``NAME_dimension`` in place of ``NAME_ppf``.
+
+    See Also
+    --------
+    get_include : The header for C code that runs beside Python.
+
+    Notes
+    -----
+    Positions and arrays count from 0, in Fortran too. For a u outside [0, 1], or NaN,
+    a function gives NaN or the position -1. At u = 0 and u = 1, a continuous law gives
+    the ends of its support, which may be infinite.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> import repsim
+    >>> wind = repsim.InverseSampler(stats.weibull_min(2, scale=8))
+    >>> header = repsim.to_source(wind, "c", name="wind")
+    >>> "double wind_ppf(double u)" in header
+    True
+    """
+    writer = WRITERS[as_choice(language, "language", WRITERS)]
+    if not isinstance(name, str):
+        raise TypeError(f"name must be a string that is an identifier, not {name!r}")
+    writer.check_name(name)
+    return "".join(writer.write(_plan_of(obj), name))

@@ -1,0 +1,166 @@
+"""A plan from `source_plan.py` as a header that is both C99 and C++."""
+
+import math
+import re
+from collections.abc import Iterator
+from string import Template
+
+from repsim import _core
+from repsim._embed.source_plan import Function, Plan, Table, lines_of
+
+_FLOATS_PER_LINE = 4
+_INTEGERS_PER_LINE = 12
+
+_HEAD = """\
+/* ${name}: $summary.
+ *
+ * Written by repsim $version. It needs no library, and any number of files may include it.
+ * The results are those of repsim to the bit, unless the compiler may fuse or reorder
+ * arithmetic. -ffast-math also removes the checks for NaN.
+ */
+#ifndef ${name}_FROM_REPSIM_H
+#define ${name}_FROM_REPSIM_H
+
+#include <math.h>
+#include <stdint.h>
+"""
+
+_FUNCTIONS: dict[Function, str] = {
+    "cell": """
+/* Return the number of levels below u, which is from 0 to 1. */
+static inline int32_t ${name}_cell(double u)
+{
+    const int32_t slot = (int32_t)(u * $slots);
+    int32_t lower = ${name}_guide[slot];
+    int32_t upper = ${name}_guide[slot + 1];
+    while (lower < upper) {
+        const int32_t middle = (lower + upper) / 2;
+        if (${name}_levels[middle] < u)
+            lower = middle + 1;
+        else
+            upper = middle;
+    }
+    return lower;
+}
+""",
+    "ppf_of_pieces": """
+/* Return the quantile at u, or NaN unless 0 <= u <= 1. For a uniform u, that is a draw.
+ * At 0 and 1 it is an end of the support, which may be infinite. */
+static inline double ${name}_ppf(double u)
+{
+    if (!(u > 0 && u < 1))
+        return u == 0 ? $low : u == 1 ? $high : (double)NAN;
+    const double *piece = ${name}_pieces[${name}_cell(u)];
+    double place = (u - piece[0]) * piece[1];
+    place = place < $last_place ? place : $last_place;
+    /* Rounding the place to a grid keeps the result from ever falling as u rises. */
+    place = (place + $rounder) - $rounder;
+    const double square = place * place;
+    const double terms_1_to_2 = piece[3] + piece[4] * place;
+    const double terms_3_to_5 = (piece[5] + piece[6] * place) + square * piece[7];
+    return piece[2] + place * (terms_1_to_2 + square * terms_3_to_5);
+}
+""",
+    "index": """
+/* Return the position in ${name}_points of the draw for a uniform u, or -1 unless
+ * 0 <= u <= 1. A point of zero weight is never drawn. */
+static inline int32_t ${name}_index(double u)
+{
+    return u >= 0 && u <= 1 ? ${name}_positions[${name}_cell(u)] : -1;
+}
+""",
+    "ppf_of_points": """
+/* Return the least point at which the CDF reaches u, or NaN unless 0 <= u <= 1. For a
+ * uniform u, that is a draw. */
+static inline double ${name}_ppf(double u)
+{
+    const int32_t position = ${name}_index(u);
+    return position < 0 ? (double)NAN : ${name}_points[position];
+}
+""",
+    "encode": """
+/* Return the position in ${name}_points of the one nearest to x, or -1 if x is NaN.
+ * A tie goes to the lower point. */
+static inline int32_t ${name}_encode(double x)
+{
+    int32_t code = 0;
+    int32_t remaining = ${name}_size;
+    while (remaining > 1) {
+        const int32_t half = remaining / 2;
+        code += half * (${name}_boundaries[code + half - 1] < x);
+        remaining -= half;
+    }
+    return x == x ? code : -1;
+}
+""",
+    "encode_row": """
+/* Return the position in ${name}_points of the one nearest to the ${name}_dimension
+ * values at x, or -1 if no squared distance is finite. A tie goes to the first. */
+static inline int32_t ${name}_encode(const double *x)
+{
+    int32_t code = -1;
+    double least = HUGE_VAL;
+    for (int32_t point = 0; point < ${name}_size; point++) {
+        double squares = 0;
+        for (int32_t axis = 0; axis < ${name}_dimension; axis++) {
+            const double offset = (x[axis] - ${name}_points[point][axis]) * $scale;
+            squares += offset * offset;
+        }
+        if (squares < least) {
+            least = squares;
+            code = point;
+        }
+    }
+    return code;
+}
+""",
+}
+
+
+def check_name(name: str) -> None:
+    """Refuse a name that cannot begin an identifier."""
+    if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", name):
+        raise ValueError(
+            "name must be a C identifier, of ASCII letters, digits and underscores with "
+            f"no digit first, not {name!r}"
+        )
+
+
+def _literal(value: float) -> str:
+    if math.isinf(value):
+        return "HUGE_VAL" if value > 0 else "-HUGE_VAL"
+    return repr(float(value))  # the shortest text that reads back as the same number
+
+
+def _declare(name: str, table: Table) -> Iterator[str]:
+    values = table.values
+    is_float = values.dtype.kind == "f"
+    element = "double" if is_float else "int32_t"
+    per_line = _FLOATS_PER_LINE if is_float else _INTEGERS_PER_LINE
+    lengths = "".join(f"[{length}]" for length in values.shape)
+    yield f"\n/* {table.comment} */\n"
+    yield f"static const {element} {name}_{table.name}{lengths} = {{\n"
+    if values.ndim == 1:
+        for line in lines_of(list(map(repr, values.tolist())), per_line):
+            yield f"    {line},\n"
+    else:
+        for row in values.tolist():
+            lines = lines_of(list(map(repr, row)), per_line)
+            yield "    {" + ",\n     ".join(lines) + "},\n"
+    yield "};\n"
+
+
+def write(plan: Plan, name: str) -> Iterator[str]:
+    """Yield the parts of the header."""
+    yield Template(_HEAD).substitute(
+        name=name, summary=plan.summary, version=_core.version
+    )
+    yield "\n"
+    for suffix, size in plan.sizes.items():
+        yield f"enum {{ {name}_{suffix} = {size} }};\n"
+    for table in plan.tables:
+        yield from _declare(name, table)
+    literals = {key: _literal(value) for key, value in plan.numbers.items()}
+    for function in plan.functions:
+        yield Template(_FUNCTIONS[function]).substitute(literals, name=name)
+    yield "\n#endif\n"

@@ -1,0 +1,233 @@
+"""A plan from `source_plan.py` as a Fortran 2008 module, in free form.
+
+The standard allows 63 characters in a name, 132 in a line, and 255 continuation lines.
+"""
+
+import math
+import re
+import struct
+from collections.abc import Iterator
+from string import Template
+
+from repsim import _core
+from repsim._embed.source_plan import Function, Plan, Table, lines_of
+
+_MAX_NAME_LENGTH = 63 - len("_boundaries")
+_FLOATS_PER_LINE = 3
+_INTEGERS_PER_LINE = 12
+_VALUES_PER_STATEMENT = 200 * _FLOATS_PER_LINE
+# The module's name would hide any of these, which it uses itself.
+_NAMES_IN_USE = (
+    "huge",
+    "int",
+    "int64",
+    "iso_fortran_env",
+    "min",
+    "real64",
+    "sum",
+    "transfer",
+)
+# What each function adds to the module's public names.
+_PUBLIC_SUFFIXES: dict[Function, str] = {
+    "ppf_of_pieces": "ppf",
+    "index": "index",
+    "ppf_of_points": "ppf",
+    "encode": "encode",
+    "encode_row": "encode",
+}
+
+_HEAD = """\
+! ${name}:
+! $summary.
+!
+! Written by repsim $version. It needs no library. Its arrays count from 0, as Python's do.
+! The results are those of repsim to the bit, unless the compiler may fuse or reorder arithmetic.
+module ${name}
+  use, intrinsic :: iso_fortran_env, only: int64, real64
+  implicit none
+  private
+"""
+
+_FUNCTIONS: dict[Function, str] = {
+    "cell": """
+  ! The number of levels below u, which is from 0 to 1.
+  pure function ${name}_cell(u) result(lower)
+    real(real64), intent(in) :: u
+    integer :: lower, upper, middle, slot
+    slot = int(u * $slots)
+    lower = ${name}_guide(slot)
+    upper = ${name}_guide(slot + 1)
+    do while (lower < upper)
+      middle = (lower + upper) / 2
+      if (${name}_levels(middle) < u) then
+        lower = middle + 1
+      else
+        upper = middle
+      end if
+    end do
+  end function
+""",
+    "ppf_of_pieces": """
+  ! The quantile at u, or NaN unless 0 <= u <= 1. For a uniform u, that is a draw.
+  ! At 0 and 1 it is an end of the support, which may be infinite.
+  elemental function ${name}_ppf(u) result(x)
+    real(real64), intent(in) :: u
+    real(real64) :: x, piece(0:7), place, square, terms_1_to_2, terms_3_to_5
+    integer :: cell
+    if (u > 0 .and. u < 1) then
+      cell = ${name}_cell(u)
+      piece = ${name}_pieces(:, cell)
+      place = min((u - piece(0)) * piece(1), $last_place)
+      ! Rounding the place to a grid keeps the result from ever falling as u rises.
+      place = (place + $rounder) - $rounder
+      square = place * place
+      terms_1_to_2 = piece(3) + piece(4) * place
+      terms_3_to_5 = (piece(5) + piece(6) * place) + square * piece(7)
+      x = piece(2) + place * (terms_1_to_2 + square * terms_3_to_5)
+    else if (u >= 0 .and. u < 1) then
+      x = $low
+    else if (u > 0 .and. u <= 1) then
+      x = $high
+    else
+      x = $nan
+    end if
+  end function
+""",
+    "index": """
+  ! The position among the points of the draw for a uniform u, or -1 unless 0 <= u <= 1.
+  ! A point of zero weight is never drawn.
+  elemental function ${name}_index(u) result(position)
+    real(real64), intent(in) :: u
+    integer :: position, cell
+    position = -1
+    if (u >= 0 .and. u <= 1) then
+      cell = ${name}_cell(u)
+      position = ${name}_positions(cell)
+    end if
+  end function
+""",
+    "ppf_of_points": """
+  ! The least point at which the CDF reaches u, or NaN unless 0 <= u <= 1.
+  ! For a uniform u, that is a draw.
+  elemental function ${name}_ppf(u) result(x)
+    real(real64), intent(in) :: u
+    real(real64) :: x
+    integer :: position
+    position = ${name}_index(u)
+    if (position < 0) then
+      x = $nan
+    else
+      x = ${name}_points(position)
+    end if
+  end function
+""",
+    "encode": """
+  ! The position of the point nearest to x, or -1 if x is NaN. A tie goes to the lower point.
+  elemental function ${name}_encode(x) result(code)
+    real(real64), intent(in) :: x
+    integer :: code, remaining, half
+    code = 0
+    remaining = ${name}_size
+    do while (remaining > 1)
+      half = remaining / 2
+      if (${name}_boundaries(code + half - 1) < x) code = code + half
+      remaining = remaining - half
+    end do
+    if (.not. (x < 0 .or. x >= 0)) code = -1
+  end function
+""",
+    "encode_row": """
+  ! The position of the point nearest to x, or -1 if no squared distance is finite.
+  ! A tie goes to the first.
+  pure function ${name}_encode(x) result(code)
+    real(real64), intent(in) :: x(${name}_dimension)
+    real(real64), parameter :: factor = $scale
+    real(real64) :: least, squares
+    integer :: code, point
+    code = -1
+    least = huge(least)
+    do point = 0, ${name}_size - 1
+      squares = sum(((x - ${name}_points(:, point)) * factor)**2)
+      if (squares < least) then
+        least = squares
+        code = point
+      end if
+    end do
+  end function
+""",
+}
+
+
+def check_name(name: str) -> None:
+    """Refuse a name that the module cannot have."""
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name):
+        raise ValueError(
+            "name must be a Fortran identifier, of ASCII letters, digits and underscores "
+            f"with a letter first, not {name!r}"
+        )
+    if len(name) > _MAX_NAME_LENGTH:
+        raise ValueError(
+            f"name is longer than the limit of {_MAX_NAME_LENGTH} characters"
+        )
+    if name.lower() in _NAMES_IN_USE:
+        raise ValueError(f"name {name!r} is one of Fortran's own; try 'my_{name}'")
+
+
+def _literal(value: float) -> str:
+    if math.isfinite(value):
+        return f"{float(value)!r}_real64"
+    # The module ieee_arithmetic has these too, but makes each call save the CPU's flags.
+    (bits,) = struct.unpack("q", struct.pack("d", value))
+    return f"transfer({bits}_int64, 1.0_real64)"
+
+
+def _statements(
+    array: str, literals: list[str], per_line: int, column: str
+) -> Iterator[str]:
+    """Yield the DATA statements for a vector, or for the column of a matrix such as ", 3"."""
+    for start in range(0, len(literals), _VALUES_PER_STATEMENT):
+        part = literals[start : start + _VALUES_PER_STATEMENT]
+        body = ", &\n    ".join(lines_of(part, per_line))
+        yield f"  data {array}({start}:{start + len(part) - 1}{column}) / &\n    {body} /\n"
+
+
+def _declare(name: str, table: Table) -> Iterator[str]:
+    values = table.values
+    array = f"{name}_{table.name}"
+    is_float = values.dtype.kind == "f"
+    element = "real(real64)" if is_float else "integer"
+    access = ", public, protected" if table.is_public else ""
+    # Fortran's first index varies fastest, so a row of NumPy's is a column here.
+    bounds = ", ".join(f"0:{length - 1}" for length in reversed(values.shape))
+    yield f"\n  ! {table.comment}\n  {element}{access} :: {array}({bounds})\n"
+    if not is_float:
+        yield from _statements(
+            array, list(map(str, values.tolist())), _INTEGERS_PER_LINE, ""
+        )
+        return
+    for position, row in enumerate(values.reshape(-1, values.shape[-1]).tolist()):
+        column = f", {position}" if values.ndim > 1 else ""
+        yield from _statements(
+            array, list(map(_literal, row)), _FLOATS_PER_LINE, column
+        )
+
+
+def write(plan: Plan, name: str) -> Iterator[str]:
+    """Yield the parts of the module."""
+    yield Template(_HEAD).substitute(
+        name=name, summary=plan.summary, version=_core.version
+    )
+    for function in plan.functions:
+        if function in _PUBLIC_SUFFIXES:
+            yield f"  public :: {name}_{_PUBLIC_SUFFIXES[function]}\n"
+    yield "\n"
+    for suffix, size in plan.sizes.items():
+        yield f"  integer, parameter, public :: {name}_{suffix} = {size}\n"
+    for table in plan.tables:
+        yield from _declare(name, table)
+    yield "\ncontains\n"
+    numbers = plan.numbers | {"nan": math.nan}
+    literals = {key: _literal(value) for key, value in numbers.items()}
+    for function in plan.functions:
+        yield Template(_FUNCTIONS[function]).substitute(literals, name=name)
+    yield f"\nend module {name}\n"

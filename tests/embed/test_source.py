@@ -1,0 +1,203 @@
+"""The text of `to_source` is compiled, run, and compared with Python to the bit."""
+
+import subprocess
+from functools import cache
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from scipy import stats
+
+import repsim
+from repsim import Discrete, InverseSampler, Quantizer, to_source
+from repsim._cli import main
+
+LONGEST_NAME = "n" * 52
+STRICT = ["-O1", "-Wall", "-Wextra", "-pedantic", "-Werror", "-ffp-contract=off"]
+STRICT_C = [*STRICT, "-Wconversion", "-Wshadow", "-Wdouble-promotion"]
+BUILDS = {
+    "C99": ("c", "CC", ["-std=c99", *STRICT_C]),
+    "C++": ("c", "CXX", ["-std=c++11", "-x", "c++", *STRICT_C]),
+    "Fortran": ("fortran", "FC", ["-std=f2008", "-fcheck=all", *STRICT]),
+}
+BAD_LEVELS = [-1e-300, 1 + 2**-52, np.inf, np.nan]
+
+
+@cache
+def objects():
+    """Some are named as the text's own variables are, or as functions of the languages."""
+    rng = np.random.default_rng(0)
+    gaps = repsim.Law.from_histogram([1, 0, 0, 5], np.arange(5))
+    rows = rng.normal(size=(300, 3))
+    uneven = rng.random(700) ** 9 * (np.arange(700) % 3 > 0)
+    return {
+        "gamma": InverseSampler(stats.gamma(0.3)),
+        LONGEST_NAME: InverseSampler(stats.t(3, 1e9, 1e-3)),
+        "piece": InverseSampler(gaps),
+        "t": Discrete(rng.normal(size=700).round(1), uneven),
+        "u": Discrete([-1.7e308, 5e-324, 0, 1e-310], [1, 2, 1e-315, 1e-30]),
+        "x": Discrete(np.arange(10)[::-1], [0] + [0.1] * 9),
+        "real": Discrete([3, 1, 2]),
+        "code": repsim.mse_points(stats.norm, 31),
+        "N" * 51: repsim.mse_points([4.5], 1),
+        "rows": Discrete(rows[:4], [0, 1, 3, 0]),
+        "r" * 52: repsim.mse_points(rows, 7, effort="low", rng=0),
+        "tiny": repsim.mse_points(rows * 1e-200, 5, effort="low", rng=0),
+    }
+
+
+def calls_of(thing, rng):
+    """Yield a function's suffix, its arguments, and the results that Python expects."""
+    if isinstance(thing, InverseSampler):
+        seams = thing._table.piece_starts
+    else:
+        seams = np.cumsum(thing.weights).clip(0, 1)
+        if thing.points.ndim == 1:
+            seams = thing.cdf(thing.points)
+    near = [np.nextafter(seams, 0), seams, np.nextafter(seams, 1)]
+    u = np.concatenate([[0, 1], rng.random(999), np.arange(64) / 64, *near])
+
+    if isinstance(thing, InverseSampler) or thing.points.ndim == 1:
+        yield "ppf", [*u, *BAD_LEVELS], [*thing.ppf(u), *[np.nan] * len(BAD_LEVELS)]
+    else:
+        positions = Discrete(np.arange(len(thing)), thing.weights).ppf(u)
+        yield "index", [*u, *BAD_LEVELS], [*positions, *[-1] * len(BAD_LEVELS)]
+    if not isinstance(thing, Quantizer):
+        return
+    if thing.points.ndim == 1:
+        edges = thing.boundaries
+        x = [*rng.normal(size=999), *edges, *np.nextafter(edges, 9), np.inf, -np.inf]
+        yield "encode", [*x, np.nan], [*thing.encode(x).tolist(), -1]
+    else:
+        x = rng.normal(size=(999, 3)) * abs(thing.points).max()
+        bad = [[0, np.nan, 0], [np.inf, 0, 0]]
+        yield "encode", [*x, *bad], [*thing.encode(x).tolist(), -1, -1]
+
+
+def c_program(names, calls):
+    """Return a program that reads each call's arguments, and writes the results as doubles."""
+    lines = [f'#include "{name}.h"' for name in names * 2]
+    lines += ["#include <stdio.h>", "int main(void) { double a[3]; double b;"]
+    for function, shape in calls:
+        width, argument = (3, "a") if len(shape) > 1 else (1, "a[0]")
+        lines.append(f"for (int i = 0; i < {shape[0]}; i++) {{")
+        lines.append(f"if (fread(a, 8, {width}, stdin) != {width}) return 1;")
+        lines.append(f"b = {function}({argument}); fwrite(&b, 8, 1, stdout); }}")
+    return "\n".join([*lines, "return 0; }\n"])
+
+
+def fortran_program(names, calls):
+    lines = ["program host", *(f"use {name}" for name in names), "implicit none"]
+    lines += ["double precision :: a(3), b", "integer :: i"]
+    lines.append("open(10, file='in', access='stream')")
+    lines.append("open(11, file='out', access='stream')")
+    for function, shape in calls:
+        argument = "a" if len(shape) > 1 else "a(1)"
+        lines += [f"do i = 1, {shape[0]}", f"read(10) {argument}"]
+        lines += [f"b = {function}({argument})", "write(11) b", "end do"]
+    return "\n".join([*lines, "end program\n"])
+
+
+@pytest.mark.parametrize("build", BUILDS)
+def test_compiled_source_gives_the_same_bits(
+    build, compiler, run_program, tmp_path, rng
+):
+    language, variable, flags = BUILDS[build]
+    command = [*compiler(variable), *flags, "-o", "host"]
+    calls, given, expected = [], b"", []
+    for name, thing in objects().items():
+        path = tmp_path / (name + (".h" if language == "c" else ".f90"))
+        path.write_text(to_source(thing, language, name=name), encoding="ascii")
+        if language == "fortran":
+            command.append(path)
+        for suffix, arguments, results in calls_of(thing, rng):
+            calls.append((f"{name}_{suffix}", np.shape(arguments)))
+            given += np.array(arguments, float).tobytes()
+            expected += results
+
+    if language == "c":
+        (tmp_path / "host.c").write_text(c_program(list(objects()), calls))
+        # A second file must be able to include a header too, and use none of it.
+        (tmp_path / "other.c").write_text('#include "code.h"\n')
+        subprocess.run([*command, "host.c", "other.c"], cwd=tmp_path, check=True)
+        output = run_program(tmp_path / "host", given)
+    else:
+        (tmp_path / "host.f90").write_text(fortran_program(list(objects()), calls))
+        (tmp_path / "in").write_bytes(given)
+        subprocess.run([*command, "host.f90"], cwd=tmp_path, check=True)
+        run_program(tmp_path / "host")
+        output = (tmp_path / "out").read_bytes()
+    assert_array_equal(np.frombuffer(output), expected)
+
+
+DECODING = {
+    "c": """
+#include <stdio.h>
+#include "die.h"
+int main(void) {
+    int i = die_index(0.5);
+    printf("%d %d %.2f %.2f", die_size, i, die_points[i], die_weights[i]);
+}
+""",
+    "fortran": """
+use die
+integer :: i(2)
+i = die_index([0.1d0, 0.5d0])
+print "(I0, 1X, I0, 2(1X, F4.2))", die_size, i(2), die_points(i(2)), die_weights(i(2))
+end
+""",
+}
+
+
+@pytest.mark.parametrize("language", DECODING)
+def test_a_position_indexes_the_arrays(language, compiler, run_program, tmp_path):
+    text = to_source(Discrete([7, 9, 3], [3, 0, 1]), language, name="die")
+    if language == "c":
+        (tmp_path / "die.h").write_text(text)
+        command, source, text = compiler("CC"), tmp_path / "host.c", ""
+    else:
+        command, source = compiler("FC"), tmp_path / "host.f90"
+    source.write_text(text + DECODING[language])
+    subprocess.run([*command, source, "-o", "host"], cwd=tmp_path, check=True)
+    assert run_program(tmp_path / "host").strip() == b"3 0 7.00 0.75"
+
+
+@pytest.mark.parametrize("language", ["c", "fortran"])
+@pytest.mark.parametrize("name", ["", "2x", "a b", "a-b", "é", "a\n", "a;int b", "$a"])
+def test_a_name_must_be_an_identifier(language, name):
+    with pytest.raises(ValueError, match="identifier"):
+        to_source(Discrete([1]), language, name=name)
+
+
+def test_other_refusals():
+    one = Discrete([1])
+    for name, words in (("_a", "letter"), ("n" * 53, "limit"), ("Sum", "my_Sum")):
+        with pytest.raises(ValueError, match=words):
+            to_source(one, "fortran", name=name)
+        assert f"{name}_ppf" in to_source(one, "c", name=name)
+    with pytest.raises(TypeError, match="name"):
+        to_source(one, "c", name=None)
+    with pytest.raises(ValueError, match="'c', 'fortran'"):
+        to_source(one, "rust", name="a")
+    with pytest.raises(TypeError, match=r"InverseSampler\(obj\)"):
+        to_source(stats.norm, "c", name="a")
+    with pytest.raises(ValueError, match="limit"):
+        to_source(Discrete(np.zeros(10**6 + 1)), "c", name="a")
+
+
+def test_the_command(capsys):
+    def printed(arguments):
+        assert main(["sampler", *arguments.split()]) == 0
+        return capsys.readouterr().out
+
+    sampler = InverseSampler(stats.gamma(2.5))
+    assert printed("gamma --params 2.5") == to_source(sampler, "c", name="gamma")
+    codebook = to_source(repsim.mse_points(stats.norm(), 4), "fortran", name="q")
+    assert printed("norm -n 4 --format fortran --name q") == codebook
+    assert "    10.0, 11.0, 12.0,\n" in printed("binom --params 2 0.5 10")
+    for arguments, words in (
+        ("zipf --params 1.5", "too many values"),
+        ("norm --name 2x", "identifier"),
+    ):
+        assert main(["sampler", *arguments.split()]) == 2
+        assert words in capsys.readouterr().err
