@@ -8,6 +8,7 @@ nav:
   - kde.md
   - bias.md
   - embedding.md
+  - clusters.md
   - scipy.md
   - study.md
   - benchmarks.md

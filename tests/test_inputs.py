@@ -42,6 +42,7 @@ OF_DATA = {
     "random_points": lambda x: repsim.random_points(x, 3, rng=0).points,
     "support_points": lambda x: repsim.support_points(x, 3).points,
     "thin": lambda x: repsim.thin(x, 3, rng=0),
+    "sample_indices": lambda x: repsim.sample_indices(x, rng=0),
     "cdf_distance": lambda x: repsim.cdf_distance(x, LAW),
     "energy_distance": lambda x: repsim.energy_distance(x, [3, 9]),
     "resample": lambda x: repsim.resample(x, "qn", n_resamples=9, rng=0).values,
@@ -320,6 +321,8 @@ for call in '''
     Discrete(huge)
     Discrete(x).sample(N)
     Discrete(x).sample_indices((N, N))
+    sample_indices(x, N)
+    sample_indices(huge)
     KDE(x).sample(N)
     KDE(x).pdf(huge)
     KDE(huge)

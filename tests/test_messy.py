@@ -5,6 +5,7 @@ a peer agrees.
 """
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from functools import cache, partial
@@ -143,8 +144,27 @@ def scipys_bootstrap_ends(x):
     return x[0] + np.array(result.confidence_interval)
 
 
+def systematic_mean(x, weights=None):
+    """With as many draws as a multiple of the total weight, each count is exact."""
+    weights = np.ones(len(x), bool) if weights is None else weights
+    drawn = repsim.sample_indices(
+        weights, 3 * weights.sum(), method="systematic", rng=0
+    )
+    return floats(x)[drawn].mean()
+
+
+def mean_of_source(x, weights=None):
+    text = repsim.to_source(Discrete(x, weights), "c", name="data")
+    points, masses = re.findall(
+        r"double data_\w+\[\d+\] = {(.*?),\s*}", text, re.DOTALL
+    )[:2]
+    return np.average(floats(points.split(",")), weights=floats(masses.split(",")))
+
+
 PLACE = "place"
 CASES = {
+    "sample_indices": Case(systematic_mean, PLACE, np.mean, takes_weights=True),
+    "to_source": Case(mean_of_source, PLACE, np.mean, takes_weights=True),
     "Discrete.mean": Case(
         lambda x, w=None: Discrete(x, w).mean(), PLACE, np.mean, takes_weights=True
     ),

@@ -157,8 +157,8 @@ def test_the_public_names_are_the_promised_ones():
         LikelihoodInterval Quantizer RejectionSampler ResampleResult bias_factor bootstrap calibrate
         cdf_distance codebooks compare designed_sequences energy_distance expected_statistic
         fit_likelihood get_include histogram_residuals mad moment_points mse_points
-        optimal_bandwidth plot qn quantile_points random_points resample shamos show_config sn
-        support_points thin
+        optimal_bandwidth plot qn quantile_points random_points resample sample_indices shamos
+        show_config sn support_points thin to_source
     """
     public = sorted(name for name in vars(repsim) if not name.startswith("_"))
     assert public == sorted(repsim.__all__) == promised.split()

@@ -1,9 +1,11 @@
-"""Build a Cython or C extension against the installed repsim, and import it.
+"""Build one Cython or C file against the installed repsim, and import it.
 
-A real project would give the same include folders to its own build system.
+This is for a quick trial on Linux or macOS. `project/` is the way to build a package.
 """
 
 import importlib.util
+import os
+import shlex
 import subprocess
 import sys
 import sysconfig
@@ -13,52 +15,31 @@ import numpy as np
 
 import repsim
 
+# NumPy's own C functions for draws, against which walk.pyx races.
+NUMPY_RANDOM = Path(np.random.__file__).parent / "lib" / "libnpyrandom.a"
+
+
+def cythonize(source, folder):
+    generated = folder / f"{source.stem}.c"
+    packages = Path(repsim.__file__).parents[1]
+    command = [sys.executable, "-m", "cython", "-3", "-I", packages]
+    subprocess.run([*command, source, "-o", generated], check=True)
+    return generated
+
 
 def build(source, folder, *flags):
-    source, folder = Path(source), Path(folder)
-    name, library = source.stem, folder / f"{source.stem}.so"
+    source = Path(source)
+    library = Path(folder) / f"{source.stem}.so"
     if source.suffix == ".pyx":
-        generated, packages = folder / f"{name}.c", Path(repsim.__file__).parents[1]
-        subprocess.run(
-            [
-                sys.executable,
-                "-m",
-                "cython",
-                "-3",
-                "-I",
-                packages,
-                source,
-                "-o",
-                generated,
-            ],
-            check=True,
-        )
-        source = generated
+        source = cythonize(source, Path(folder))
     includes = [repsim.get_include(), np.get_include(), sysconfig.get_path("include")]
-    numpy_random = Path(np.random.__file__).parent / "lib" / "libnpyrandom.a"
-    command = [
-        "cc",
-        "-O2",
-        "-shared",
-        "-fPIC",
-        "-DNPY_NO_DEPRECATED_API=NPY_1_7_API_VERSION",
-        *flags,
-    ]
+    command = shlex.split(os.environ.get("CC", "cc"))
+    command += ["-O2", "-shared", "-fPIC", *(f"-I{path}" for path in includes)]
+    command += ["-DNPY_NO_DEPRECATED_API=NPY_1_7_API_VERSION", *flags]
     if sys.platform == "darwin":
         command += ["-undefined", "dynamic_lookup"]
-    subprocess.run(
-        [
-            *command,
-            *(f"-I{path}" for path in includes),
-            source,
-            numpy_random,
-            "-lm",
-            "-o",
-            library,
-        ],
-        check=True,
-    )
-    spec = importlib.util.spec_from_file_location(name, library)
+    subprocess.run([*command, source, NUMPY_RANDOM, "-lm", "-o", library], check=True)
+    spec = importlib.util.spec_from_file_location(source.stem, library)
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     return module

@@ -1,4 +1,4 @@
-"""Build and run the Cython and C hosts, and the same walk in Numba."""
+"""Price an option by a random walk in Cython, and by the same walk in Numba."""
 
 import runpy
 import tempfile
@@ -36,7 +36,6 @@ if __name__ == "__main__":
 
     with tempfile.TemporaryDirectory() as folder:
         walk = build(HERE / "walk.pyx", folder).Walk(np.random.PCG64(0))
-        codec = build(HERE / "codec.c", folder)
     points, rng = repsim.mse_points(norm, 31), np.random.default_rng(0)
     increments = repsim.Discrete(points.points / points.std(), points.weights)
     numba_price(increments, rng, 1)
@@ -52,4 +51,3 @@ if __name__ == "__main__":
         print(
             f"{name} {verdict}: {price:.4f} +- {error:.4f} in {time.perf_counter() - start:.2f} s"
         )
-    print(f"C: the Laplace codebook takes 1.5 to {codec.quantize(1.5):.4f}")

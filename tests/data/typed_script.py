@@ -145,3 +145,12 @@ def results(x: Array, law: repsim.LawLike) -> None:
     assert_type(study, repsim.Comparison)
     assert_type(study.mse, repsim.Assessment)
     repsim.expected_statistic(law, "mad", 5, method="typo")  # type: ignore
+
+
+def simulation_codes(x: Array, law: repsim.LawLike) -> None:
+    parents = repsim.sample_indices(x, method="systematic", log=True, rng=0)
+    assert_type(x[parents], Array)
+    assert_type(repsim.to_source(repsim.InverseSampler(law), "c", name="a"), str)
+    repsim.to_source(repsim.mse_points(law, 4), "fortran", name="a")
+    repsim.to_source(law, "c", name="a")  # type: ignore
+    repsim.sample_indices(x, method="typo")  # type: ignore

@@ -1,8 +1,12 @@
 """The C interface. Calls go through ctypes, with prototypes read from the header."""
 
 import ctypes
+import math
+import os
 import re
 import runpy
+import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -25,7 +29,10 @@ SCALARS = {
     "void": None,
 }
 DENSITY = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double, ctypes.c_void_p)
-OK, INVALID, NOT_CONVERGED = 0, 1, 3
+# Compiled hosts hold these numbers, so they are written out here and not read from the header.
+OK, INVALID, NO_MEMORY, NOT_CONVERGED, NULL, BAD_SIZE, NAN, INFINITE = range(8)
+NEGATIVE, ALL_ZERO, OUT_OF_RANGE, NOT_ASCENDING, WRONG_TYPE, UNSUPPORTED = range(8, 14)
+METHODS = ["random", "stratified", "systematic"]
 
 
 def prototype(result, pointer, arguments):
@@ -64,6 +71,17 @@ class Api:
         assert getattr(self, f"{kind}_create")(*args, ctypes.byref(handle)) == OK
         return handle
 
+    def take(self, kind, thing):
+        """Return the status and the handle for a Python object. ctypes releases the GIL."""
+        handle = ctypes.c_void_p()
+        from_object = getattr(self, f"{kind}_from_object")
+        return from_object(id(thing), ctypes.byref(handle)), handle
+
+    def handle(self, kind, thing):
+        status, handle = self.take(kind, thing)
+        assert status == OK
+        return handle
+
     def refuses(self, kind, *args):
         return (
             getattr(self, f"{kind}_create")(*args, ctypes.byref(ctypes.c_void_p()))
@@ -71,8 +89,51 @@ class Api:
         )
 
 
+def bitgen(seed):
+    """Return a generator's address as an argument that keeps the generator alive."""
+    bits = np.random.PCG64(seed)
+    address = ctypes.c_void_p(bits.ctypes.bit_generator.value)
+    address.owner = bits
+    return address
+
+
+def density(pdf):
+    return DENSITY(lambda x, _: pdf(x))
+
+
 def check_errors(api, rng):
-    assert len({api.error_message(code) for code in range(5)}) == 5
+    assert len({api.error_message(code) for code in range(15)}) == 15
+    x, out, codes = np.array([1.0, 2]), np.empty(9), np.empty(9, np.uint32)
+    new = ctypes.byref(ctypes.c_void_p())
+    sampler = api.make("sampler", x, None, 2)
+    encoder = api.make("encoder", x, 2)
+    kde = api.make("kde", x, None, 2, 1)
+    for cause, name, *arguments in (
+        (NULL, "sampler_create", None, None, 2, new),
+        (BAD_SIZE, "sampler_create", x, None, 0, new),
+        (NAN, "sampler_create", x, x * np.nan, 2, new),
+        (INFINITE, "sampler_create", x * np.inf, None, 2, new),
+        (NEGATIVE, "sampler_create", x, -x, 2, new),
+        (ALL_ZERO, "sampler_create", x, 0 * x, 2, new),
+        (BAD_SIZE, "sampler_fill", sampler, bitgen(0), out, -1),
+        (OUT_OF_RANGE, "sampler_fill_uniform", sampler, x, out, 2),
+        (NAN, "sampler_fill_uniform", sampler, x * np.nan, out, 2),
+        (NOT_ASCENDING, "encoder_create", -x, 2, new),
+        (NAN, "encode_array", encoder, x * np.nan, codes, 2),
+        (OUT_OF_RANGE, "kde_create", x, None, 2, 0, new),
+        (NAN, "kde_evaluate", kde, 0, x * np.nan, out, 2),
+        (OUT_OF_RANGE, "kde_evaluate", kde, 9, x, out, 2),
+        (BAD_SIZE, "lloyd_normal", 0, out, out, out),
+        (INFINITE, "lloyd_density", density(abs), None, 0, np.inf, 2, out, out, out),
+    ):
+        assert getattr(api, name)(*arguments) == INVALID
+        assert api.error_cause(INVALID) == cause, name
+    assert api.error_cause(NO_MEMORY) == NO_MEMORY and api.error_cause(OK) == OK
+    with ThreadPoolExecutor(1) as other_thread:
+        assert other_thread.submit(api.error_cause, INVALID).result() == INVALID
+    api.sampler_free(sampler)
+    api.encoder_free(encoder)
+    api.kde_free(kde)
 
 
 def check_sampler(api, rng):
@@ -186,10 +247,144 @@ def check_kde(api, rng):
     api.kde_free(handle)
 
 
+def check_index_draws(api, rng):
+    weights = rng.random(50) * (np.arange(50) % 3 > 0)
+    for points in (np.arange(50), rng.normal(size=(50, 2))):
+        d = repsim.Discrete(points, weights)
+        sampler, out = api.handle("sampler", d), np.empty(2**18 + 9, np.int64)
+        assert api.sampler_fill_indices(sampler, bitgen(1), out, len(out)) == OK
+        assert_array_equal(out, d.sample_indices(len(out), rng=1))
+
+        bits, u = bitgen(2), np.random.default_rng(2).random(99)
+        expected = repsim.Discrete(np.arange(50), weights).ppf(u).tolist()
+        assert [api.sampler_draw_index(sampler, bits) for _ in u] == expected
+        assert [api.sampler_draw_index_uniform(sampler, v) for v in u] == expected
+        ends = [api.sampler_draw_index_uniform(sampler, v) for v in (0, 1, 2, np.nan)]
+        assert ends == [1, 49, -1, -1]
+        assert api.sampler_draw_index(sampler, None) == -1
+        assert api.sampler_fill_indices(sampler, bits, None, 1) == NULL
+
+        values = np.empty(9)
+        status = api.error_cause(api.sampler_fill(sampler, bitgen(3), values, 9))
+        if points.ndim == 1:
+            assert_array_equal(values, d.sample(9, rng=3))
+        else:
+            assert status == UNSUPPORTED and np.isnan(api.sampler_draw(sampler, bits))
+        api.sampler_free(sampler)
+
+
+def check_sample_indices(api, rng):
+    weights, out = rng.random(999), np.empty(1234, np.int64)
+    for code, method in enumerate(METHODS):
+        for log in (False, True):
+            status = api.sample_indices(
+                weights, 999, code, 7 * log, bitgen(1), out, 1234
+            )
+            expected = repsim.sample_indices(
+                weights, 1234, method=method, log=log, rng=1
+            )
+            assert status == OK and (out == expected).all()
+    bits, one = bitgen(1), np.ones(1)
+    for cause, *arguments in (
+        (NULL, None, 1, 0, 0),
+        (BAD_SIZE, one, 0, 0, 0),
+        (BAD_SIZE, one, 2**30 + 1, 0, 0),
+        (OUT_OF_RANGE, one, 1, 3, 0),
+        (NAN, one * np.nan, 1, 0, 1),
+        (INFINITE, one * np.inf, 1, 1, 1),
+        (NEGATIVE, -one, 1, 2, 0),
+        (ALL_ZERO, -one * np.inf, 1, 0, 1),
+    ):
+        assert api.sample_indices(*arguments, bits, out, 1234) == cause
+    assert (out == expected).all() and bits.owner.state == np.random.PCG64(1).state
+
+
+def check_inverse(api, rng):
+    sampler = repsim.InverseSampler(stats.gamma(0.7))
+    inverse, out = api.handle("inverse", sampler), np.empty(2**18 + 9)
+    assert api.inverse_fill(inverse, bitgen(1), out, len(out)) == OK
+    assert_array_equal(out, sampler.sample(len(out), rng=1))
+    bits, words = bitgen(2), np.random.PCG64(2).random_raw(300)
+    expected = sampler.ppf(((words >> 12) + 0.5) / 2**52).tolist()
+    assert [api.inverse_draw(inverse, bits) for _ in words] == expected
+
+    u = rng.permutation([0, 1, 1, *sampler._table.piece_starts, *rng.random(4500)])
+    expected = sampler.ppf(u)
+    assert [api.inverse_ppf(inverse, v) for v in u] == expected.tolist()
+    assert api.inverse_ppf_array(inverse, u, u, len(u)) == OK
+    assert_array_equal(u, expected)
+    assert api.inverse_ppf_array(inverse, np.array([0.5, 2]), out, 2) == OUT_OF_RANGE
+    assert api.inverse_ppf_array(inverse, np.array([np.nan]), out, 1) == NAN
+    assert api.inverse_fill(inverse, bits, out, -1) == BAD_SIZE
+    assert np.isnan(
+        [api.inverse_ppf(inverse, -0.1), api.inverse_draw(None, bits)]
+    ).all()
+    api.inverse_free(inverse)
+
+
+def check_inverse_of_a_density(api, rng):
+    u, x = np.append(rng.random(9999), [0, 1]), np.empty(10_001)
+    for pdf, low, high, law in (
+        (lambda x: 7 * x**-0.5 * math.exp(-x), 0, 60, stats.gamma(0.5)),
+        (lambda x: 1e-99 * math.exp(-x * x / 2), -50, 50, stats.norm),
+        (lambda x: 0.3 < x < 1.4, -1, 2, stats.uniform(0.3, 1.1)),
+    ):
+        inverse = api.make("inverse", density(pdf), None, low, high)
+        assert api.inverse_ppf_array(inverse, u, x, len(u)) == OK
+        assert abs(law.cdf(x) - u).max() <= 1e-10 and x[-2:].tolist() == [low, high]
+        api.inverse_free(inverse)
+    handle = ctypes.c_void_p()
+    for cause, pdf, low, high in (
+        (NOT_CONVERGED, lambda x: x**-0.95, 0, 1),
+        (NEGATIVE, lambda x: x, -1, 1),
+        (NAN, lambda x: math.nan, 0, 1),
+        (ALL_ZERO, lambda x: 0, 0, 1),
+        (OUT_OF_RANGE, abs, 1, 1),
+    ):
+        status = api.inverse_create(density(pdf), None, low, high, ctypes.byref(handle))
+        assert status == cause and not handle
+
+
+def check_objects(api, rng):
+    x, rows = rng.random(40), rng.random((40, 2))
+    codebook = repsim.mse_points(x, 5)
+    kde = repsim.KDE(x, weights=np.arange(40))
+    references = sys.getrefcount(kde)
+    encoder, density_handle = api.handle("encoder", codebook), api.handle("kde", kde)
+    assert sys.getrefcount(kde) == references
+    expected = codebook.encode(x).tolist(), kde.sf(x)
+    del codebook, kde
+    assert [api.encode(encoder, v) for v in x] == expected[0]
+    assert_allclose(
+        [api.kde_value(density_handle, 3, v) for v in x], expected[1], 1e-12
+    )
+    api.encoder_free(encoder)
+    api.kde_free(density_handle)
+
+    for source in (rng, rng.bit_generator):
+        address = api.handle("bitgen", source).value
+        assert address == rng.bit_generator.ctypes.bit_generator.value
+    for cause, kind, thing in (
+        (UNSUPPORTED, "encoder", repsim.mse_points(rows, 2, effort="low")),
+        (UNSUPPORTED, "kde", repsim.KDE(rows)),
+        (UNSUPPORTED, "kde", repsim.KDE(x, bounds=(0, None))),
+        (UNSUPPORTED, "kde", repsim.KDE(x, period=1)),
+        (WRONG_TYPE, "encoder", repsim.Discrete(x)),
+        (WRONG_TYPE, "sampler", x),
+        (WRONG_TYPE, "inverse", stats.norm),
+        (WRONG_TYPE, "kde", None),
+        (WRONG_TYPE, "bitgen", 0),
+    ):
+        status, handle = api.take(kind, thing)
+        assert status == cause and not handle
+    assert api.kde_from_object(None, None) == NULL
+
+
 def test_every_export_is_checked(simd, rng):
     api = Api()
-    for check in (check_errors, check_sampler, check_lloyd, check_encoder, check_kde):
-        check(api, rng)
+    for name, check in globals().items():
+        if name.startswith("check_"):
+            check(api, rng)
     assert api.called == set(re.findall(r"^    \w.*\(\*(\w+)\)", HEADER, re.M))
 
 
@@ -197,11 +392,16 @@ def test_the_table_only_grows():
     released = (
         "error_message sampler_create sampler_free sampler_draw sampler_draw_uniform sampler_fill "
         "sampler_fill_uniform lloyd_normal lloyd_density encoder_create encoder_free encode "
-        "encode_array kde_create kde_free kde_value kde_evaluate"
+        "encode_array kde_create kde_free kde_value kde_evaluate error_cause "
+        "sampler_from_object encoder_from_object kde_from_object inverse_from_object "
+        "bitgen_from_object sampler_draw_index sampler_draw_index_uniform "
+        "sampler_fill_indices sample_indices inverse_create inverse_free inverse_ppf "
+        "inverse_ppf_array inverse_draw inverse_fill"
     )
     assert " ".join(name for _, _, name, _ in EXPORTS).startswith(released)
 
 
+@pytest.mark.skipif(os.name == "nt", reason="build.py is for Unix")
 def test_the_pxd_declares_every_export_as_the_header_does(tmp_path):
     lines = [
         "from repsim.capi cimport repsim, repsim_import",
@@ -217,15 +417,3 @@ def test_the_pxd_declares_every_export_as_the_header_does(tmp_path):
         tmp_path / "probe.pyx", tmp_path, "-O0", "-Werror=incompatible-pointer-types"
     )
     assert probe.present() == [True] * len(EXPORTS)
-
-
-def test_a_host_built_for_a_newer_table_does_not_import(tmp_path):
-    with pytest.raises(ImportError, match=r"built for version 99 .* upgrade repsim"):
-        build(EXAMPLES / "codec.c", tmp_path, "-DREPSIM_API_VERSION=99")
-
-
-def test_the_example_hosts(capsys):
-    pytest.importorskip("numba")
-    runpy.run_path(str(EXAMPLES / "run.py"), run_name="__main__")
-    printed = capsys.readouterr().out
-    assert printed.count(" agrees") == 3 and "1.5 to 1.6725" in printed

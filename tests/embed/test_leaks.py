@@ -1,10 +1,11 @@
 import ctypes
 import gc
+import sys
 
 import numpy as np
 import pytest
 from scipy import stats
-from test_capi import Api
+from test_capi import DENSITY, Api
 
 import repsim
 
@@ -19,7 +20,7 @@ class HeapUse(ctypes.Structure):
 
 
 def heap_bytes():
-    libc = ctypes.CDLL(None)
+    libc = ctypes.CDLL(None) if sys.platform == "linux" else None
     if not hasattr(libc, "mallinfo2"):
         pytest.skip("needs glibc")
     libc.mallinfo2.restype = HeapUse
@@ -35,6 +36,8 @@ def test_repeated_calls_leak_nothing(rng):
         "sampler": (x, abs(x), 2000),
         "encoder": (np.sort(x), 2000),
         "kde": (x, None, 2000, 1),
+        # A range of few floats takes few calls of the density.
+        "inverse": (DENSITY(lambda *_: 1), None, 1, 1 + 1e-15),
     }
 
     def use_everything():
@@ -43,7 +46,10 @@ def test_repeated_calls_leak_nothing(rng):
         repsim.KDE(x).logpdf(x)
         repsim.KDE(x.reshape(-1, 2)).pdf([0, 0])
         repsim.resample(x, ["qn", "var"], n_resamples=2)
-        repsim.InverseSampler(stats.norm).sample(2000)
+        sampler = repsim.InverseSampler(stats.norm)
+        sampler.sample(2000)
+        api.inverse_free(api.handle("inverse", sampler))
+        repsim.sample_indices(x, log=True)
         api.lloyd_normal(2000, *outputs)
         for kind, args in handles.items():
             getattr(api, f"{kind}_free")(api.make(kind, *args))

@@ -33,6 +33,76 @@ def test_draws():
         )
 
 
+def test_index_draws_also_among_rows():
+    @numba.njit
+    def draw(points, rng):
+        return points.sample_indices(rng=rng), points.sample_indices(99, rng=rng)
+
+    weights = [0, 2, 0, 1, 5]
+    u = np.random.default_rng(0).random(100)
+    for points in ([9, 7, 8, 1, 1], np.eye(5)):
+        one, many = draw(repsim.Discrete(points, weights), np.random.default_rng(0))
+        assert many.dtype == np.int64
+        assert_array_equal([one, *many], repsim.Discrete(range(5), weights).ppf(u))
+    with pytest.raises(numba.TypingError, match="several dimensions"):
+        numba.njit(lambda d, rng: d.sample(rng=rng))(
+            repsim.Discrete(np.eye(5)), np.random.default_rng(0)
+        )
+
+
+def test_inverse_sampler():
+    @numba.njit(nogil=True)
+    def use(sampler, u, rng):
+        return sampler.sample(rng=rng), sampler.sample(99, rng=rng), sampler.ppf(u)
+
+    sampler = repsim.InverseSampler(stats.norm)
+    u = np.array([[0, 1e-9], [0.3, 1]])
+    one, many, quantiles = use(sampler, u, np.random.default_rng(0))
+    assert_array_equal([one, *many], sampler.ppf(np.random.default_rng(0).random(100)))
+    assert_array_equal(quantiles, sampler.ppf(u))
+    for bad, words in ((u + 1, "between 0 and 1"), (u * np.nan, "NaN")):
+        with pytest.raises(ValueError, match=words):
+            use(sampler, bad, np.random.default_rng(0))
+
+    # The first word of this generator is 0, and so is its first uniform.
+    zeros = np.random.SFC64()
+    zeros.state = zeros.state | {"state": {"state": np.zeros(4, np.uint64)}}
+    assert -9 < use(sampler, u, np.random.Generator(zeros))[0] < -8
+
+
+def test_sample_indices_gives_the_draws_of_python(rng):
+    @numba.njit(nogil=True)
+    def draw(weights, method, log, rng, out):
+        return (
+            repsim.sample_indices(weights, method=method, log=log, rng=rng),
+            repsim.sample_indices(weights, (2, 3), rng=rng, out=out),
+            repsim.sample_indices(weights > 0.5, 7, rng=rng),
+        )
+
+    weights = rng.random(1400, np.float32)[::-2]
+    out = np.empty((2, 3), np.int64)
+    for method in ("random", "stratified", "systematic"):
+        for log in (False, True):
+            arguments = weights, method, log
+            found = draw(*arguments, np.random.default_rng(1), out)
+            expected = draw.py_func(*arguments, np.random.default_rng(1), out.copy())
+            assert found[1] is out
+            assert all(map(np.array_equal, found, expected))
+
+    overlapping = np.ones(3, np.float32).repeat(4).view(np.int64).reshape(2, 3)
+    for words, bad_weights, method, bad_out in (
+        ("NaN", np.full(4, np.nan, np.float32)[::2], "random", out),
+        ("empty", weights[:0], "random", out),
+        ("method", weights, "residual", out),
+        ("shape", weights, "random", out.reshape(3, 2)),
+        ("overlaps", overlapping.ravel().view(np.float32)[::2], "random", overlapping),
+    ):
+        with pytest.raises(ValueError, match=words):
+            draw(bad_weights, method, False, rng, bad_out)
+    with pytest.raises(numba.TypingError, match="int64"):
+        draw(weights, "random", False, rng, out.astype(np.int32))
+
+
 def test_quantizing_with_an_argument_or_a_global(rng):
     @numba.njit
     def quantize(codebook, x):
@@ -131,7 +201,7 @@ def test_calls_leave_the_reference_count_as_it_was():
 
 
 CACHED = """
-import sys, numba, repsim
+import sys, numba, numpy as np, repsim
 if sys.argv[1:]:
     import repsim._embed.numba
     repsim._embed.numba._LAYOUT_VERSION += 1
@@ -143,10 +213,10 @@ def from_a_global(x):
     return KDE.pdf(x)
 
 @numba.njit(cache=True)
-def from_an_argument(kde, x):
-    return kde.pdf(x)
+def from_an_argument(kde, rng):
+    return kde.pdf(repsim.sample_indices(np.ones(1), rng=rng)[0])
 
-print(round(from_a_global(0.0), 6), round(from_an_argument(KDE, 0.0), 6))
+print(round(from_a_global(0.0), 6), round(from_an_argument(KDE, np.random.default_rng()), 6))
 print(len(from_a_global.stats.cache_hits), len(from_an_argument.stats.cache_hits))
 """
 

@@ -1,3 +1,4 @@
+import hashlib
 from bisect import bisect_right
 from fractions import Fraction
 from itertools import accumulate
@@ -7,7 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy import stats
 
-from repsim import Discrete, _core
+from repsim import KDE, Discrete, _core, resample, sample_indices
 from repsim._utils.random import DRAWS_PER_BLOCK, draw_key
 
 MASK = 2**64 - 1
@@ -58,7 +59,7 @@ def test_generator_gives_the_known_answers(simd):
 
 
 @pytest.mark.parametrize("power", [0, 1, 12])
-@pytest.mark.parametrize("n", [1, 2, 7, 8, 9, 31, 32, 33, 1000, 30_000])
+@pytest.mark.parametrize("n", [1, 2, 7, 8, 9, 17, 31, 32, 33, 1000, 30_000])
 def test_draws_are_the_exact_inverse_cdf(at_each_level, rng, n, power):
     d = Discrete(rng.normal(size=n), rng.random(n) ** power)
     sums = list(accumulate(map(Fraction, d.weights)))
@@ -69,6 +70,34 @@ def test_draws_are_the_exact_inverse_cdf(at_each_level, rng, n, power):
     ):
         assert index.tolist() == expected
         assert_array_equal(points, d.points[expected])
+
+
+def test_large_tables_are_exact_in_full_buckets_and_at_ties(at_each_level, rng):
+    """Whole weights that sum to a power of two have thresholds with no rounding."""
+    u = np.array(uniforms(5, 40_003), np.uint64)
+    cuts = [
+        rng.integers(0, 2**50, 70_000, np.uint64),
+        (rng.random(40_000) ** 9 * 2**50).astype(np.uint64),  # these overfill buckets
+        u[:500] >> 14,
+        (u[500:999] >> 14) + 1,
+    ]
+    cuts = np.unique(np.concatenate(cuts))
+    d = Discrete(
+        np.arange(len(cuts) + 1), np.diff(cuts.astype(int), prepend=0, append=2**50)
+    )
+    expected = np.searchsorted(cuts << 14, u, side="right")
+    for drawn in at_each_level(lambda: d.sample_indices(len(u), rng=5)):
+        assert_array_equal(drawn, expected)
+
+
+@pytest.mark.parametrize("n", [9, 20, 32])
+def test_a_near_tie_at_every_node_of_a_small_table(simd, n):
+    u = np.array(uniforms(7, n - 1), np.uint64)
+    for nudge in (0, 1):
+        cuts = np.sort(u >> 14) + np.uint64(nudge)
+        d = Discrete(range(n), np.diff(cuts.astype(int), prepend=0, append=2**50))
+        expected = np.searchsorted(cuts << 14, u, side="right")
+        assert_array_equal(d.sample_indices(n - 1, rng=7), expected)
 
 
 @pytest.mark.parametrize("n", [2, 20, 100])
@@ -145,3 +174,28 @@ def test_out():
     for bad in (np.zeros(12)[::2], np.zeros(5), np.frombuffer(bytes(48))):
         with pytest.raises(ValueError, match="out"):
             d.sample(6, out=bad)
+
+
+def test_seeded_draws_are_the_same_on_every_machine(simd):
+    """The digests are of draws on x86-64 Linux, and the first is that of the first release."""
+
+    def digest(*arrays):
+        return hashlib.sha256(b"".join(map(np.ndarray.tobytes, arrays))).hexdigest()[
+            :16
+        ]
+
+    def weights(n):
+        return (np.arange(n) * 7919 % 1009) ** 2
+
+    tables = [Discrete(range(n), weights(n)) for n in (5, 31, 1000, 70_000)]
+    variances = resample(tables[1], "var", n_resamples=999, rng=1).values
+    assert (
+        digest(variances, *(d.sample(20_001, rng=1) for d in tables))
+        == "9add57e816086f47"
+    )
+
+    logs = weights(1500) / -(2**16)
+    methods = ("random", "stratified", "systematic")
+    fresh = [sample_indices(logs, method=name, log=True, rng=1) for name in methods]
+    assert digest(*fresh) == "3fb8fd2d2bb3aabb"
+    assert digest(KDE([0, 3], bandwidth=0.5).sample(999, rng=1)) == "b36b2a0ede0de833"

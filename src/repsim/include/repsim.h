@@ -65,9 +65,10 @@ typedef struct repsim_inverse repsim_inverse;
 
 /* A source of random bits. Each `bitgen` argument points to one of these, which may hold a
  * generator of your own, or to NumPy's bitgen_t, which begins with the same two fields. */
+typedef uint64_t (*repsim_next_uint64)(void *state);
 typedef struct {
     void *state;
-    uint64_t (*next_uint64)(void *state);
+    repsim_next_uint64 next_uint64;
 } repsim_bitgen;
 
 /* A density for lloyd_density and inverse_create, which pass their `context` on unchanged. */
