@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 SOURCES := pyproject.toml meson.build $(shell find src -type f -not -name '*.pyc')
 
-.PHONY: demo test sweep lint docs bench sanitize packaging clean
+.PHONY: demo test sweep lint docs bench sanitize packaging arm windows clean
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -49,6 +49,12 @@ sanitize:
 
 packaging:
 	scripts/check_packaging.sh
+
+arm:
+	scripts/check_arm.sh
+
+windows:
+	scripts/check_windows.sh
 
 clean:
 	rm -rf .venv .venv-* build dist output site

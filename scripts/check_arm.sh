@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Build repsim for 64-bit ARM, and run its tests there under QEMU. Arguments go to pytest.
 #
-# Needs Debian on x86-64, with the packages qemu-user and gcc-aarch64-linux-gnu. Everything
+# Needs Debian on x86-64, with qemu-user and {gcc,g++,gfortran}-aarch64-linux-gnu. Everything
 # else is unpacked into WORK, and kept for the next run. Nothing needs root.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
@@ -38,22 +38,19 @@ if [ ! -f venv/pyvenv.cfg ]; then
   echo "home = $work/sysroot/usr/bin" >venv/pyvenv.cfg
 fi
 
-# Python takes these scripts for itself and for its compiler, so tests can start either.
+# Python takes this script for its own executable, so tests can start another Python.
+export RUNNER="qemu-aarch64 -cpu neoverse-n1 -L $work/sysroot"
 mkdir -p venv/bin
 cat >venv/bin/python <<END
 #!/bin/sh
-exec qemu-aarch64 -cpu neoverse-n1 -L "$work/sysroot" -0 "$work/venv/bin/python" \\
-  "$work/sysroot/usr/bin/python$version" "\$@"
+exec $RUNNER -0 "$work/venv/bin/python" "$work/sysroot/usr/bin/python$version" "\$@"
 END
-cat >venv/bin/cc <<END
-#!/bin/sh
-exec aarch64-linux-gnu-gcc -idirafter "$work/sysroot/usr/include" "\$@"
-END
-chmod +x venv/bin/python venv/bin/cc
+chmod +x venv/bin/python
 
+# Debian keeps a part of Python's headers in the system's folder.
 cat >cross.ini <<END
 [binaries]
-c = '$work/venv/bin/cc'
+c = ['aarch64-linux-gnu-gcc', '-idirafter', '$work/sysroot/usr/include']
 ar = 'aarch64-linux-gnu-ar'
 strip = 'aarch64-linux-gnu-strip'
 cython = '$work/tools/bin/cython'
@@ -77,4 +74,8 @@ printf '[numba_extensions]\ninit = repsim._embed.numba:register\n' >"$record/ent
 
 cd "$root"
 "$work/venv/bin/python" -c 'import repsim; repsim.show_config()'
-CC=$work/venv/bin/cc "$work/venv/bin/python" -m pytest -n auto "$@"
+# The tests compile programs with these, and start them with RUNNER.
+export CC="aarch64-linux-gnu-gcc -idirafter $work/sysroot/usr/include"
+export CXX="aarch64-linux-gnu-g++ -idirafter $work/sysroot/usr/include"
+export FC="aarch64-linux-gnu-gfortran -static"
+"$work/venv/bin/python" -m pytest -n auto "$@"

@@ -1,8 +1,7 @@
 #!/usr/bin/env bash
-# Install the committed tree by every route, and compile it with other toolchains.
+# Install the committed tree by every route, and test each installation.
 #
-# Needs clang, and Debian's gcc-aarch64-linux-gnu. PYTHONS lists three interpreters,
-# oldest first.
+# Needs clang. PYTHONS lists three interpreters, oldest first.
 set -euo pipefail
 read -ra pythons <<<"${PYTHONS:-python3.11 python3.12 python3.13}"
 root=$(cd "$(dirname "$0")/.." && pwd)
@@ -35,7 +34,7 @@ run_tests() {
 
 # Build the source distribution, and a wheel from that.
 "${pythons[0]}" -m venv tools
-tools/bin/python -m pip install --quiet build Cython "numpy>=2"
+tools/bin/python -m pip install --quiet build
 tools/bin/python -m build --outdir dist tree >/dev/null
 wheel=$(echo dist/*.whl)
 sdist=$(echo dist/*.tar.gz)
@@ -47,18 +46,6 @@ read -ra oldest <<<"${dependencies//>=/==}"
 install wheel-oldest "${pythons[0]}" "${wheel}[test]" "${oldest[@]}"
 CC=clang install sdist-clang "${pythons[1]}" --no-cache-dir "${sdist}[test]"
 install git-url "${pythons[2]}" "repsim-stats[test] @ git+file://$root"
-
-# Compile for 64-bit ARM by hand, with the definitions that meson.build makes. The result is
-# never run, so this machine's headers for Python and NumPy will do.
-tools/bin/cython -3 -X boundscheck=False,wraparound=False,cdivision=True \
-  -I tree/src tree/src/repsim/_core.pyx -o core.c
-python_headers=$(tools/bin/python -c 'import sysconfig; print(sysconfig.get_path("include"))')
-numpy_headers=$(tools/bin/python -c 'import numpy; print(numpy.get_include())')
-aarch64-linux-gnu-gcc -O2 -shared -fPIC -DRS_LEVEL=baseline -DRS_VERSION='"0"' \
-  -DNPY_NO_DEPRECATED_API=NPY_1_25_API_VERSION -DNPY_TARGET_VERSION=NPY_1_25_API_VERSION \
-  -I"$python_headers" -I"$numpy_headers" -Itree/src/repsim/{_simd,include} \
-  core.c tree/src/repsim/_simd/{loops,dispatch}.c -o aarch64.so
-echo "ok: compiles for aarch64"
 
 for environment in wheel-oldest sdist-clang git-url; do
   echo "tests: $environment"
