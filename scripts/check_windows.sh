@@ -70,7 +70,9 @@ mkdir -p "$record"
 printf 'Name: repsim-stats\nVersion: 0\n' >"$record/METADATA"
 printf '[numba_extensions]\ninit = repsim._embed.numba:register\n' >"$record/entry_points.txt"
 
-# Under Wine, Python starts only if its standard streams are pipes.
+# Under Wine, Python starts only if its standard streams are pipes. Large messages between its
+# processes hang there, with or without repsim, so the tests of pools and clusters are left out.
 cd "$root"
 : | wine "$work/python/python.exe" -c 'import repsim; repsim.show_config()' 2>&1 | cat
-: | wine "$work/python/python.exe" -m pytest -n auto "$@" 2>&1 | cat
+: | wine "$work/python/python.exe" -m pytest -n auto -k "not process_pool and not dask" \
+  "$@" 2>&1 | cat

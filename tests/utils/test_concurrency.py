@@ -79,6 +79,7 @@ assert os.waitpid(child, 0)[1] == 0
 """
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no fork")
 def test_a_fork_after_use_does_not_hang():
     assert subprocess.run([sys.executable, "-c", FORK]).returncode == 0
 
@@ -104,6 +105,7 @@ for call in (
 
 
 @pytest.mark.unsanitized
+@pytest.mark.skipif(os.name == "nt", reason="sends a signal as Unix does")
 def test_ctrl_c_stops_long_calls():
     def restore_interrupts():  # a shell's background jobs ignore them
         signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -172,7 +174,7 @@ def test_a_dask_cluster_gives_the_local_values_though_a_worker_is_killed(client)
             self.futures.append(self.executor.submit(*call))
             if len(self.futures) == 12:
                 self.futures[0].result()
-                os.kill(self.victim, signal.SIGKILL)
+                os.kill(self.victim, getattr(signal, "SIGKILL", signal.SIGTERM))
             return self.futures[-1]
 
     for remote, local in zip(
