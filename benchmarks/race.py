@@ -17,7 +17,10 @@ class Race:
 
 
 def race(name, *arguments):
-    """Register a function that makes a Race. What it prepares is not timed."""
+    """Register a function that makes a Race. What it prepares is not timed.
+
+    If the race cannot run here, it raises NotImplementedError, as asv expects.
+    """
 
     def register(make):
         RACES[name] = partial(make, *arguments)

@@ -84,4 +84,9 @@ if __name__ == "__main__":
     print("|---" * 10 + "|")
     for name, make in RACES.items():
         if any(word in name for word in sys.argv[1:] or [""]):
-            report(name, make())
+            try:
+                prepared = make()
+            except NotImplementedError as reason:
+                print(f"| {name} | skipped: {reason} |")
+            else:
+                report(name, prepared)

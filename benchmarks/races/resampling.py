@@ -2,6 +2,7 @@ import numpy as np
 from scipy import stats
 
 import repsim
+from repsim import _core
 
 from ..race import Race, race
 
@@ -26,6 +27,27 @@ def variances():
         {"choice + var": with_numpy},
         {"choice + var": 40},
         floor=lambda: [buffer.fill(1) for _ in range(31 * 10**6 // len(buffer))],
+        error=lambda values: abs(values.mean() - q.var()),
+    )
+
+
+@race("variance of 1e6 resamples of 31, AVX2 forced")
+def variances_at_two_levels():
+    if "avx512" not in _core.simd_levels():
+        raise NotImplementedError("this CPU has no AVX-512")
+    q = repsim.mse_points(stats.norm, 31)
+
+    def at_level(level):
+        original = _core.simd_level()
+        _core.set_simd_level(level)
+        values = repsim.resample(q, "var", n_resamples=10**6, rng=0).values
+        _core.set_simd_level(original)
+        return values
+
+    return Race(
+        lambda: at_level("avx2"),
+        {"itself with AVX-512": lambda: at_level("avx512")},
+        {"itself with AVX-512": 0.5},
         error=lambda values: abs(values.mean() - q.var()),
     )
 

@@ -74,8 +74,16 @@ def test_the_project(tmp_path):
     run(sys.executable, "-c", USE_OF_THE_PROJECT, folder=tmp_path / "site")
 
 
+def has_a_library_to_embed():
+    names = sysconfig.get_config_vars()
+    places = (("LIBDIR", "LDLIBRARY"), ("LIBPL", "LIBRARY"))
+    return any(Path(names[folder], names[file]).exists() for folder, file in places)
+
+
 @needs_native_tools
 def test_the_program_that_starts_python(tmp_path):
+    if not has_a_library_to_embed():
+        pytest.skip("this Python came without libpython")
     run("meson", "setup", tmp_path, folder=EXAMPLES / "standalone")
     run("meson", "compile", "-C", tmp_path, folder=tmp_path)
     law = stats.maxwell
