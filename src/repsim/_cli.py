@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 
 from repsim import _core
-from repsim._embed.source import WRITERS, to_source
+from repsim._embed.source import MAX_NUMBERS, WRITERS, to_source
 from repsim._laws.adapter import find_law
 from repsim._points.discrete import Discrete
 from repsim._points.export import FORMATS
@@ -90,9 +90,10 @@ def _choose_sampler(law: LawLike, n: int | None) -> Discrete | InverseSampler:
     model = find_law(law)
     if model is None or model.kind != "discrete":
         return InverseSampler(law)
-    if not model.atoms.is_complete:
+    if not model.atoms.is_complete or len(model.atoms.values) > MAX_NUMBERS:
         raise ValueError(
-            "this discrete law has too many values to list; pass -n for a codebook of it"
+            "this discrete law has too many values to list; `repsim points` with "
+            "--kind quantile prints fewer that stand for them"
         )
     return Discrete(model.from_standard(model.atoms.values), model.atoms.masses)
 
@@ -174,9 +175,19 @@ def _build_parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _as_value(argument: str) -> str:
+    """Keep argparse from taking -inf or -1e3 for an option, by a space that numbers allow."""
+    try:
+        float(argument)
+    except ValueError:
+        return argument
+    return " " + argument if argument.startswith("-") else argument
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command on these arguments, or on sys.argv, and return its exit status."""
-    options = _build_parser().parse_args(arguments)
+    given = sys.argv[1:] if arguments is None else arguments
+    options = _build_parser().parse_args([_as_value(argument) for argument in given])
     try:
         options.run(options)
     except _USER_ERRORS as error:

@@ -312,7 +312,7 @@ class GreedySeeding:
 # _bindings/capi.pxi
 
 def native_entry_point(
-    target: PointSampler | StepFunction | DirectGaussSum,
+    target: PointSampler | StepFunction | QuantileSampler | DirectGaussSum,
 ) -> tuple[int, int]: ...
 def index_entry_point(indices: PointSampler) -> tuple[int, int]: ...
 

@@ -405,6 +405,7 @@ def test_the_table_only_grows():
 def test_the_pxd_declares_every_export_as_the_header_does(tmp_path):
     lines = [
         "from repsim.capi cimport repsim, repsim_import",
+        "import repsim as rs",
         "repsim_import()",
         "def present():",
     ]

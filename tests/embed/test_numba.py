@@ -116,6 +116,15 @@ def test_quantizing_with_an_argument_or_a_global(rng):
         quantize(CODEBOOK, np.array([np.nan]))
 
 
+def test_fastmath_keeps_the_checks_for_nan():
+    for method, thing in (
+        (lambda codebook, x: codebook.quantize(x), CODEBOOK),
+        (lambda kde, x: kde.pdf(x), repsim.KDE([0, 1])),
+    ):
+        with pytest.raises(ValueError, match="NaN"):
+            numba.njit(fastmath=True)(method)(thing, np.nan)
+
+
 def test_scalar_results_are_numbers_to_numba():
     assert numba.njit(lambda x: 2 * x)(CODEBOOK.mse) == 2 * CODEBOOK.mse
 

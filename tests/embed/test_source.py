@@ -162,6 +162,13 @@ def test_a_position_indexes_the_arrays(language, compiler, run_program, tmp_path
     assert run_program(tmp_path / "host").strip() == b"3 0 7.00 0.75"
 
 
+def test_two_laws_of_one_name_do_not_compile(compiler, tmp_path):
+    texts = [to_source(Discrete([point]), "c", name="law") for point in (1, 2)]
+    (tmp_path / "both.c").write_text("".join(texts))
+    command = [*compiler("CC"), "-c", "both.c"]
+    assert subprocess.run(command, cwd=tmp_path, capture_output=True).returncode != 0
+
+
 @pytest.mark.parametrize("language", ["c", "fortran"])
 @pytest.mark.parametrize("name", ["", "2x", "a b", "a-b", "é", "a\n", "a;int b", "$a"])
 def test_a_name_must_be_an_identifier(language, name):
@@ -195,8 +202,14 @@ def test_the_command(capsys):
     codebook = to_source(repsim.mse_points(stats.norm(), 4), "fortran", name="q")
     assert printed("norm -n 4 --format fortran --name q") == codebook
     assert "    10.0, 11.0, 12.0,\n" in printed("binom --params 2 0.5 10")
+    below = InverseSampler(stats.truncnorm(-np.inf, 2, -1e3))
+    assert printed("truncnorm --params -inf 2 -1e3 --name a") == to_source(
+        below, "c", name="a"
+    )
+    assert main(["points", "zipf", "--params", "1.5", "--kind", "quantile"]) == 0
     for arguments, words in (
-        ("zipf --params 1.5", "too many values"),
+        ("zipf --params 1.5", "--kind quantile"),
+        ("poisson --params 1e9", "--kind quantile"),
         ("norm --name 2x", "identifier"),
     ):
         assert main(["sampler", *arguments.split()]) == 2

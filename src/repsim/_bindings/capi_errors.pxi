@@ -58,7 +58,7 @@ cdef const char* capi_error_message(int code) noexcept nogil:
     if code == capi.REPSIM_ALL_ZERO:
         return "the weights are all zero, or the density is"
     if code == capi.REPSIM_OUT_OF_RANGE:
-        return "a uniform, a bandwidth, a range or an option is out of range"
+        return "a uniform, a bandwidth, a range, a density's mass or an option is out of range"
     if code == capi.REPSIM_NOT_ASCENDING:
         return "the points are not strictly increasing"
     if code == capi.REPSIM_WRONG_TYPE:

@@ -182,7 +182,9 @@ def _register_method(
     type_class: type[_NativeType], name: str, choose: Callable[..., Any]
 ) -> None:
     """Add a method. `choose` gets the arguments' types, and returns what to compile."""
-    overload_method(type_class, name, strict=False)(choose)
+    # A method would inherit its caller's fastmath, which removes the checks for NaN.
+    options = {"fastmath": False}
+    overload_method(type_class, name, strict=False, jit_options=options)(choose)
 
 
 def register() -> None:

@@ -12,14 +12,14 @@ Language: TypeAlias = Literal["c", "fortran"]
 
 WRITERS = {"c": source_c, "fortran": source_fortran}
 # The text then has up to 100 MB, which is about as much as a compiler will bear.
-_MAX_NUMBERS = 10**6
+MAX_NUMBERS = 10**6
 
 
 def _check_size(n_numbers: int) -> None:
-    if n_numbers > _MAX_NUMBERS:
+    if n_numbers > MAX_NUMBERS:
         raise ValueError(
             f"obj has a table of {n_numbers:,} numbers, past the limit of "
-            f"{_MAX_NUMBERS:,} for source code; reduce it, as with quantile_points"
+            f"{MAX_NUMBERS:,} for source code; reduce it, as with quantile_points"
         )
 
 
@@ -34,7 +34,8 @@ def _plan_of(obj: object) -> Plan:
     raise TypeError(
         "obj must be an InverseSampler, a Discrete or a Quantizer, not "
         f"{type(obj).__name__}; for a continuous law or a KDE pass InverseSampler(obj), "
-        "for data Discrete(obj), and for Codebooks one of its items"
+        "for a discrete law Discrete(k, obj.pmf(k)) with its likely values k, for data "
+        "Discrete(obj), and for Codebooks one of its items"
     )
 
 

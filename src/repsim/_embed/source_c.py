@@ -2,6 +2,7 @@
 
 import math
 import re
+import zlib
 from collections.abc import Iterator
 from string import Template
 
@@ -12,14 +13,15 @@ _FLOATS_PER_LINE = 4
 _INTEGERS_PER_LINE = 12
 
 _HEAD = """\
-/* ${name}: $summary.
+/* ${name}:
+ * $summary.
  *
  * Written by repsim $version. It needs no library, and any number of files may include it.
  * The results are those of repsim to the bit, unless the compiler may fuse or reorder
  * arithmetic. -ffast-math also removes the checks for NaN.
  */
-#ifndef ${name}_FROM_REPSIM_H
-#define ${name}_FROM_REPSIM_H
+#ifndef ${name}_FROM_REPSIM_$checksum
+#define ${name}_FROM_REPSIM_$checksum
 
 #include <math.h>
 #include <stdint.h>
@@ -95,7 +97,8 @@ static inline int32_t ${name}_encode(double x)
 """,
     "encode_row": """
 /* Return the position in ${name}_points of the one nearest to the ${name}_dimension
- * values at x, or -1 if no squared distance is finite. A tie goes to the first. */
+ * values at x, or -1 if no squared distance is finite. Where two distances differ only by
+ * their rounding, repsim may choose the other point. */
 static inline int32_t ${name}_encode(const double *x)
 {
     int32_t code = -1;
@@ -150,12 +153,7 @@ def _declare(name: str, table: Table) -> Iterator[str]:
     yield "};\n"
 
 
-def write(plan: Plan, name: str) -> Iterator[str]:
-    """Yield the parts of the header."""
-    yield Template(_HEAD).substitute(
-        name=name, summary=plan.summary, version=_core.version
-    )
-    yield "\n"
+def _definitions(plan: Plan, name: str) -> Iterator[str]:
     for suffix, size in plan.sizes.items():
         yield f"enum {{ {name}_{suffix} = {size} }};\n"
     for table in plan.tables:
@@ -163,4 +161,15 @@ def write(plan: Plan, name: str) -> Iterator[str]:
     literals = {key: _literal(value) for key, value in plan.numbers.items()}
     for function in plan.functions:
         yield Template(_FUNCTIONS[function]).substitute(literals, name=name)
-    yield "\n#endif\n"
+
+
+def write(plan: Plan, name: str) -> Iterator[str]:
+    """Yield the parts of the header."""
+    body = "".join(_definitions(plan, name))
+    # The guard depends on the table. So another law of the same name is an error to the
+    # compiler, where a guard of the name alone would drop it without a word.
+    checksum = f"{zlib.crc32(body.encode()):08X}"
+    yield Template(_HEAD).substitute(
+        name=name, summary=plan.summary, version=_core.version, checksum=checksum
+    )
+    yield f"\n{body}\n#endif\n"

@@ -138,7 +138,7 @@ _FUNCTIONS: dict[Function, str] = {
 """,
     "encode_row": """
   ! The position of the point nearest to x, or -1 if no squared distance is finite.
-  ! A tie goes to the first.
+  ! Where two distances differ only by their rounding, repsim may choose the other point.
   pure function ${name}_encode(x) result(code)
     real(real64), intent(in) :: x(${name}_dimension)
     real(real64), parameter :: factor = $scale

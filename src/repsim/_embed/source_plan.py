@@ -76,8 +76,8 @@ def plan_inverse(table: QuantileTable) -> Plan:
     """Return the plan for an `InverseSampler`."""
     plan = Plan(
         summary=(
-            "the quantile function of a continuous law, with "
-            f"|cdf(ppf(u)) - u| <= {table.u_error:.2g}"
+            "the quantile function of a continuous law. Its u-error is about "
+            f"{table.u_error:.2g}, beyond the rounding of x"
         ),
         sizes={"size": len(table.rows)},
     )

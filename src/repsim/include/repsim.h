@@ -45,7 +45,7 @@ enum {
     REPSIM_INFINITE = 7,
     REPSIM_NEGATIVE = 8,       /* a weight or a density is */
     REPSIM_ALL_ZERO = 9,       /* the weights are, or the density */
-    REPSIM_OUT_OF_RANGE = 10,  /* a uniform, a bandwidth, a range or an option is */
+    REPSIM_OUT_OF_RANGE = 10,  /* a uniform, a bandwidth, a range, a density's mass or an option is */
     REPSIM_NOT_ASCENDING = 11, /* a codebook's points are not */
     REPSIM_WRONG_TYPE = 12,    /* a Python object is of another class */
     REPSIM_UNSUPPORTED = 13    /* it has several dimensions, or is a KDE with bounds or a period */
@@ -64,7 +64,8 @@ typedef struct repsim_kde repsim_kde;
 typedef struct repsim_inverse repsim_inverse;
 
 /* A source of random bits. Each `bitgen` argument points to one of these, which may hold a
- * generator of your own, or to NumPy's bitgen_t, which begins with the same two fields. */
+ * generator of your own, or to NumPy's bitgen_t, which begins with the same two fields.
+ * All 64 bits must be random, so a generator of 32 has to join two of its outputs. */
 typedef uint64_t (*repsim_next_uint64)(void *state);
 typedef struct {
     void *state;
@@ -97,10 +98,10 @@ typedef struct {
      * order, with their n weights, and their mean squared error to *mse. */
     int (*lloyd_normal)(int64_t n, double *points, double *weights, double *mse);
     /* The same for a density on the finite range from low to high. It need not be
-     * normalised, but its values must be finite and not negative. A peak narrower than
-     * 1e-4 of the range may be missed. Unless the density is log-concave, the optimum may
-     * be only a local one. REPSIM_NOT_CONVERGED also reports a density that could not be
-     * integrated to a relative error of 1e-8. */
+     * normalised, but its values must be finite and not negative, and its mass from 1e-250 to
+     * 1e250. A peak narrower than 1e-4 of the range may be missed. Unless the density is
+     * log-concave, the optimum may be only a local one. REPSIM_NOT_CONVERGED also reports a
+     * density that could not be integrated to a relative error of 1e-8. */
     int (*lloyd_density)(repsim_density pdf, void *context, double low, double high, int64_t n, double *points, double *weights, double *mse);
 
     /* An encoder finds the nearest of n finite, strictly increasing points,
@@ -153,7 +154,8 @@ typedef struct {
 
     /* An inverse is the quantile function of a continuous law. This one is for a density on the
      * terms of lloyd_density. It gives REPSIM_NOT_CONVERGED, and no handle, if the density
-     * cannot be integrated well enough for |cdf(ppf(u)) - u| <= 1e-10. */
+     * cannot be integrated well enough for |cdf(ppf(u)) - u| <= 1e-10. That is so at most
+     * poles, which an InverseSampler copes with. */
     int (*inverse_create)(repsim_density pdf, void *context, double low, double high, repsim_inverse **out);
     void (*inverse_free)(repsim_inverse *inverse);
     /* The quantile at u, as InverseSampler.ppf gives it. At 0 and 1 that is an end of the
