@@ -74,5 +74,5 @@ printf '[numba_extensions]\ninit = repsim._embed.numba:register\n' >"$record/ent
 # processes hang there, with or without repsim, so the tests of pools and clusters are left out.
 cd "$root"
 : | wine "$work/python/python.exe" -c 'import repsim; repsim.show_config()' 2>&1 | cat
-: | wine "$work/python/python.exe" -m pytest -n auto -k "not process_pool and not dask" \
+: | wine "$work/python/python.exe" -m pytest -n auto -k "not process and not dask" \
   "$@" 2>&1 | cat
