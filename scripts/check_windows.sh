@@ -72,7 +72,8 @@ printf '[numba_extensions]\ninit = repsim._embed.numba:register\n' >"$record/ent
 
 # Under Wine, Python starts only if its standard streams are pipes. Large messages between its
 # processes hang there, with or without repsim, so the tests of pools and clusters are left out.
+# So is that of mypy, which Wine cannot load.
 cd "$root"
 : | wine "$work/python/python.exe" -c 'import repsim; repsim.show_config()' 2>&1 | cat
-: | wine "$work/python/python.exe" -m pytest -n auto -k "not process and not dask" \
-  "$@" 2>&1 | cat
+: | wine "$work/python/python.exe" -m pytest -n auto \
+  -k "not process and not dask and not mypy" "$@" 2>&1 | cat

@@ -1,10 +1,16 @@
 import os
+import shlex
+import shutil
+import subprocess
 
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
 from repsim import _core
+
+# These variables, and RUNNER, name the compilers and the emulator for another machine.
+DEFAULT_COMPILERS = {"CC": "cc", "CXX": "c++", "FC": "gfortran"}
 
 os.environ["MPLBACKEND"] = "agg"
 settings.register_profile(
@@ -45,3 +51,31 @@ def simd(request):
 @pytest.fixture
 def rng():
     return np.random.default_rng(20140619)
+
+
+@pytest.fixture
+def compiler():
+    """Return a function from "CC", "CXX" or "FC" to its command, which may skip the test."""
+
+    def find(variable):
+        command = shlex.split(os.environ.get(variable, DEFAULT_COMPILERS[variable]))
+        if os.name == "nt" or not shutil.which(command[0]):
+            pytest.skip(f"needs {command[0]} on Linux or macOS")
+        return command
+
+    return find
+
+
+@pytest.fixture
+def run_program():
+    """Return a function that runs a compiled program on some bytes, and returns its output."""
+
+    def run(path, given=b""):
+        command = [*shlex.split(os.environ.get("RUNNER", "")), path]
+        done = subprocess.run(
+            command, input=given, capture_output=True, cwd=path.parent
+        )
+        assert done.returncode == 0, done.stderr.decode()
+        return done.stdout
+
+    return run

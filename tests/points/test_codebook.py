@@ -1,7 +1,6 @@
 import io
 import json
 import pickle
-import shutil
 import subprocess
 import tracemalloc
 
@@ -166,16 +165,16 @@ end program
 @pytest.mark.parametrize(
     ("style", "command", "program"),
     [
-        ("c", "cc -std=c99 -pedantic-errors a.c", C_MAIN),
-        ("fortran", "gfortran -std=f2008 a.f90", FORTRAN_MAIN),
+        ("c", "CC -std=c99 -pedantic-errors a.c", C_MAIN),
+        ("fortran", "FC -std=f2008 a.f90", FORTRAN_MAIN),
     ],
 )
-def test_source_code_compiles(printed, tmp_path, n, style, command, program):
-    words = command.split()
-    if style == "fortran" and not shutil.which(words[0]):
-        pytest.skip("no Fortran compiler")
+def test_source_code_compiles(
+    printed, compiler, run_program, tmp_path, n, style, command, program
+):
+    variable, *arguments = command.split()
     text, q = printed(style, n)
-    (tmp_path / words[-1]).write_text(text + program)
-    subprocess.run(words, cwd=tmp_path, check=True)
-    shown = subprocess.check_output(tmp_path / "a.out", text=True)
+    (tmp_path / arguments[-1]).write_text(text + program)
+    subprocess.run([*compiler(variable), *arguments], cwd=tmp_path, check=True)
+    shown = run_program(tmp_path / "a.out").decode()
     assert_array_equal(np.loadtxt(io.StringIO(shown), ndmin=2).T, [q.points, q.weights])

@@ -14,10 +14,11 @@ from repsim import _core
 from repsim._utils.types import Array
 
 # `double (double *, intptr_t)` in SciPy's notation, under any of the usual names of a
-# 64-bit length, and with an optional pointer to the user's data.
+# length, and with an optional pointer to the user's data. On Windows, SciPy writes the
+# length of a ctypes function as "longlong".
 _SIGNATURE = re.compile(
     r"double \((?:const )?double(?: const)? \*, "
-    r"(?:intptr_t|npy_intp|Py_ssize_t|s?size_t|int64_t|long|long long)"
+    r"(?:intptr_t|npy_intp|Py_ssize_t|s?size_t|int64_t|long|long ?long)"
     r"(?P<user_data>, void \*)?\)"
 )
 _C_TYPE_NAMES = {
