@@ -9,6 +9,7 @@ import re
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from functools import cache, partial
+from itertools import product
 
 import numpy as np
 import pytest
@@ -373,8 +374,14 @@ def test_every_public_name_is_covered():
     )
 
 
-@pytest.mark.parametrize("data", SAMPLES)
-@pytest.mark.parametrize("name", CASES)
+SLOW_PAIRS = [("optimal_bandwidth", "offset"), ("optimal_bandwidth", "outlier")]
+PAIRS = [
+    pytest.param(*pair, marks=[pytest.mark.sweep] if pair in SLOW_PAIRS else [])
+    for pair in product(CASES, SAMPLES)
+]
+
+
+@pytest.mark.parametrize(("name", "data"), PAIRS)
 def test_one_dimension(name, data, rng):
     case, x = CASES[name], floats(sample(data))
     expected = np.array(case.compute(sample(data)))

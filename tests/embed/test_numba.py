@@ -222,10 +222,16 @@ def from_a_global(x):
     return KDE.pdf(x)
 
 @numba.njit(cache=True)
-def from_an_argument(kde, rng):
-    return kde.pdf(repsim.sample_indices(np.ones(1), rng=rng)[0])
+def from_an_argument(kde, x):
+    return kde.pdf(x)
 
-print(round(from_a_global(0.0), 6), round(from_an_argument(KDE, np.random.default_rng()), 6))
+@numba.njit(cache=True)
+def resample(rng):
+    return repsim.sample_indices(np.arange(2.0), rng=rng)
+
+if not sys.argv[1:]:  # its C function must be found again in the second process
+    assert resample(np.random.default_rng()).all()
+print(round(from_a_global(0.0), 6), round(from_an_argument(KDE, 0.0), 6))
 print(len(from_a_global.stats.cache_hits), len(from_an_argument.stats.cache_hits))
 """
 
