@@ -12,7 +12,7 @@ from repsim._kernels.draw_table cimport PointTable, build_draw_table, fill_point
 from repsim._kernels.simd cimport RS_FEW, rs_draw_one, rs_stream
 from repsim._kernels.stream cimport Draws, StreamKey, fill_draws, seed_stream
 from repsim._kernels.weight_runs cimport Weights, check_weights
-from repsim.capi cimport repsim_bitgen, repsim_sampler
+from repsim.capi cimport repsim_sampler
 
 
 # Cython's enums hold only integers, so these constants give their values as C names.
@@ -26,18 +26,6 @@ cdef extern from *:
 ctypedef struct SamplerHandle:
     PointTable points  # its values are NaN for points of several dimensions
     PointTable indices  # its values are the points' positions, as int64
-
-
-cdef inline uint64_t next_word(void* bitgen) noexcept nogil:
-    cdef repsim_bitgen* bits = <repsim_bitgen*>bitgen
-    return bits.next_uint64(bits.state)
-
-
-cdef inline StreamKey next_key(void* bitgen) noexcept nogil:
-    """Return the key that a call from Python would take from the generator."""
-    cdef uint64_t first_word = next_word(bitgen)
-    cdef uint64_t second_word = next_word(bitgen)
-    return first_word, second_word
 
 
 cdef void fill_in_blocks(Draws draws, void* bitgen, double* out, int64_t n) noexcept nogil:

@@ -9,15 +9,7 @@ from repsim._kernels.rounded cimport RoundedLaw, fill_rounded
 from repsim._kernels.simd cimport RS_FEW, RS_STATE_WORDS, rs_simd, rs_stream
 from repsim._kernels.smoothed cimport SmoothedLaw, fill_smoothed
 from repsim._kernels.stream cimport Draws, StreamKey, fill_draws, fill_uniform, seed_stream
-
-
-# `cimport numpy.random` would declare this too, but would also import that package along
-# with repsim, which is slow. The header alone imports nothing.
-cdef extern from "numpy/random/bitgen.h" nogil:
-    ctypedef struct bitgen_t:
-        void* state
-        uint64_t (*next_uint64)(void* state) noexcept nogil
-
+from repsim.capi cimport repsim_bitgen
 
 cdef object cached_generator_type = None
 
@@ -30,19 +22,29 @@ cdef object generator_type():
     return cached_generator_type
 
 
+cdef inline uint64_t next_word(void* bitgen) noexcept nogil:
+    """Return 64 bits from a repsim_bitgen, or from NumPy's bitgen_t, which begins alike."""
+    cdef repsim_bitgen* bits = <repsim_bitgen*>bitgen
+    return bits.next_uint64(bits.state)
+
+
+cdef inline StreamKey next_key(void* bitgen) noexcept nogil:
+    """Return the next two words of a generator, as the key of one call from Python or C."""
+    cdef uint64_t first_word = next_word(bitgen)
+    cdef uint64_t second_word = next_word(bitgen)
+    return first_word, second_word
+
+
 cdef StreamKey key_from(bit_generator) except *:
     """Return the next two 64-bit words of a `numpy.random.BitGenerator`."""
-    cdef bitgen_t* bitgen = <bitgen_t*>PyCapsule_GetPointer(
-        bit_generator.capsule, "BitGenerator"
-    )
+    cdef void* bitgen = PyCapsule_GetPointer(bit_generator.capsule, "BitGenerator")
     # Other threads may share the generator. Nothing can raise while the lock is held, so
     # there is no need for `with`, which costs twice as much.
     lock = bit_generator.lock
     lock.acquire()
-    cdef uint64_t first = bitgen.next_uint64(bitgen.state)
-    cdef uint64_t second = bitgen.next_uint64(bitgen.state)
+    cdef StreamKey key = next_key(bitgen)
     lock.release()
-    return first, second
+    return key
 
 
 def draw_key(bit_generator):

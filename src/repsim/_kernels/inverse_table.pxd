@@ -27,7 +27,6 @@ from repsim._kernels.stream cimport UNUSED_UNIFORM_BITS, open_uniform
 
 ctypedef struct InverseTable:
     const double* rows  # aligned to a cache line, so that each draw reads a single one
-    int64_t n_rows
     rs_locator locator  # finds the row for a level
     rs_draw_table pieces  # draws the row for a word
     # The ends of the law's support, which the pieces need not reach.
@@ -79,7 +78,6 @@ cdef inline void build_inverse_table(
     cdef int64_t k
     memcpy(own_rows, rows, n * PIECE_LENGTH * sizeof(double))
     table.rows = own_rows
-    table.n_rows = n
 
     # The starts of the later pieces divide the range of u into one cell for each row.
     for k in range(1, n):

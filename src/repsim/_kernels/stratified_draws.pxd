@@ -31,7 +31,6 @@ from repsim._kernels.weight_runs cimport (
 
 # The line, and how far along it the walk has come.
 ctypedef struct Strata:
-    int64_t size  # m
     double scale  # the length of a unit of mass
     bint is_systematic
     uint64_t seed  # of the uniforms
@@ -91,7 +90,6 @@ cdef inline void draw_by_strata(
     for k in range(count_runs(weights)):
         compensated_add(&total, mass_of_run(weights, k))
     cdef Strata strata = Strata(
-        size=size,
         scale=size / (total.high + total.low),
         is_systematic=is_systematic,
         seed=hash_counter(key, 0),
