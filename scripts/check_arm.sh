@@ -62,15 +62,7 @@ cpu_family = 'aarch64'
 cpu = 'aarch64'
 endian = 'little'
 END
-export PATH=$work/tools/bin:$PATH
-meson setup --reconfigure --cross-file cross.ini -Dpython.platlibdir="$packages" objects "$root"
-rm -rf "$packages/repsim"
-meson install --quiet -C objects
-# pip would add this record, by which Numba finds repsim.
-record=$packages/repsim_stats-0.dist-info
-mkdir -p "$record"
-printf 'Name: repsim-stats\nVersion: 0\n' >"$record/METADATA"
-printf '[numba_extensions]\ninit = repsim._embed.numba:register\n' >"$record/entry_points.txt"
+"$root/scripts/cross_install.sh" "$packages"
 
 cd "$root"
 "$work/venv/bin/python" -c 'import repsim; repsim.show_config()'
