@@ -267,6 +267,21 @@ def convolve_first_axis(
     values: Array, taps: Array, shift: int, out: Array, start: int, stop: int
 ) -> None: ...
 
+class GridReader:
+    def __init__(self, width: int, window: Array, padded_taps: Array) -> None: ...
+    def filter_columns(
+        self,
+        nodes: Array,
+        first_cell: float,
+        places: Array,
+        out: Array,
+        start: int,
+        stop: int,
+    ) -> None: ...
+    def read_rows(
+        self, nodes: Array, first_cell: float, shifts: Array, steps: Array, out: Array
+    ) -> None: ...
+
 class Tiles:
     keys: Array
     order: Indices

@@ -193,6 +193,18 @@ class CloudSum:
         least_accurate += _ACCURATE_OVER_OMITTED * math.exp(-(window.reach**2) / 2)
         return FastSum(values, least_accurate)
 
+    def on_grid(
+        self, axes: tuple[Array, ...], window: Window, team: Team
+    ) -> Array | None:
+        """Return what `fast` would on a grid, or None if a grid has no shortcut here."""
+        whole = Patch(self.sources, self._whitening, window, team)
+        if not whole.suits_grid(tuple(map(len, axes))):
+            return None
+        values = whole.sum_on_grid(axes, team)
+        if self.sources.weights is None:
+            values /= self._n
+        return values
+
 
 def _sum_patches(
     tasks: list[PatchTask], n_targets: int, team: Team, bound_peak: bool

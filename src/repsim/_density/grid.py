@@ -170,6 +170,29 @@ def _blocks(shape: tuple[int, ...], size: int) -> Iterator[tuple[slice, ...]]:
     return itertools.product(*slices)
 
 
+def _pdf_by_rows(
+    model: UnivariateKDE | MultivariateKDE,
+    coordinates: tuple[Array, ...],
+    tol: float,
+    workers: int,
+    team: Team,
+) -> Array:
+    """Return the density on a grid, whose places are treated as scattered ones."""
+    domains = [axis.domain for axis in _axes_of(model)]
+    pdf = np.empty([len(values) for values in coordinates])
+    # The places are made a block at a time, as all of them would take more than the result.
+    for block in _blocks(pdf.shape, max(TARGETS_PER_FAST_SUM, len(model.data))):
+        parts = [values[part] for values, part in zip(coordinates, block, strict=True)]
+        places = np.stack(np.meshgrid(*parts, indexing="ij", copy=False), axis=-1)
+        rows = wrap_rows(places.reshape(-1, len(domains)), domains)
+        if isinstance(model, UnivariateKDE):
+            values = model.evaluate(Quantity.PDF, rows.ravel(), "auto", workers)
+        else:
+            values = model.pdf(rows, "auto", tol, team)
+        pdf[block] = values.reshape(places.shape[:-1])
+    return pdf
+
+
 def evaluate_on_grid(
     model: UnivariateKDE | MultivariateKDE,
     size: Any,
@@ -195,19 +218,10 @@ def evaluate_on_grid(
         np.linspace(*ends, k) for ends, k in zip(extents, shape, strict=True)
     )
 
-    # The places are made a block at a time, as all of them would take more than the result.
-    domains = [axis.domain for axis in axes]
-    pdf = np.empty(shape)
     with Team(workers) as team:
-        for block in _blocks(shape, max(TARGETS_PER_FAST_SUM, len(model.data))):
-            parts = [
-                values[part] for values, part in zip(coordinates, block, strict=True)
-            ]
-            places = np.stack(np.meshgrid(*parts, indexing="ij", copy=False), axis=-1)
-            rows = wrap_rows(places.reshape(-1, len(axes)), domains)
-            if isinstance(model, UnivariateKDE):
-                values = model.evaluate(Quantity.PDF, rows.ravel(), "auto", workers)
-            else:
-                values = model.pdf(rows, "auto", tol, team)
-            pdf[block] = values.reshape(places.shape[:-1])
+        pdf = None
+        if isinstance(model, MultivariateKDE):
+            pdf = model.pdf_by_axes(coordinates, tol, team)
+        if pdf is None:
+            pdf = _pdf_by_rows(model, coordinates, tol, workers, team)
     return DensityGrid(coordinates, pdf)

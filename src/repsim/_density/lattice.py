@@ -19,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from repsim import _core
+from repsim._density.lattice_grid import SpreadNodes, grid_cost, read_grid
 from repsim._density.window import Window
 from repsim._points.point_cloud import evenly_spaced_rows
 from repsim._points.weighted_sample import WeightedPoints
@@ -136,9 +137,8 @@ class Patch:
         self.sources = sources
         self._whitening = whitening
         self._window = window
-        self.frame = _core.Frame(
-            sources.points[0], window.nodes_per_bandwidth * whitening
-        )
+        self._matrix = window.nodes_per_bandwidth * whitening
+        self.frame = _core.Frame(sources.points[0], self._matrix)
         self._box = _bounding_box(self.frame, sources.points, team)
         self._reach = window.reach * window.nodes_per_bandwidth
         # No target outside this box gets anything from the patch.
@@ -150,12 +150,29 @@ class Patch:
         shape = _span_of(self.reached_box, self._window).shape
         return max(shape) <= _MAX_LENGTH and math.prod(shape) <= _MAX_NODES
 
+    def _reading_cost(self, n_targets: int) -> float:
+        """Estimate the work of filtering the lattice, and of reading it at scattered rows."""
+        d = len(self._matrix)
+        n_nodes = math.prod(_span_of(self.reached_box, self._window).shape)
+        return _COST_PER_NODE * d * n_nodes + _COST_PER_POINT[d] * n_targets
+
     def saving(self, n_targets: int) -> float:
         """Estimate the work that a lattice, if it fits, saves over sums within the reach."""
+        return self._saving(n_targets, self._reading_cost(n_targets))
+
+    def suits_grid(self, shape: tuple[int, ...]) -> bool:
+        """Whether `sum_on_grid` can serve a grid of some shape, and is the cheapest way."""
+        if not self.fits:
+            return False
+        n_targets = math.prod(shape)
+        cost = grid_cost(_span_of(self._box, self._window).shape, shape, self._window)
+        return (
+            cost < self._reading_cost(n_targets) and self._saving(n_targets, cost) > 0
+        )
+
+    def _saving(self, n_targets: int, reading_cost: float) -> float:
         n_sources, d = self.sources.points.shape
-        n_nodes = math.prod(_span_of(self.reached_box, self._window).shape)
-        cost = _SETUP_COST + _COST_PER_NODE * d * n_nodes
-        cost += _COST_PER_POINT[d] * (n_sources + n_targets)
+        cost = _SETUP_COST + _COST_PER_POINT[d] * n_sources + reading_cost
         scattered_cost = _COST_PER_TREE_TERM * n_sources * n_targets
         share = _LEAST_SHARE_IN_REACH
         if share * scattered_cost <= cost <= scattered_cost:  # else the sign is known
@@ -232,3 +249,12 @@ class Patch:
 
         team.run(read_block, len(targets), _ROWS_PER_BLOCK)
         return LatticeSum(values, peak_bound)
+
+    def sum_on_grid(self, axes: tuple[Array, ...], team: Team) -> Array:
+        """Return the sum at each point of the grid that has these axes."""
+        span = _span_of(self._box, self._window)
+        origin = self.sources.points[0]
+        nodes = SpreadNodes(
+            self._spread(span, team), span.first_cell, origin, self._matrix
+        )
+        return read_grid(nodes, axes, self._window, team)

@@ -195,6 +195,19 @@ class MultivariateKDE:
             return np.exp(self.logpdf(rows, "direct", team))
         window = window_for(tol)
         values = self._in_blocks(lambda x: self._sum.fast(x, window, team).values, rows)
+        return self._as_density(values)
+
+    def pdf_by_axes(
+        self, axes: tuple[Array, ...], tol: float, team: Team
+    ) -> Array | None:
+        """Return the density on a grid, or None if `pdf` of its rows is the way to it."""
+        if isinstance(self._sum, FoldedSum):
+            return None
+        values = self._sum.on_grid(axes, window_for(tol), team)
+        return None if values is None else self._as_density(values)
+
+    def _as_density(self, values: Array) -> Array:
+        """Scale sums of kernels whose peak is 1, in place."""
         # A kernel's peak may be past float64's range where its root is not.
         root_of_peak = np.exp(self._log_kernel_peak / 2)
         values *= root_of_peak

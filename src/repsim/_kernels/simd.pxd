@@ -379,6 +379,18 @@ cdef extern from "simd.h" nogil:
             double* out, int64_t n_out,
         ) noexcept nogil
 
+        # out[i] = the sum over k of factors[k] rows[k stride + i], for a multiple n of
+        # RS_LATTICE_STEP.
+        void combine_rows(
+            const double* rows, int64_t stride, const double* factors, int64_t n_rows,
+            double* out, int64_t n,
+        ) noexcept nogil
+
+        # interpolate, for a lattice of one axis.
+        void interpolate_line(
+            const rs_lattice* line, double* coordinates, int64_t count, double* out
+        ) noexcept nogil
+
         # The two least float32 scores of up to RS_FEW rows. tile is scratch space, d x RS_FEW.
         void screen_rows(
             const rs_screen* screen, const double* rows, int64_t count, float* tile, rs_scores* out

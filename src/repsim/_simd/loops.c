@@ -12,6 +12,7 @@
 #include "draw.h"
 #include "fast_gauss.h"
 #include "gauss.h"
+#include "grid_reading.h"
 #include "gridding.h"
 #include "locate.h"
 #include "monomials.h"
@@ -67,6 +68,8 @@ const rs_loops TABLE_OF(RS_LEVEL) = {
     .spread = spread,
     .interpolate = interpolate,
     .convolve_columns = convolve_columns,
+    .combine_rows = combine_rows,
+    .interpolate_line = interpolate_line,
     .screen_rows = screen_rows,
     .nearest_centres = nearest_centres,
     .add_to_cells = add_to_cells,

@@ -246,6 +246,17 @@ typedef struct {
     void (*convolve_columns)(const double *columns, int64_t n_in, const double *taps,
                              int64_t reach, int64_t shift, double *out, int64_t n_out);
 
+    /* ---- Reading a lattice off on a grid (grid_reading.h) ---- */
+
+    /* out[i] = the sum over k < n_rows of factors[k] rows[k stride + i], for i < n, which is a
+     * multiple of RS_LATTICE_STEP. */
+    void (*combine_rows)(const double *rows, int64_t stride, const double *factors, int64_t n_rows,
+                         double *out, int64_t n);
+
+    /* interpolate, for a lattice of one axis. */
+    void (*interpolate_line)(const rs_lattice *line, double *coordinates, int64_t count,
+                             double *out);
+
     /* ---- k-means in several dimensions (nearest.h) ----
      * Rows and centres are in C order, with d coordinates each. */
 
