@@ -142,3 +142,12 @@ def test_edges_of_thinning(simd):
     assert thin(np.arange(33), 3).tolist() == [5, 16, 27]
     with pytest.raises(ValueError, match="fewer than n"):
         thin(np.arange(3), 4)
+
+
+def test_a_few_rows_lose_little_by_the_sample_of_candidates(rng, monkeypatch):
+    chain = autoregressive(rng, 8192)
+    kept = chain[thin(chain, 128, rng=0)]
+    monkeypatch.setattr("repsim._multivariate.thin._LEAST_CANDIDATES", len(chain))
+    best = chain[thin(chain, 128, rng=0)]
+    assert not np.array_equal(kept, best)
+    assert energy_distance(kept, chain) < 1.08 * energy_distance(best, chain)

@@ -24,6 +24,17 @@ def is_worth_sampling(n_rows: int, size: int) -> bool:
     return n_rows >= _LEAST_REDUCTION * size
 
 
+def _column(rows: Array, column: int, nodes: Indices) -> Array:
+    """Return rows[nodes, column]. Scattered reads of a packed column miss the cache less."""
+    return np.ascontiguousarray(rows[:, column]).take(nodes)
+
+
+def _reorder(nodes: Indices, order: Indices) -> Indices:
+    """Return each node in its own order, which is overwritten."""
+    order += np.arange(0, nodes.size, nodes.shape[1])[:, None]
+    return nodes.take(order)
+
+
 def _sorted_leaves(rows: Array, indices: Indices, n_leaves: int) -> Indices:
     """Return the row numbers in each leaf, as an array of shape (n_leaves, leaf size).
 
@@ -36,12 +47,9 @@ def _sorted_leaves(rows: Array, indices: Indices, n_leaves: int) -> Indices:
     nodes = indices[None]
     for level in range(depth):
         n_nodes, node_size = nodes.shape
-        coordinate = rows[:, level % d]
-        order = coordinate[nodes].argpartition(node_size // 2, axis=1)
-        nodes = np.take_along_axis(nodes, order, axis=1).reshape(2 * n_nodes, -1)
-    coordinate = rows[:, depth % d]
-    order = coordinate[nodes].argsort(axis=1)
-    return np.take_along_axis(nodes, order, axis=1)
+        order = _column(rows, level % d, nodes).argpartition(node_size // 2, axis=1)
+        nodes = _reorder(nodes, order).reshape(2 * n_nodes, -1)
+    return _reorder(nodes, _column(rows, depth % d, nodes).argsort(axis=1))
 
 
 def stratified_rows(rows: Array, size: int, rng: np.random.Generator) -> Indices:

@@ -19,10 +19,13 @@ from repsim._utils.random import as_generator
 from repsim._utils.types import Array, ArrayLike, Count, Indices, Seed
 from repsim._utils.validation import as_array, as_count, as_weights, warn
 
-# Round numbers that trade time against the energy distance. The time grows with the
-# square of the number of candidates, and in proportion to the sweeps.
-_CANDIDATES_PER_POINT = 6
-_LEAST_CANDIDATES = 2**14
+# The time grows with the square of the number of candidates, and in proportion to the
+# sweeps. With 32 candidates a point, the energy distance is within about 5% of what all the
+# rows would give. Past the ample number, many points make do with fewer each.
+_CANDIDATES_PER_POINT = 32
+_LEAST_CANDIDATES = 2**12
+_AMPLE_CANDIDATES = 2**14
+_LEAST_CANDIDATES_PER_POINT = 6
 _MAX_SWEEPS = 10
 
 # A column's typical deviation is this quantile of its distances from its median. It is
@@ -46,6 +49,14 @@ def _ambiguous_shape_message(shape: tuple[int, ...]) -> str:
         f"A chain of shape {shape} is read as {n_rows} draws of {n_columns} "
         "coordinates. If it is (chains, draws), pass chain[..., None]; if that reading "
         "is right, pass chain[None]."
+    )
+
+
+def _count_candidates(n: int) -> int:
+    """Return the size of the stratified sample from which n rows are picked."""
+    wanted = min(_CANDIDATES_PER_POINT * n, _AMPLE_CANDIDATES)
+    return next_power_of_two(
+        max(wanted, _LEAST_CANDIDATES, _LEAST_CANDIDATES_PER_POINT * n)
     )
 
 
@@ -186,7 +197,7 @@ def thin(
     if shape_message:
         warn(shape_message)
 
-    size = next_power_of_two(max(_LEAST_CANDIDATES, _CANDIDATES_PER_POINT * n))
+    size = _count_candidates(n)
     if masses is None:
         return np.sort(_thin_equal(states, n, size, generator, workers))
     rows = np.flatnonzero(masses)

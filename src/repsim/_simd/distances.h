@@ -38,8 +38,8 @@ INLINE void batch_squared_distances(const double *x, int64_t d, const double *at
 
 /* Write |at - x_i| and its reciprocal for the BATCH_LANES points that start at x. Both are
  * 0 for a point that coincides with `at`. */
-INLINE void batch_distances(const double *x, int64_t d, const double *at, vec_f64 *distances,
-                            vec_f64 *reciprocals)
+INLINE void batch_distances_and_reciprocals(const double *x, int64_t d, const double *at,
+                                            vec_f64 *distances, vec_f64 *reciprocals)
 {
     vec_f64 squares[BATCH];
     batch_squared_distances(x, d, at, squares);
@@ -53,6 +53,22 @@ INLINE void batch_distances(const double *x, int64_t d, const double *at, vec_f6
     for (int j = 0; j < BATCH; j++) {
         distances[j] = squares[j] * reciprocals[j];
     }
+}
+
+/* Write only the distances. */
+INLINE void batch_distances(const double *x, int64_t d, const double *at, vec_f64 *distances)
+{
+#if defined(VEC_AVX512)
+    /* Here the reciprocal of a root is quicker than the root. Elsewhere it adds a division. */
+    vec_f64 reciprocals[BATCH];
+    batch_distances_and_reciprocals(x, d, at, distances, reciprocals);
+#else
+    batch_squared_distances(x, d, at, distances);
+    UNROLL(BATCH)
+    for (int j = 0; j < BATCH; j++) {
+        distances[j] = vec_sqrt(distances[j]);
+    }
+#endif
 }
 
 /* for (i = 0; i < n; i++) {
@@ -91,19 +107,22 @@ static double distance_sum(const double *x, const double *weights, int64_t n, in
     vec_f64 reciprocals[BATCH];
     vec_f64 terms[BATCH];
     for (int64_t i = 0; i < n; i += BATCH_LANES) {
-        batch_distances(point_in_tiles(x, d, i), d, at, distances, reciprocals);
-        UNROLL(BATCH)
-        for (int j = 0; j < BATCH; j++) {
-            terms[j] = distances[j] * vec_load(weights + i + j * VEC_LANES);
-        }
-        sum += batch_sum(terms);
+        const double *batch = point_in_tiles(x, d, i);
         if (gradient_weights) {
+            batch_distances_and_reciprocals(batch, d, at, distances, reciprocals);
             UNROLL(BATCH)
             for (int j = 0; j < BATCH; j++) {
                 vec_f64 weight = vec_load(weights + i + j * VEC_LANES);
                 vec_store(gradient_weights + i + j * VEC_LANES, reciprocals[j] * weight);
             }
+        } else {
+            batch_distances(batch, d, at, distances);
         }
+        UNROLL(BATCH)
+        for (int j = 0; j < BATCH; j++) {
+            terms[j] = distances[j] * vec_load(weights + i + j * VEC_LANES);
+        }
+        sum += batch_sum(terms);
     }
     return vec_sum(sum);
 }
@@ -137,8 +156,7 @@ static void add_distances(const double *x, int64_t n, int64_t d, const double *a
 {
     for (int64_t i = 0; i < n; i += BATCH_LANES) {
         vec_f64 distances[BATCH];
-        vec_f64 reciprocals[BATCH];
-        batch_distances(point_in_tiles(x, d, i), d, at, distances, reciprocals);
+        batch_distances(point_in_tiles(x, d, i), d, at, distances);
         UNROLL(BATCH)
         for (int j = 0; j < BATCH; j++) {
             double *sum = sums + i + j * VEC_LANES;
