@@ -124,7 +124,7 @@ def test_imports_have_no_cycle_within_a_layer():
 
 SHARED_PRIVATE_NAMES = {
     *("_asdict", "_fields", "_make", "_replace", "_getframe"),  # Python's
-    *("_cdf", "_ppf", "_getvalue"),  # SciPy's and Numba's
+    *("_pdf", "_cdf", "_ppf", "_getvalue"),  # SciPy's and Numba's
     *("_main", "_cells", "_mirrors"),  # members of the struct in Numba's code
     *("_native", "_univariate_law"),  # hooks by which a public class offers its model
 }

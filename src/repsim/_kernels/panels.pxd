@@ -17,10 +17,11 @@ from repsim._kernels.simd cimport GAUSS_NODE_COUNT, GAUSS_NODES, GAUSS_WEIGHTS
 cdef enum:
     # The coefficients of one series, whose degree is thus 16. A higher degree would
     # need fewer panels for a smooth density, and more work for each value.
-    TERMS = 17
+    TERMS = 17  # clenshaw needs an odd number
     # The slices of a panel in the midpoint rule of companded_points. More slices give
     # the solver a smoother start, and take longer.
     SLICES_PER_PANEL = 32
+    SLICES_PER_SUM = 8  # which divides that, and is at most GAUSS_NODE_COUNT
 
 ctypedef struct Panels:
     int64_t n
@@ -44,20 +45,23 @@ cdef inline void clenshaw(
     The recurrence is b[k] = 2 t b[k + 1] - b[k + 2] + series[k], from the last term
     down. The values of t advance together, so that the CPU can overlap their steps.
     """
-    cdef double* b_next = out  # b[k + 1]
-    cdef double b_after_next[GAUSS_NODE_COUNT]  # b[k + 2]
-    cdef double b, total
+    # The arrays are local, so that the compiler can keep them in registers. Two steps are
+    # taken at a time, of which each overwrites the older values.
+    cdef double twice_t[GAUSS_NODE_COUNT]
+    cdef double b_odd[GAUSS_NODE_COUNT]
+    cdef double b_even[GAUSS_NODE_COUNT]
+    cdef double total
     cdef int k, j
     for j in range(count):
-        b_next[j] = 0
-        b_after_next[j] = 0
-    for k in range(TERMS - 1, 0, -1):
+        twice_t[j] = 2 * t[j]
+        b_odd[j] = 0
+        b_even[j] = 0
+    for k in range(TERMS - 1, 0, -2):
         for j in range(count):
-            b = 2 * t[j] * b_next[j] + (series[k] - b_after_next[j])
-            b_after_next[j] = b_next[j]
-            b_next[j] = b
+            b_even[j] = twice_t[j] * b_odd[j] + (series[k] - b_even[j])
+            b_odd[j] = twice_t[j] * b_even[j] + (series[k - 1] - b_odd[j])
     for j in range(count):
-        total = t[j] * b_next[j] + (series[0] - b_after_next[j])
+        total = t[j] * b_odd[j] + (series[0] - b_even[j])
         # The polynomial may dip below zero where the density vanishes.
         out[j] = max(total, 0.0)
 
@@ -147,15 +151,19 @@ cdef inline Density panels_density(const Panels* panels) noexcept nogil:
     return Density(cell=panels_cell, pdf=panels_pdf, law=panels, symmetric=False)
 
 
-cdef inline double cube_root_integral(
-    const double* series, double width, int slice_number
-) noexcept nogil:
-    """Return SLICES_PER_PANEL times the integral of f^(1/3) over one slice of a panel."""
-    cdef double t = 2 * (slice_number + 0.5) / SLICES_PER_PANEL - 1
-    cdef double value
-    clenshaw(series, &t, &value, 1)
-    # This is (value / width)^(1/3) width, in a form that cannot overflow.
-    return cbrt(value) * cbrt(width) * cbrt(width)
+cdef inline void cube_root_integrals(const Panels* panels, int64_t i, double* out) noexcept nogil:
+    """Write SLICES_PER_PANEL times the integral of f^(1/3) over each slice of panel i."""
+    cdef double root_of_width = cbrt(panels.edges[i + 1] - panels.edges[i])
+    cdef double t[SLICES_PER_PANEL]
+    cdef int group, k
+    for k in range(SLICES_PER_PANEL):
+        t[k] = 2 * (k + 0.5) / SLICES_PER_PANEL - 1
+    for group in range(SLICES_PER_PANEL // SLICES_PER_SUM):
+        k = group * SLICES_PER_SUM
+        clenshaw(panels.series + i * TERMS, &t[k], out + k, SLICES_PER_SUM)
+    for k in range(SLICES_PER_PANEL):
+        # This is (value / width)^(1/3) width, in a form that cannot overflow.
+        out[k] = cbrt(out[k]) * root_of_width * root_of_width
 
 
 cdef inline void companded_points(
@@ -166,23 +174,25 @@ cdef inline void companded_points(
     As their number grows, the optimal points are spread like f^(1/3). The companding
     quantizer of that point density is therefore a good start for the solver.
     """
+    cdef double slices[SLICES_PER_PANEL]
     cdef double total = 0
     cdef double width
     cdef int64_t i
     cdef int k
     # Summing the slices twice saves storing them.
     for i in range(panels.n):
-        width = panels.edges[i + 1] - panels.edges[i]
+        cube_root_integrals(panels, i, slices)
         for k in range(SLICES_PER_PANEL):
-            total += cube_root_integral(panels.series + i * TERMS, width, k)
+            total += slices[k]
 
     cdef double before_slice = 0
     cdef double in_slice, remaining
     cdef int64_t j = 0
     for i in range(panels.n):
         width = panels.edges[i + 1] - panels.edges[i]
+        cube_root_integrals(panels, i, slices)
         for k in range(SLICES_PER_PANEL):
-            in_slice = cube_root_integral(panels.series + i * TERMS, width, k)
+            in_slice = slices[k]
             # Place the levels that fall in this slice, by linear interpolation.
             while j < count:
                 remaining = (j + 0.5) / count * total - before_slice

@@ -214,16 +214,19 @@ def _split(target: Target, low: Array, high: Array, depth: int) -> _Children:
     """Split panels evenly, or geometrically towards a likely singularity at one end."""
     # Densities behave like powers of the distance at zero and at the ends of their
     # support. Such a panel is still halved once, in case it is only too wide.
-    singularities = [0.0, *target.support]
-    singular_low = np.isin(low, singularities)
-    singular_high = np.isin(high, singularities)
+    singularities = np.array([[0.0], [target.support[0]], [target.support[1]]])
+    singular_low = (low == singularities).any(axis=0)
+    singular_high = (high == singularities).any(axis=0)
     is_geometric = (singular_low != singular_high) & (depth > 0)
     towards_low = is_geometric & singular_low
     towards_high = is_geometric & singular_high
 
     even_cuts = _HALVES if depth < _HALVING_ROUNDS else _QUARTERS
+    evenly_cut = _cut(low, high, ~is_geometric, even_cuts)
+    if not is_geometric.any():
+        return evenly_cut
     groups = [
-        _cut(low, high, ~is_geometric, even_cuts),
+        evenly_cut,
         _cut(low, high, towards_low, _GEOMETRIC_CUTS),
         _cut(low, high, towards_high, _GEOMETRIC_CUTS, from_high_end=True),
     ]

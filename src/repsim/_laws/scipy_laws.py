@@ -18,6 +18,7 @@ import numpy as np
 from repsim._laws.atoms import positive_atoms
 from repsim._laws.lattice import Lattice
 from repsim._laws.panels import Panels
+from repsim._laws.quick_densities import quick_pdf
 from repsim._laws.special_densities import precise_logpdf
 from repsim._laws.tabulate import STARTING_LEVELS, tabulate
 from repsim._laws.univariate import UnivariateLaw
@@ -181,6 +182,8 @@ def _standard_law(
     if logpdf is not None:
         law.logpdf = logpdf
         law.pdf = lambda z: np.exp(logpdf(z))
+    elif not is_discrete:
+        law.pdf = quick_pdf(stats, family, shapes, law.support) or law.pdf
 
     if family.name == "kstwo" or (not is_discrete and _lacks_density(stats, family)):
         # SciPy's density is a slow and noisy finite difference of the CDF.

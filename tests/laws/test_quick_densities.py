@@ -1,0 +1,55 @@
+"""The shortcut to a family's density gives what SciPy's `pdf` does."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+from repsim import mse_points
+from repsim._laws.adapter import as_law
+
+LAWS = [
+    stats.gamma(2.5),
+    stats.gamma(1),
+    stats.beta(0.5, 3),
+    stats.uniform(),
+    stats.triang(0.3),
+    stats.truncnorm(-1, 3),
+    stats.genpareto(-0.2),
+    stats.lognorm(1),
+    stats.t(np.inf),
+    stats.rv_histogram(([1, 0, 2], [0, 1, 2, 4]), density=False)(),
+]
+
+
+@pytest.mark.parametrize("law", LAWS, ids=lambda law: law.dist.name)
+def test_values_are_scipys_inside_the_support_and_beyond(law):
+    pdf = as_law(law).pdf
+    inside = law.ppf(np.linspace(0.01, 0.99, 12)).reshape(3, 4)
+    before = inside.copy()
+    low, high = np.nan_to_num(law.support(), posinf=50, neginf=-50)
+    edges = [np.append(inside, x) for x in (low, high, low - 1, high + 1, np.nan)]
+    for z in (inside, inside.T, inside[0, :0], np.array(inside[0, 0]), *edges):
+        assert_array_equal(pdf(z), law.pdf(z), strict=True)
+    assert_array_equal(inside, before)
+
+
+@pytest.mark.parametrize("df", [0.3, 1, 2.0001, 5, 1e3, 1e12])
+def test_students_density(df):
+    z = np.append(np.linspace(-30, 30, 61), [-1e20, 1e100])
+    assert_allclose(as_law(stats.t(df)).pdf(z), stats.t.pdf(z, df), rtol=1e-12)
+
+
+def test_a_subclass_keeps_its_own_pdf():
+    class Mirrored(type(stats.triang)):
+        def pdf(self, x, c):
+            return super().pdf(1 - x, c)
+
+        def _cdf(self, x, c):
+            return super()._cdf(x, 1 - c)
+
+        def _ppf(self, q, c):
+            return super()._ppf(q, 1 - c)
+
+    points = mse_points(Mirrored(a=0, b=1)(0.2), 1).points
+    assert_allclose(points, stats.triang(0.8).mean())
