@@ -22,6 +22,7 @@ from repsim._laws.interpolation import interpolate_density
 from repsim._laws.panels import Panels
 from repsim._laws.univariate import UnivariateLaw
 from repsim._samplers.quantile_table import tabulate_quantiles
+from repsim._utils.cached import cached
 from repsim._utils.random import block_generator
 from repsim._utils.sobol import SobolNet
 from repsim._utils.types import Array, Indices, StreamKey
@@ -125,6 +126,18 @@ class Bisection:
             steps = np.flatnonzero(counts == count)
             self._tables.append(_BetaTable(steps, _tabulate_middle(count)))
 
+    def __getstate__(self) -> dict[str, object]:
+        # The compiled samplers cannot be sent to another process, which builds its own.
+        return {
+            name: value for name, value in vars(self).items() if name != "_samplers"
+        }
+
+    @cached
+    def _samplers(self) -> list[_core.QuantileSampler]:
+        return [
+            _core.QuantileSampler(table.rows, support=(0, 1)) for table in self._tables
+        ]
+
     def net(self, count: int) -> SobolNet:
         """Return the net from which `draw` makes `count` samples, a power of two."""
         return SobolNet(min(self._size, _SOBOL_DIMENSIONS), count)
@@ -146,9 +159,8 @@ class Bisection:
             fractions = np.vstack([fractions, padding])
 
         # Each uniform becomes B, the fraction of its gap at which the value lies.
-        for table in self._tables:
+        for table, sampler in zip(self._tables, self._samplers, strict=True):
             selected = fractions[table.steps].ravel()
-            sampler = _core.QuantileSampler(table.rows, support=(0, 1))
             sampler.quantiles(selected, selected)
             fractions[table.steps] = selected.reshape(len(table.steps), -1)
         return _core.order_statistics(fractions, self._steps)

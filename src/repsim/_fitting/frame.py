@@ -64,7 +64,9 @@ class SearchResult(NamedTuple):
 
 def with_one_fixed(cost: Cost, index: int, fixed_value: float) -> Cost:
     """Return the cost as a function of all parameters but the one at `index`."""
-    return lambda others: cost(np.insert(others, index, fixed_value))
+    fixed = np.array([fixed_value])
+    # np.insert takes longer than many a likelihood.
+    return lambda others: cost(np.concatenate([others[:index], fixed, others[index:]]))
 
 
 def initial_point(cost: Cost, x: Array) -> Point:
