@@ -47,7 +47,10 @@ install wheel-oldest "${pythons[0]}" "${wheel}[test]" "${oldest[@]}"
 CC=clang install sdist-clang "${pythons[1]}" --no-cache-dir "${sdist}[test]"
 install git-url "${pythons[2]}" "repsim-stats[test] @ git+file://$root"
 
+# A failure does not stop the others, as each takes minutes to reach.
+status=0
 for environment in wheel-oldest sdist-clang git-url; do
   echo "tests: $environment"
-  run_tests "$environment"
+  run_tests "$environment" || status=1
 done
+exit "$status"

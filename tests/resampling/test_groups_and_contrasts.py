@@ -22,6 +22,12 @@ may_fall_back = pytest.mark.filterwarnings("ignore:the BCa interval is not defin
 
 def assert_as_scipy(result, data, function, **options):
     """Give SciPy our resamples, so that only the interval's own steps differ."""
+    # Before 1.16, SciPy warns unless the samples are broadcast for it.
+    axis = options.get("axis", 0)
+    moved = [np.moveaxis(sample, axis, -1) for sample in data]
+    groups = np.broadcast_shapes(*(sample.shape[:-1] for sample in moved))
+    moved = [np.broadcast_to(sample, (*groups, sample.shape[-1])) for sample in moved]
+    data = [np.moveaxis(sample, -1, axis) for sample in moved]
     expected = stats.bootstrap(
         data, function, n_resamples=0, bootstrap_result=result, **options
     )
