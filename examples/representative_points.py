@@ -1,10 +1,11 @@
 """Tables 1-10 and both figures of Fang, Zhou and Wang (2014), recomputed.
 
-Usage: python representative_points.py [FOLDER for the figures]
+Usage: python representative_points.py [FOLDER for the tables and the figures]
 docs/study.md says where the printed paper differs.
 """
 
 import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import numpy as np
@@ -134,17 +135,29 @@ def density_figure(n, kdes, path):
         ax.plot(x, kde.pdf(x))
         ax.set_title(f"RP-{kind}, n = {n}, h = {kde.bandwidth:.2f}")
     figure.savefig(path)
-    print(f"\nWrote {path}")
 
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1] if len(sys.argv) > 1 else "output")
     folder.mkdir(parents=True, exist_ok=True)
-    moment_table()
-    distance_table()
-    resampling_tables()
     kdes = {n: best_kdes(n) for n in (30, 31)}
-    density_tables(kdes)
-    point_tables()
+
+    path = folder / "tables.txt"
+    with path.open("w", encoding="utf-8") as file, redirect_stdout(file):
+        print(
+            "The tables of Fang, Zhou and Wang (2014), recomputed for the normal law."
+        )
+        print(
+            "MC: random points. I: quantile points. II: points of least squared error."
+        )
+        moment_table()
+        distance_table()
+        resampling_tables()
+        density_tables(kdes)
+        point_tables()
+    print(f"Wrote {path}: the ten tables of Fang, Zhou and Wang (2014)")
+
     for number, n in enumerate(kdes, start=1):
-        density_figure(n, kdes[n], folder / f"representative_points_{number}.png")
+        path = folder / f"representative_points_{number}.png"
+        density_figure(n, kdes[n], path)
+        print(f"Wrote {path}: their figure {number}, the densities from {n} points")

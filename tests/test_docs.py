@@ -39,11 +39,6 @@ def test_manual(page, tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("name", "figures", "words"),
     [
-        (
-            "representative_points",
-            2,
-            ["Table 10.", "0.00392036", "3.1180e-05", "2.126971"],
-        ),
         ("calibrated_monte_carlo", 3, ["100: "]),
         ("thin_a_chain", 1, ["thin: energy distance 0.00"]),
         ("quantize_a_matrix", 0, ["uniform levels", "4.25 bits"]),
@@ -61,3 +56,15 @@ def test_example(name, figures, words, tmp_path, monkeypatch, capsys):
     printed = capsys.readouterr().out
     assert [word for word in words if word not in printed] == []
     assert len(list(tmp_path.glob("*.png"))) == figures
+
+
+def test_the_papers_tables_go_to_a_file(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["representative_points", str(tmp_path)])
+    runpy.run_path(str(ROOT / "examples/representative_points.py"), run_name="__main__")
+    printed = capsys.readouterr().out.splitlines()
+    written = [Path(line.split(": ")[0].removeprefix("Wrote ")) for line in printed]
+    assert sorted(written) == sorted(tmp_path.iterdir())
+    assert sorted(path.suffix for path in written) == [".png", ".png", ".txt"]
+    tables = (tmp_path / "tables.txt").read_text(encoding="utf-8")
+    assert re.findall(r"Table (\d+)\.", tables) == [str(k) for k in range(1, 11)]
+    assert all(value in tables for value in ("0.00392036", "3.1180e-05", "2.126971"))
