@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 SOURCES := pyproject.toml meson.build $(shell find src -type f -not -name '*.pyc')
 
-.PHONY: demo test sweep lint docs bench sanitize packaging arm windows clean
+.PHONY: demo test sweep lint docs bench bench-full sanitize packaging arm windows clean
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -13,9 +13,24 @@ $(VENV)/with-%: $(SOURCES) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet ".[$*]"
 	touch $@
 
+# If some peer cannot be installed on this platform, the races do without it.
+$(VENV)/with-bench: $(SOURCES) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet ".[bench]" || { \
+	  $(BIN)/python -m pip install --quiet . && \
+	  $(BIN)/python scripts/requirements.py bench | while read -r peer; do \
+	    $(BIN)/python -m pip install --quiet "$$peer" || echo "skipped: $$peer does not install"; \
+	  done; }
+	touch $@
+
 demo: $(VENV)/with-plot
-	$(BIN)/python examples/representative_points.py output
-	$(BIN)/repsim study norm -n 31 --plot output/study.png
+	@mkdir -p output
+	@echo "Four ways to replace the normal law by 31 points, side by side."
+	@echo "Each bias or distance is from the true law, so nearer 0 is better."
+	@echo
+	@$(BIN)/repsim study norm -n 31 --plot output/study.png
+	@echo
+	@echo "Wrote output/study.png: the points and the densities of these four columns"
+	@$(BIN)/python examples/representative_points.py output
 
 test: $(VENV)/with-test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4
@@ -34,6 +49,10 @@ docs: $(VENV)/with-docs
 
 bench: $(VENV)/with-bench
 	$(BIN)/python -m benchmarks.ratios $(ONLY)
+
+bench-full: $(VENV)/with-bench
+	$(BIN)/python -m benchmarks.ratios --all --save
+	$(BIN)/python -m benchmarks.publish
 
 # Python itself is not instrumented, so the runtime is preloaded and its leak report,
 # which is all Python's, is off; tests/embed/test_leaks.py looks for ours.

@@ -1,4 +1,4 @@
-"""Sweep sizes and awkward inputs: `python -m benchmarks.cliffs`.
+"""Sweep sizes and awkward inputs.
 
 Each cell is NumPy's time over repsim's, so a value under 1 is a loss.
 """
@@ -8,8 +8,9 @@ from scipy import stats
 
 import repsim
 
+from . import tables
 from .races.density import numpy_kde
-from .ratios import best_times
+from .timing import best_times
 
 rng = np.random.default_rng(0)
 SIZES = [10**k for k in range(8)]
@@ -92,14 +93,12 @@ CONTESTS = {
 def ratio(contest):
     if not contest:
         return ""
-    best, _ = best_times(
-        dict(zip(("ours", "theirs"), contest, strict=True)), None, 0.02, 0.5
-    )
-    return f"{best['theirs'] / best['ours']:.3g}"
+    ours, theirs = contest
+    best = best_times({"ours": ours, "theirs": theirs}, a_turn=0.02, in_all=0.5)
+    return tables.rounded(best["theirs"] / best["ours"], 2)
 
 
-if __name__ == "__main__":
-    print("| size |", " | ".join(f"1e{k}" for k in range(len(SIZES))), "|")
-    print("|---" * (len(SIZES) + 1) + "|")
+def table():
+    yield from tables.header(["size", *(f"1e{k}" for k in range(len(SIZES)))])
     for name, make in CONTESTS.items():
-        print(f"| {name} |", " | ".join(ratio(make(n)) for n in SIZES), "|", flush=True)
+        yield tables.row([name, *(ratio(make(n)) for n in SIZES)])

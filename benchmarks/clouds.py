@@ -1,7 +1,4 @@
-"""Print how the KDE of a cloud scales, and the errors of its bandwidth rules.
-
-Run `python -m benchmarks.clouds`.
-"""
+"""How the KDE of a cloud scales, and the errors of its bandwidth rules."""
 
 import time
 
@@ -10,7 +7,8 @@ from scipy import stats
 
 import repsim
 
-from .ratios import best_times, peak_megabytes
+from . import tables
+from .timing import best_times, peak_megabytes
 
 SIZES = (10**5, 10**6, 10**7)
 REPEATS = 20
@@ -51,7 +49,7 @@ def cost_of_a_point(make, d, h, n):
     def job():
         return repsim.KDE(x, bandwidth=h).pdf(x)
 
-    seconds = best_times({"job": job}, error=None)[0]["job"]
+    seconds = best_times({"job": job})["job"]
     return f"{seconds / n * 1e9:,.0f} ns, {peak_megabytes(job) * 1e6 / n:,.0f} B"
 
 
@@ -78,12 +76,14 @@ def compare_rules(means, covariance, n):
     return f"{errors['scott'] / errors['cv']:.3g} ({np.median(seconds[1::2]):.1f} s)"
 
 
-if __name__ == "__main__":
-    print("| cloud | 10⁵ | 10⁶ | 10⁷ |\n|---|---|---|---|")
+def growth_table():
+    yield from tables.header(["cloud", "10⁵", "10⁶", "10⁷"])
     for name, cloud in CLOUDS.items():
-        cells = [cost_of_a_point(*cloud, n) for n in SIZES]
-        print("|", " | ".join([name, *cells]), "|", flush=True)
-    print("\n| mixture | n = 200 | n = 2,000 |\n|---|---|---|")
+        yield tables.row([name, *(cost_of_a_point(*cloud, n) for n in SIZES)])
+
+
+def bandwidth_table():
+    yield from tables.header(["mixture", "n = 200", "n = 2,000"])
     for name, (means, covariance) in MIXTURES.items():
         cells = [compare_rules(np.array(means), covariance, n) for n in (200, 2000)]
-        print("|", " | ".join([name, *cells]), "|", flush=True)
+        yield tables.row([name, *cells])

@@ -1,4 +1,4 @@
-"""Print the error of each kind of points at several tasks: `python -m benchmarks.kinds`.
+"""The error of each kind of points at several tasks.
 
 Exact values are closed forms. Random points give the median error of 51 seeds.
 """
@@ -7,6 +7,8 @@ import numpy as np
 from scipy import special, stats
 
 import repsim
+
+from . import tables
 
 SEEDS = range(51)
 # The error at one kink or jump depends on where it falls among the points, so these are averaged.
@@ -68,7 +70,7 @@ TASKS = {
 KINDS = (repsim.quantile_points, repsim.mse_points, repsim.moment_points)
 
 
-def print_row(title, task, name, law, n):
+def row(title, task, name, law, n):
     of_random = [task(repsim.random_points(law, n, rng=seed), law) for seed in SEEDS]
     errors = [np.median(of_random), *(task(make(law, n), law) for make in KINDS)]
     texts = [
@@ -76,13 +78,11 @@ def print_row(title, task, name, law, n):
     ]
     best = np.argmin(errors)
     texts[best] = f"**{texts[best]}**"
-    print(f"| {title} | {name} | {' | '.join(texts)} |")
+    return tables.row([title, name, *texts])
 
 
-if __name__ == "__main__":
-    print(
-        "| task | law | random | quantile | mse | moment |\n|---|---|---|---|---|---|"
-    )
+def table():
+    yield from tables.header(["task", "law", "random", "quantile", "mse", "moment"])
     for title, task in TASKS.items():
-        print_row(title, task, "normal", NORMAL, 15)
-        print_row("", task, "gamma(2.5)", GAMMA, 15)
+        yield row(title, task, "normal", NORMAL, 15)
+        yield row("", task, "gamma(2.5)", GAMMA, 15)

@@ -1,4 +1,4 @@
-"""Print the error of vector codebooks beside scikit-learn's: `python -m benchmarks.quality`."""
+"""The error of vector codebooks beside scikit-learn's."""
 
 import numpy as np
 from sklearn import datasets
@@ -6,6 +6,7 @@ from sklearn.cluster import KMeans
 
 import repsim
 
+from . import tables
 from .races.vectors import normal_rows, photo
 
 SEEDS = range(5)
@@ -29,11 +30,10 @@ CASES = {
     "normal, 5e4 x 64": (lambda: normal_rows(50_000, 64), 256),
 }
 
-if __name__ == "__main__":
-    print(
-        "| data | n | KMeans, median | repsim, median | its worst over KMeans's best |"
-    )
-    print("|---" * 5 + "|")
+
+def table():
+    columns = ["KMeans, median", "repsim, median", "its worst over KMeans's best"]
+    yield from tables.header(["data", "n", *columns])
     for name, (make, n) in CASES.items():
         x = make().astype(float)
         ours = [repsim.mse_points(x, n, rng=seed).mse for seed in SEEDS]
@@ -41,8 +41,5 @@ if __name__ == "__main__":
             KMeans(n, n_init=1, random_state=seed).fit(x).inertia_ / len(x)
             for seed in SEEDS
         ]
-        medians = f"{np.median(theirs):.4g} | {np.median(ours):.4g}"
-        print(
-            f"| {name} | {n} | {medians} | {max(ours) / min(theirs) - 1:+.2%} |",
-            flush=True,
-        )
+        medians = [f"{np.median(theirs):.4g}", f"{np.median(ours):.4g}"]
+        yield tables.row([name, n, *medians, f"{max(ours) / min(theirs) - 1:+.2%}"])

@@ -1,19 +1,29 @@
-"""A race: one job done by repsim and by its peers."""
+"""A race: one job done by repsim, by its peers and by pure NumPy."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 
 RACES = {}
+CHUNK = 2**14  # NumPy works on so many values at a time, so that they stay in the cache
 
 
 @dataclass
 class Race:
+    """The contestants, as functions without arguments.
+
+    Among the peers, a name that begins with "NumPy" is a version in NumPy alone, and one
+    that begins with "repsim" is the library itself at other settings. A peer that raises
+    ImportError is skipped, so it imports its package when it is called, or is `optional`.
+    """
+
     ours: Callable
     peers: dict[str, Callable]
     targets: dict[str, float] = field(default_factory=dict)  # least ratios, by peer
-    error: Callable | None = None  # of any contestant's result
+    error: Callable | None = None  # of a result, against a value from outside repsim
     floor: Callable | None = None  # the least work that the job could take
+    # Well-known peers that are far from the strongest. Only a full run waits for them.
+    slow_peers: dict[str, Callable] = field(default_factory=dict)
 
 
 def race(name, *arguments):
@@ -27,3 +37,47 @@ def race(name, *arguments):
         return make
 
     return register
+
+
+def table_of(name):
+    """Return the name of the manual's table that has a race: that of the race's file."""
+    return RACES[name].func.__module__.rpartition(".")[2]
+
+
+def prepare(name):
+    """Return a race, ready to run. Without the package that judges it, it cannot."""
+    try:
+        return RACES[name]()
+    except ImportError as error:
+        raise NotImplementedError(why_missing(error)) from error
+
+
+def optional(set_up, *arguments):
+    """Return the contestant that `set_up` makes, or one that raises its ImportError."""
+    try:
+        return set_up(*arguments)
+    except ImportError as error:
+        missing = error
+
+    def absent():
+        raise missing
+
+    return absent
+
+
+def compiled(function, **options):
+    """Return a function that Numba compiles at its first call, if Numba is installed."""
+
+    def set_up():
+        import numba
+
+        return numba.njit(function, **options)
+
+    try:
+        return set_up()
+    except ImportError:
+        return lambda *arguments: set_up()(*arguments)
+
+
+def why_missing(error):
+    return f"{error.name or error} is not installed"

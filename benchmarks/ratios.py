@@ -1,92 +1,157 @@
-"""Print the ratio table: `python -m benchmarks.ratios [WORD ...]`.
+"""Run races and studies, and print their tables: `python -m benchmarks.ratios`."""
 
-The contestants of a race take turns, and each one's best time counts.
-"""
-
+import argparse
+import importlib
 import sys
-import time
-import tracemalloc
 
-import repsim
+from . import tables
+from .race import RACES, prepare, table_of, why_missing
+from .races import HEADLINE
+from .results import PUBLISHED, Entry, Result, Run, this_machine
+from .timing import best_times, peak_megabytes, timed
 
-from . import races  # noqa: F401
-from .race import RACES
-
-ROUNDS = 7
-SECONDS_A_TURN = 0.15
-SECONDS_IN_ALL = 4  # a contestant that has used this much sits out
-# A first call can be several times slower, as it is given fresh pages of memory. So a
-# contestant plays this many rounds regardless, unless one call takes longer than this.
-LEAST_ROUNDS = 3
-SECONDS_FOR_ONE_CALL = 15
-
-
-def timed(function, calls):
-    start = time.perf_counter()
-    for _ in range(calls):
-        result = function()
-    return (time.perf_counter() - start) / calls, result
+# The other tables of the manual. Each is a function that yields lines of Markdown.
+STUDIES = {
+    "quality": "quality.table",
+    "growth": "clouds.growth_table",
+    "bandwidths": "clouds.bandwidth_table",
+    "likelihood calls": "fits.table",
+    "cliffs": "cliffs.table",
+    "kinds": "kinds.table",
+    "coverage": "coverage.table",
+    "methods": "methods.table",
+}
 
 
-def best_times(contestants, error, a_turn=SECONDS_A_TURN, in_all=SECONDS_IN_ALL):
-    """Return each contestant's best time, and the error of its result."""
-    best, errors = {}, {}
-    for name, function in contestants.items():
-        best[name], result = timed(function, 1)
-        errors[name] = f"{error(result):.2g}" if error and name != "floor" else ""
-    for turn in range(1, ROUNDS):
-        for name, function in contestants.items():
-            may_be_cold = turn < LEAST_ROUNDS and best[name] < SECONDS_FOR_ONE_CALL
-            if best[name] * turn >= in_all and not may_be_cold:
-                continue
-            calls = max(1, int(1e-3 / best[name]))
-            stop = time.perf_counter() + a_turn
-            while time.perf_counter() < stop:
-                best[name] = min(best[name], timed(function, calls)[0])
-    return best, errors
+def run_race(name, with_slow_peers=True):
+    result = Result(name, table_of(name))
+    try:
+        race = prepare(name)
+    except NotImplementedError as reason:
+        result.skipped.append(str(reason))
+        return result
+
+    contestants = {"repsim": race.ours, **race.peers}
+    if with_slow_peers:
+        contestants |= race.slow_peers
+    entries = {}
+    for contestant, function in list(contestants.items()):
+        try:
+            seconds, answer = timed(function)
+        except ImportError as error:
+            if contestant == "repsim":
+                raise
+            result.skipped.append(f"{contestant}, as {why_missing(error)}")
+            del contestants[contestant]
+            continue
+        error = float(race.error(answer)) if race.error else None
+        entries[contestant] = Entry(
+            contestant, seconds, error, race.targets.get(contestant)
+        )
+
+    first_times = {contestant: entry.seconds for contestant, entry in entries.items()}
+    if race.floor:
+        contestants["floor"] = race.floor
+        first_times["floor"] = timed(race.floor)[0]
+    best = best_times(contestants, first_times)
+    for contestant, entry in entries.items():
+        entry.seconds = best[contestant]
+    result.ours = entries.pop("repsim")
+    result.peers = list(entries.values())
+    result.floor_seconds = best.get("floor")
+    result.megabytes = peak_megabytes(race.ours)
+    return result
 
 
-def peak_megabytes(function):
-    tracemalloc.start()
-    function()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
+def run_study(name):
+    """Print a study's lines as they come, and return them, or None if it cannot run."""
+    module, function = STUDIES[name].split(".")
+    print(f"\n{name}\n")
+    lines = []
+    try:
+        for line in getattr(
+            importlib.import_module(f"benchmarks.{module}"), function
+        )():
+            show([line])
+            lines.append(line)
+    except ImportError as error:
+        print(f"skipped: {why_missing(error)}")
+        return None
+    return lines
 
 
-def duration(seconds):
-    unit, scale = (
-        ("s", 1) if seconds >= 1 else ("ms", 1e3) if seconds >= 1e-3 else ("µs", 1e6)
+def show(lines):
+    print(*lines, sep="\n", flush=True)
+
+
+def print_headline():
+    show(tables.header(tables.HEADLINE_COLUMNS))
+    skipped = []
+    for name, work in HEADLINE.items():
+        result = run_race(name, with_slow_peers=False)
+        show([tables.headline_row(work, result)])
+        skipped += [f"Skipped in '{work}': {reason}." for reason in result.skipped]
+    show(["", *skipped])
+
+
+def print_matches(words, run, path):
+    """Run what has one of the words in its name, and save `run` to a path as it grows."""
+    races = [name for name in RACES if any(word in name for word in words)]
+    studies = [name for name in STUDIES if any(word in name for word in words)]
+    if not races and not studies:
+        sys.exit(f"No name holds {' or '.join(map(repr, words))}; --list prints them.")
+    if races:
+        show(tables.header(tables.FULL_COLUMNS))
+    for name in races:
+        run.races[name] = run_race(name)
+        show(tables.full_rows(run.races[name]))
+        if path:
+            run.save(path)
+    for name in studies:
+        lines = run_study(name)
+        if lines and path:
+            run.studies[name] = lines
+            run.save(path)
+
+
+def run_to_add_to(path, machine):
+    """Return the saved run. One table must not mix machines, so another's is refused."""
+    run = Run.load(path)
+    if run.machine != machine:
+        sys.exit(
+            f"{path.name} is from another machine or other versions; use --all --save."
+        )
+    return run
+
+
+def main(arguments=None):
+    parser = argparse.ArgumentParser(
+        prog="python -m benchmarks.ratios",
+        description="Race repsim against its peers. By default, print the headline table.",
     )
-    return f"{seconds * scale:.3g} {unit}"
+    parser.add_argument(
+        "words", nargs="*", help="run what has one of these in its name"
+    )
+    parser.add_argument("--all", action="store_true", help="run every race and study")
+    parser.add_argument("--list", action="store_true", help="print their names")
+    parser.add_argument("--save", action="store_true", help=f"update {PUBLISHED.name}")
+    options = parser.parse_args(arguments)
+    if options.list:
+        show([*RACES, *STUDIES])
+        return
+    if options.save and not (options.all or options.words):
+        parser.error("--save needs --all, or words that choose what to run")
 
-
-def report(name, race):
-    floor = {"floor": race.floor} if race.floor else {}
-    best, errors = best_times({"repsim": race.ours, **race.peers, **floor}, race.error)
-    ours = best["repsim"]
-    cells = [name, duration(ours), errors["repsim"], f"{peak_megabytes(race.ours):.0f}"]
-    cells.append(f"{ours / best['floor']:.2g}" if floor else "")
-    for peer in race.peers:
-        ratio, target = best[peer] / ours, race.targets.get(peer)
-        verdict = f"{target:.4g}×{' missed' * (ratio < target)}" if target else ""
-        shown = f"**{ratio:,.{0 if ratio > 20 else 1 if ratio > 2 else 2}f}×**"
-        cells += [peer, duration(best[peer]), errors[peer], shown, verdict]
-        print("|", " | ".join(cells), "|", flush=True)
-        cells = [""] * 5
+    run = Run(this_machine())
+    if options.save and not options.all:
+        run = run_to_add_to(PUBLISHED, run.machine)
+    show([*tables.machine_lines(run.machine), ""])
+    if options.all or options.words:
+        words = [""] if options.all else options.words
+        print_matches(words, run, PUBLISHED if options.save else None)
+    else:
+        print_headline()
 
 
 if __name__ == "__main__":
-    repsim.show_config()
-    print(
-        "\n| work | repsim | error | MB | times the floor | peer | time | error | ratio | target |"
-    )
-    print("|---" * 10 + "|")
-    for name, make in RACES.items():
-        if any(word in name for word in sys.argv[1:] or [""]):
-            try:
-                prepared = make()
-            except NotImplementedError as reason:
-                print(f"| {name} | skipped: {reason} |")
-            else:
-                report(name, prepared)
+    main()

@@ -1,3 +1,5 @@
+"""Every race. Each file here is one table of the manual."""
+
 from . import (  # noqa: F401
     bootstrap,
     cloud_density,
@@ -6,11 +8,31 @@ from . import (  # noqa: F401
     embedding,
     finite,
     fresh_weights,
+    likelihood,
     moments,
     points,
     resampling,
     sampling,
+    scaling,
     small,
     spatial,
     vectors,
 )
+
+# The races of the README, and the words that it has for each.
+HEADLINE = {
+    "gamma(2.5) points, n = 256": "256 optimal points of gamma(2.5)",
+    "1e6 values, n = 16": "the best 16 clusters of 10⁶ values",
+    "codebooks, 256 weighted rows of 4,096": "the best 16 levels for each of 256 rows",
+    "vectors, 2e5 x 8, n = 256, low": "256 centres of 2·10⁵ vectors, at low effort",
+    "N(0, I) points, d = 2, n = 100": "100 points of a bivariate normal",
+    "thin 2¹⁴ rows to 128": "128 rows that stand for a chain of 2¹⁴",
+    "moments: 1e6 rows, d = 5, degree 3": "56 of 10⁶ rows that keep three moments",
+    "1e7 draws, 31 points": "10⁷ draws from 31 points",
+    "variance of 1e6 resamples of 31": "the variances of 10⁶ resamples",
+    "bootstrap: mean of 1,000 values": "a BCa interval for a mean",
+    "bootstrap: 95th percentile": "a BCa interval for a 95th percentile",
+    "KDE, 1e4 x 1e4 scattered": "a KDE of 10⁴ values at 10⁴ places",
+    "KDE, d = 2, 1e6 at the samples, tol 1e-8": "a KDE of 10⁶ points in a plane, at each",
+    "fit: gamma, 2 parameters": "a likelihood fit with its intervals",
+}

@@ -1,18 +1,20 @@
 """The bootstrap of groups, quantiles, two samples and dependent data.
 
-The error is the mean distance of an interval's ends from those of a longer run of foostrap,
-or of a formula, in standard errors. Each peer runs on one thread.
+The error is the mean distance of an interval's ends from those of a formula, or of a longer
+run of NumPy or SciPy, in standard errors.
 """
 
 import numpy as np
-from scipy import signal, stats
+from scipy import signal, special, stats
 
 import repsim
 
 from ..race import Race, race
+from .alias import fastest_generator
 
 N = 10**4
 RESAMPLES = 9999
+LONGER = 4  # a reference run has this many times the resamples, and so half the noise
 Z = stats.norm.ppf(0.975)
 # Batches of about this many values stay in the cache, where NumPy and SciPy are fastest.
 BATCH_VALUES = 2 * 10**5
@@ -24,15 +26,16 @@ def ends_error(exact):
     return lambda ends: np.mean(abs(np.subtract(ends, exact)) / (high - low) * 2 * Z)
 
 
-def numpy_values(function, samples, rng, paired=True):
-    """Return a statistic of RESAMPLES resamples, from batches of row numbers."""
-    rows = BATCH_VALUES // N
+def numpy_values(function, samples, rng, count=RESAMPLES, paired=True):
+    """Return a statistic of `count` resamples, from batches of row numbers."""
+    n = len(samples[0])
+    shape = (BATCH_VALUES // n, n)
     values = []
-    for _ in range(-(-RESAMPLES // rows)):
-        shared = rng.integers(N, size=(rows, N), dtype=np.uint16)
+    for _ in range(-(-count // shape[0])):
+        shared = rng.integers(n, size=shape, dtype=np.uint16)
         batches = [samples[0].take(shared)]
         for sample in samples[1:]:
-            own = shared if paired else rng.integers(N, size=(rows, N), dtype=np.uint16)
+            own = shared if paired else rng.integers(n, size=shape, dtype=np.uint16)
             batches.append(sample.take(own))
         values.append(function(*batches))
     return np.concatenate(values)
@@ -42,20 +45,31 @@ def percentile_ends(values):
     return np.quantile(values, [0.025, 0.975], axis=0)
 
 
-def against_foostrap(ours, arguments, options, with_numpy, target, exact=None):
+def bca_ends(values, estimate, influences):
+    """Return Efron's BCa interval. `influences` are proportional to the jackknife's."""
+    below = np.count_nonzero(values < estimate) + np.count_nonzero(values <= estimate)
+    bias = special.ndtri(below / (2 * len(values)))
+    squares = influences * influences
+    acceleration = squares @ influences / (6 * squares.sum() ** 1.5)
+    z = bias + np.array([-Z, Z])
+    return np.quantile(values, special.ndtr(bias + z / (1 - acceleration * z)))
+
+
+def with_foostrap(arguments, options):
     from foostrap.interface import foostrap
 
-    def theirs(count=RESAMPLES):
-        return foostrap(*arguments, **options, boot_samples=count, parallel=False).ci
+    return foostrap(*arguments, **options, boot_samples=RESAMPLES, parallel=False).ci
 
-    theirs(100)  # compiles it
+
+def against_foostrap(ours, arguments, options, with_numpy, target=None, exact=None):
+    """Return a race for a BCa interval. `with_numpy` takes the number of resamples."""
     if exact is None:
-        exact = theirs(5 * RESAMPLES)
+        exact = with_numpy(LONGER * RESAMPLES)
     return Race(
         lambda: ours().confidence_interval,
         {
-            "foostrap": theirs,
-            "NumPy, percentile": lambda: percentile_ends(with_numpy()),
+            "foostrap": lambda: with_foostrap(arguments, options),
+            "NumPy": lambda: with_numpy(RESAMPLES),
         },
         {"foostrap": target},
         error=ends_error(exact),
@@ -74,11 +88,8 @@ def groups():
         ).confidence_interval
 
     def with_numpy():
-        from threadpoolctl import threadpool_limits
-
         shares = rng.multinomial(20, np.full(20, 1 / 20), 1000) / 20
-        with threadpool_limits(1):
-            means = x.T @ shares.T
+        means = x.T @ shares.T
         means.sort()
         return means[:, [25, 974]].T
 
@@ -95,24 +106,43 @@ def groups():
     )
 
 
+def numpy_percentile(x, percent, count, rng):
+    """Return a percentile's BCa interval, by the same shortcuts as repsim's.
+
+    An order statistic of uniforms is a Beta draw, and the next is the least of the
+    others above it. Left out in turn, the values give only three results.
+    """
+    x = np.sort(x)
+    n = len(x)
+    rank, share = divmod(percent / 100 * (n - 1), 1)
+    rank = int(rank)
+    lower = rng.beta(rank + 1, n - rank, count)
+    upper = 1 - (1 - lower) * rng.random(count) ** (1 / (n - rank - 1))
+    values = (1 - share) * x[(n * lower).astype(int)] + share * x[
+        (n * upper).astype(int)
+    ]
+    estimate = (1 - share) * x[rank] + share * x[rank + 1]
+
+    rank, share = divmod(percent / 100 * (n - 2), 1)
+    rank = int(rank)
+    without = (1 - share) * x[[rank + 1, rank, rank]]
+    without += share * x[[rank + 2, rank + 2, rank + 1]]
+    jackknife = np.repeat(without, [rank + 1, 1, n - rank - 2])
+    return bca_ends(values, estimate, jackknife.mean() - jackknife)
+
+
 @race("bootstrap: median", 50)
 @race("bootstrap: 95th percentile", 95)
 def percentile(percent):
-    rng = np.random.default_rng(0)
-    x = rng.lognormal(size=N)
-
-    def with_numpy():
-        # One order statistic is a Beta draw in NumPy too. This does not interpolate.
-        rank = round(percent / 100 * (N - 1)) + 1
-        return np.sort(x)[(N * rng.beta(rank, N + 1 - rank, RESAMPLES)).astype(int)]
-
+    rng = fastest_generator()
+    x = np.random.default_rng(0).lognormal(size=N)
     # The number of values below the true percentile is binomial, for any continuous law.
     ranks = stats.binom.ppf([0.025, 0.975], N, percent / 100) - [1, 0]
     return against_foostrap(
         lambda: repsim.bootstrap(x, f"p{percent}", rng=rng),
         (x,),
         {"statistic": "quantile", "q": percent / 100},
-        with_numpy,
+        lambda count: numpy_percentile(x, percent, count, rng),
         target=200,
         exact=np.sort(x)[ranks.astype(int)],
     )
@@ -120,21 +150,30 @@ def percentile(percent):
 
 @race("bootstrap: difference of two means")
 def difference():
-    rng = np.random.default_rng(0)
-    x, y = rng.lognormal(size=(2, N))
+    rng = fastest_generator()
+    x, y = np.random.default_rng(0).lognormal(size=(2, N))
+
+    def with_numpy(count):
+        values = numpy_values(
+            lambda a, b: a.mean(1) - b.mean(1), (x, y), rng, count, False
+        )
+        return bca_ends(
+            values, x.mean() - y.mean(), np.append(x - x.mean(), y.mean() - y)
+        )
+
     return against_foostrap(
         lambda: repsim.bootstrap((x, y), "mean", contrast="difference", rng=rng),
         (x, y),
         {},
-        lambda: numpy_values(lambda a, b: a.mean(1) - b.mean(1), (x, y), rng, False),
+        with_numpy,
         target=3,
     )
 
 
 @race("bootstrap: Pearson")
 def pearson():
-    rng = np.random.default_rng(0)
-    x, y = rng.normal(size=(2, N)).cumsum(axis=0)
+    rng = fastest_generator()
+    x, y = np.random.default_rng(0).normal(size=(2, N)).cumsum(axis=0)
 
     def correlation(a, b):
         mean_a, mean_b = a.mean(1), b.mean(1)
@@ -143,66 +182,83 @@ def pearson():
         )
         return (ab - mean_a * mean_b) / np.sqrt((aa - mean_a**2) * (bb - mean_b**2))
 
+    def with_numpy(count):
+        u, v = stats.zscore([x, y], axis=1)
+        estimate = u @ v / N
+        influences = u * v - estimate * (u * u + v * v) / 2
+        return bca_ends(
+            numpy_values(correlation, (x, y), rng, count), estimate, influences
+        )
+
     return against_foostrap(
         lambda: repsim.bootstrap((x, y), "pearson", rng=rng),
         (np.column_stack([x, y]),),
         {"statistic": "pearson"},
-        lambda: numpy_values(correlation, (x, y), rng),
+        with_numpy,
         target=2,
     )
 
 
 @race("bootstrap: mean, 97% zeros")
 def sparse():
-    rng = np.random.default_rng(0)
+    rng = fastest_generator()
     x = rng.lognormal(size=N) * (rng.random(N) < 0.03)
 
-    def with_numpy():
+    def with_numpy(count):
         sales = x[x != 0]
-        counts = rng.binomial(N, len(sales) / N, RESAMPLES)
+        counts = rng.binomial(N, len(sales) / N, count)
         draws = sales.take(rng.integers(len(sales), size=counts.sum(), dtype=np.uint16))
-        return np.add.reduceat(draws, counts.cumsum() - counts) / N
+        values = np.add.reduceat(draws, counts.cumsum() - counts) / N
+        return bca_ends(values, x.mean(), x - x.mean())
 
     return against_foostrap(
         lambda: repsim.bootstrap(x, "mean", rng=rng), (x,), {}, with_numpy, target=2
     )
 
 
-@race("bootstrap: mean of 3e6 values, 100 resamples")
-def long_sample():
-    rng = np.random.default_rng(0)
-    x = rng.lognormal(size=3 * 10**6)
-    same_draws = "repsim, as many draws from 1e4 values"
-    return Race(
-        lambda: repsim.bootstrap(x, "mean", n_resamples=100, rng=rng),
-        {
-            same_draws: lambda: repsim.bootstrap(
-                x[:N], "mean", n_resamples=30_000, rng=rng
-            ),
-            "NumPy, percentile": lambda: percentile_ends(
-                [x.take(rng.integers(len(x), size=len(x))).mean() for _ in range(100)]
-            ),
-        },
-        {same_draws: 0.5},
+@race("bootstrap: median of 1,000 values", np.median, 15)
+@race("bootstrap: mean of 1,000 values", np.mean, 8)
+def short_sample(statistic, target):
+    rng = fastest_generator()
+    x = np.random.default_rng(0).lognormal(size=1000)
+
+    def with_scipy(count=RESAMPLES):
+        result = stats.bootstrap((x,), statistic, n_resamples=count, batch=100, rng=rng)
+        return result.confidence_interval
+
+    def with_numpy(count):
+        if statistic is np.median:
+            return numpy_percentile(x, 50, count, rng)
+        values = numpy_values(lambda a: a.mean(1), (x,), rng, count)
+        return bca_ends(values, x.mean(), x - x.mean())
+
+    contest = against_foostrap(
+        lambda: repsim.bootstrap((x,), statistic, rng=rng),
+        (x,),
+        {"statistic": "quantile", "q": 0.5} if statistic is np.median else {},
+        with_numpy,
+        exact=with_scipy(LONGER * RESAMPLES),
     )
+    contest.peers["SciPy"] = with_scipy
+    contest.targets["SciPy"] = target
+    return contest
 
 
 @race("bootstrap: mean in blocks of 50")
 def blocks():
-    import numba
-    import tsbootstrap
-    from arch.bootstrap import CircularBlockBootstrap
-
-    numba.set_num_threads(1)
     rng = np.random.default_rng(0)
     x = signal.lfilter([1], [1, -0.7], rng.normal(size=N))
     length = 50
 
     def with_arch():
+        from arch.bootstrap import CircularBlockBootstrap
+
         sampler = CircularBlockBootstrap(length, x, seed=rng)
         return sampler.conf_int(np.mean, RESAMPLES, method="percentile").ravel()
 
     def with_tsbootstrap():
+        import tsbootstrap
+
         result = tsbootstrap.bootstrap_reduce(
             x,
             method=tsbootstrap.CircularBlock(block_length=length),
@@ -221,7 +277,6 @@ def blocks():
         starts = rng.integers(N, size=(RESAMPLES, N // length), dtype=np.uint16)
         return percentile_ends(block_means().take(starts).mean(axis=1))
 
-    with_tsbootstrap()  # compiles it
     margin = Z * block_means().std() / np.sqrt(N // length)
     peers = {"tsbootstrap, compiled": with_tsbootstrap, "arch": with_arch}
     return Race(

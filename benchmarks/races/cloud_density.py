@@ -3,12 +3,11 @@
 import itertools
 
 import numpy as np
-from scipy.interpolate import RegularGridInterpolator
+from scipy import stats
 
 import repsim
 
-from ..race import Race, race
-from .embedding import two_against_one
+from ..race import CHUNK, Race, race
 
 REACH = 6  # of the grids, in standard deviations
 
@@ -38,7 +37,7 @@ def share_of_peak(x, at, h):
 
 def cell_corners(x, axis):
     """Yield the flat index of each corner of the rows' cells, and its linear weight."""
-    positions = (x.T - axis[0]) / (axis[1] - axis[0])
+    positions = (np.ascontiguousarray(x.T) - axis[0]) * (1 / (axis[1] - axis[0]))
     cells = positions.astype(np.intp)
     upper = positions - cells
     shares = (1 - upper, upper)
@@ -54,7 +53,10 @@ def cell_corners(x, axis):
 def numpy_on_grid(x, axis, h):
     """Bin linearly, and convolve along each axis by a product of matrices."""
     n, d = x.shape
-    counts = sum(np.bincount(i, w, len(axis) ** d) for i, w in cell_corners(x, axis))
+    counts = np.zeros(len(axis) ** d)
+    for start in range(0, n, CHUNK):
+        for nodes, shares in cell_corners(x[start : start + CHUNK], axis):
+            np.add.at(counts, nodes, shares)
     pdf = counts.reshape((len(axis),) * d) / n
     kernel = np.exp(-(((axis[:, None] - axis) / h) ** 2) / 2) / (h * np.sqrt(2 * np.pi))
     for _ in range(d):
@@ -89,34 +91,56 @@ def on_a_grid(n, d, h, size, tol, target):
     )
 
 
+def read_grid(pdf, axis, at):
+    """Interpolate linearly. This is faster than SciPy's RegularGridInterpolator."""
+    flat = pdf.ravel()
+    out = np.zeros(len(at))
+    for start in range(0, len(at), CHUNK):
+        for nodes, shares in cell_corners(at[start : start + CHUNK], axis):
+            out[start : start + CHUNK] += flat.take(nodes) * shares
+    return out
+
+
+def scattered(x, at, h, size, ours):
+    axis = np.linspace(-REACH, REACH, size)
+    rows = grid_rows(axis, x.shape[1])
+    return Race(
+        ours,
+        {
+            "KDEpy + interp": lambda: read_grid(kdepy_on_grid(x, rows, h), axis, at),
+            "NumPy": lambda: read_grid(numpy_on_grid(x, axis, h), axis, at),
+        },
+        error=share_of_peak(x, at, h),
+        floor=x.copy,
+    )
+
+
 @race("KDE, d = 2, 1e6 at the samples, tol 1e-8", 1e-8, 3)
 @race("KDE, d = 2, 1e6 at the samples", 1e-12, 1)
 def at_the_samples(tol, target):
     x = normal_cloud(10**6, 2)
     h = 0.1
-    axis = np.linspace(-REACH, REACH, 256)
-    rows = grid_rows(axis, 2)
-
-    def with_kdepy():
-        pdf = kdepy_on_grid(x, rows, h).reshape(len(axis), -1)
-        return RegularGridInterpolator((axis, axis), pdf)(x)
-
-    def with_numpy():
-        pdf = numpy_on_grid(x, axis, h).ravel()
-        return sum(pdf.take(i) * w for i, w in cell_corners(x, axis))
-
-    return Race(
-        lambda: repsim.KDE(x, bandwidth=h).pdf(x, tol=tol),
-        {"KDEpy + interp": with_kdepy, "NumPy": with_numpy},
-        {"KDEpy + interp": target},
-        error=share_of_peak(x, x, h),
-        floor=x.copy,
+    contest = scattered(
+        x, x, h, 256, lambda: repsim.KDE(x, bandwidth=h).pdf(x, tol=tol)
     )
+    contest.targets["KDEpy + interp"] = target
+    return contest
 
 
-@race("two workers, KDE, d = 3, 1e6 at the samples", 3, 0.2)
-@race("two workers, KDE, d = 2, 1e6 at the samples", 2, 0.1)
-def two_workers(d, h):
-    x = normal_cloud(10**6, d)
-    kde = repsim.KDE(x, bandwidth=h)
-    return two_against_one(lambda workers: kde.pdf(x, workers=workers), target=1.6)
+@race("KDE, d = 3, 1e4 x 1e4")
+def three_dimensions():
+    x, at = np.random.default_rng(0).normal(size=(2, 10**4, 3))
+    # For whitened data, Scott's rule gives a round kernel, which is all that KDEpy has.
+    x = x @ np.linalg.inv(np.linalg.cholesky(np.cov(x.T))).T
+    h = len(x) ** (-1 / 7)
+
+    def with_sklearn():
+        from sklearn.neighbors import KernelDensity
+
+        return np.exp(KernelDensity(bandwidth=h, rtol=1e-10).fit(x).score_samples(at))
+
+    contest = scattered(x, at, h, 64, lambda: repsim.KDE(x).pdf(at))
+    contest.slow_peers["gaussian_kde"] = lambda: stats.gaussian_kde(x.T)(at.T)
+    contest.slow_peers["scikit-learn"] = with_sklearn
+    contest.targets["gaussian_kde"] = 8
+    return contest

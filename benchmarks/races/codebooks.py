@@ -1,13 +1,82 @@
-"""One codebook for each row of a matrix."""
+"""The exact codebook of one long vector, and one for each row of a matrix."""
 
 import numpy as np
 
 import repsim
 
-from ..race import Race, race
+from ..race import Race, optional, race
 
 N_LEVELS = 16
 LLOYD_STEPS = 30
+MOST_STEPS = 300  # for one vector, whose steps cost little beside its sort
+JUDGED_ROWS = 100  # whose optimum ckwrap finds, to measure the errors
+
+
+def nearest_squares(x, points):
+    return (x - points[np.searchsorted((points[1:] + points[:-1]) / 2, x)]) ** 2
+
+
+def lloyd_of_vector(x, n):
+    """Take Lloyd's steps on the running sums of the sorted values."""
+    ascending = np.sort(x)
+    sums = np.concatenate([[0], ascending.cumsum()])
+    # The optimal points are spread like the cube root of the density, which the gaps
+    # between a few quantiles show. From the quantiles alone, the tails would fill too slowly.
+    ranks = np.linspace(0, len(x) - 1, len(x) // 16).astype(int)
+    spread = np.concatenate([[0], (np.diff(ascending[ranks]) ** (2 / 3)).cumsum()])
+    cuts = np.interp(np.linspace(0, spread[-1], n + 1), spread, ranks).astype(int)
+    cuts[-1] = len(x)
+    for _ in range(MOST_STEPS):
+        points = np.diff(sums[cuts]) / np.diff(cuts)
+        moved = ascending.searchsorted((points[1:] + points[:-1]) / 2)
+        if (moved == cuts[1:-1]).all():
+            break
+        cuts[1:-1] = moved
+    return points
+
+
+# ckmeans counts its clusters in a byte, so 255 is the most that it takes.
+@race("1e7 values, n = 16", 10**7, 16, None)
+@race("1e5 values, n = 255", 10**5, 255, 10)
+@race("1e6 values, n = 16", 10**6, 16, 3)
+def one_vector(size, n, target):
+    x = np.random.default_rng(0).normal(size=size)
+
+    def with_ckmeans():
+        import ckmeans
+
+        return np.array([part.mean() for part in ckmeans.ckmeans(x, n)])
+
+    def with_fast1dkmeans():
+        import fast1dkmeans
+
+        labels = fast1dkmeans.cluster(x, n)
+        return np.bincount(labels, x) / np.bincount(labels)
+
+    def with_flash():
+        from flash1dkmeans import kmeans_1d
+
+        return kmeans_1d(
+            np.sort(x),
+            n,
+            max_iter=MOST_STEPS,
+            is_sorted=True,
+            return_cluster_borders=True,
+        )[0]
+
+    least = nearest_squares(x, with_ckmeans()).mean()
+    return Race(
+        lambda: repsim.mse_points(x, n).points,
+        {
+            "flash1dkmeans": with_flash,
+            "ckmeans": with_ckmeans,
+            "NumPy, Lloyd": lambda: lloyd_of_vector(x, n),
+        },
+        {"ckmeans": target},
+        error=lambda points: abs(nearest_squares(x, points).mean() / least - 1),
+        floor=lambda: np.sort(x),
+        slow_peers={"fast1dkmeans": with_fast1dkmeans} if size < 10**7 else {},
+    )
 
 
 def sorted_with_sums(x, weights, highest_power):
@@ -51,11 +120,13 @@ def numpy_lloyd(x, weights):
     return points
 
 
-def compile_flash_core(is_weighted):
-    """Return a compiled loop over the rows, around the Numba core of flash1dkmeans."""
+def flash_core(x, weights):
+    """Return a contestant: a compiled loop over the rows, around flash1dkmeans's core."""
     import numba
     from flash1dkmeans import numba_kmeans_1d_k_cluster as weighted
     from flash1dkmeans import numba_kmeans_1d_k_cluster_unweighted as unweighted
+
+    is_weighted = weights is not None
 
     @numba.njit
     def solve(ascending, masses, moments, squares):
@@ -71,48 +142,54 @@ def compile_flash_core(is_weighted):
                 )
         return points
 
-    return solve
+    return lambda: solve(*sorted_with_sums(x, weights, highest_power=2))
 
 
 @race("codebooks, 1e5 blocks of 128", (10**5, 128), False, 15)
 @race("codebooks, 256 weighted rows of 4,096", (256, 4096), True, 2)
 def many_rows(shape, is_weighted, target):
-    from flash1dkmeans import kmeans_1d
+    import ckwrap
 
     rng = np.random.default_rng(0)
     x = rng.standard_normal(shape, np.float32)
     weights = rng.standard_normal(shape, np.float32) ** 2 if is_weighted else None
     row_weights = weights if is_weighted else [None] * len(x)
-    least = repsim.codebooks(x, N_LEVELS, weights=weights).mse.mean()
-    core = compile_flash_core(is_weighted)
+    judged = x[:JUDGED_ROWS].astype(float)
+    judged_weights = np.ones_like(judged)
+    if is_weighted:
+        judged_weights *= weights[:JUDGED_ROWS]
 
-    def with_flash(rows=slice(None)):
-        pairs = zip(x[rows], row_weights[rows], strict=True)
+    def with_flash():
+        from flash1dkmeans import kmeans_1d
+
+        pairs = zip(x, row_weights, strict=True)
         return np.array(
             [kmeans_1d(row, N_LEVELS, sample_weights=w)[0] for row, w in pairs]
         )
 
-    def with_core(rows=slice(None)):
-        some_weights = weights[rows] if is_weighted else None
-        return core(*sorted_with_sums(x[rows], some_weights, highest_power=2))
+    def with_ckwrap(rows, weights_of_rows):
+        centres = []
+        for row, w in zip(rows, weights_of_rows, strict=True):
+            options = {} if w is None else {"weights": w.astype(float)}
+            centres.append(
+                ckwrap.ckmeans(row.astype(float), N_LEVELS, **options).centers
+            )
+        return np.array(centres)
 
-    def excess_mse(points):
-        squares = np.full(shape, np.inf)
-        for level in points.T.astype(float):
-            np.minimum(squares, (x - level[:, None]) ** 2, out=squares)
-        return np.average(squares, axis=1, weights=weights).mean() / least - 1
+    def mse(points):
+        squares = ((judged[:, :, None] - points[:JUDGED_ROWS, None]) ** 2).min(axis=2)
+        return np.average(squares, axis=1, weights=judged_weights).mean()
 
-    # Both are compiled before the race.
-    with_flash(slice(1))
-    with_core(slice(2))
+    least = mse(with_ckwrap(judged, judged_weights))
     return Race(
         lambda: repsim.codebooks(x, N_LEVELS, weights=weights).points,
         {
             "flash1dkmeans": with_flash,
-            "its Numba core": with_core,
-            "NumPy Lloyd": lambda: numpy_lloyd(x, weights),
+            "flash1dkmeans's core": optional(flash_core, x, weights),
+            "ckwrap": lambda: with_ckwrap(x, row_weights),
+            "NumPy, Lloyd": lambda: numpy_lloyd(x, weights),
         },
         {"flash1dkmeans": target},
-        error=excess_mse,
+        error=lambda points: abs(mse(points) / least - 1),
         floor=lambda: np.sort(x),
     )

@@ -1,9 +1,15 @@
+"""The KDE in one dimension."""
+
 import numpy as np
 from scipy import stats
 
 import repsim
 
-from ..race import Race, race
+from ..race import CHUNK, Race, compiled, race
+
+
+def scott(x):
+    return x.std(ddof=1) * len(x) ** -0.2
 
 
 def numpy_kde(x, at, h):
@@ -16,8 +22,8 @@ def numpy_kde(x, at, h):
 
 
 def share_of_peak(x, at, h):
-    """Return a function that gives the error of a density, checked at 200 places."""
-    step = len(at) // 200
+    """Return a function that gives the error of a density, checked at up to 200 places."""
+    step = len(at) // min(200, 2 * 10**8 // len(x))
     exact = numpy_kde(x, at[::step], h)
     return lambda values: abs(values[::step] - exact).max() / exact.max()
 
@@ -39,16 +45,14 @@ def loop_kde(x, at, h):
 
 @race("direct KDE, 1e4 x 1e4")
 def direct():
-    import numba
-
     x, at = np.random.default_rng(0).normal(size=(2, 10**4))
-    h, compiled = repsim.KDE(x).bandwidth, numba.njit(fastmath=True)(loop_kde)
-    compiled(x[:1], at[:1], h)
+    h = scott(x)
+    loop = compiled(loop_kde, fastmath=True)
     return Race(
         lambda: repsim.KDE(x).pdf(at, method="direct"),
         {
             "gaussian_kde": lambda: stats.gaussian_kde(x)(at),
-            "Numba loop": lambda: compiled(x, at, h),
+            "Numba": lambda: loop(x, at, h),
             "NumPy": lambda: numpy_kde(x, at, h),
         },
         {"gaussian_kde": 10},
@@ -60,17 +64,21 @@ def direct():
 def fft_kde(x, grid):
     from KDEpy import FFTKDE
 
-    return FFTKDE(bw=x.std(ddof=1) * len(x) ** -0.2).fit(x).evaluate(grid)
+    return FFTKDE(bw=scott(x)).fit(x).evaluate(grid)
 
 
 def binned_kde(x, grid):
     """Bin linearly, and convolve the counts with the kernel."""
-    h = x.std(ddof=1) * len(x) ** -0.2
+    h = scott(x)
     step = grid[1] - grid[0]
-    positions = (x - grid[0]) / step
-    cells = positions.astype(np.intp)
-    upper = np.bincount(cells, positions - cells, len(grid))
-    counts = np.bincount(cells, minlength=len(grid)) - upper
+    counts = np.zeros(len(grid))
+    upper = np.zeros(len(grid))
+    for start in range(0, len(x), CHUNK):
+        positions = (x[start : start + CHUNK] - grid[0]) * (1 / step)
+        cells = positions.astype(np.intp)
+        counts += np.bincount(cells, minlength=len(grid))
+        upper += np.bincount(cells, positions - cells, len(grid))
+    counts -= upper
     counts[1:] += upper[:-1]
     reach = int(5 * h / step)
     kernel = np.exp(-((np.arange(-reach, reach + 1) * step / h) ** 2) / 2)
@@ -89,50 +97,37 @@ def on_a_grid(n, target):
             "NumPy": lambda: binned_kde(x, grid),
         },
         {"KDEpy": target},
-        error=share_of_peak(x, grid, repsim.KDE(x).bandwidth),
+        error=share_of_peak(x, grid, scott(x)),
         floor=x.copy,
     )
 
 
-@race("KDE, 1e6 x 1e6 scattered", 10**6, "KDEpy + interp", 1)
-@race("KDE, 1e4 x 1e4 scattered", 10**4, "gaussian_kde", 500)
-def scattered(n, peer, target):
-    (x, at), grid = (
-        np.random.default_rng(0).normal(size=(2, n)),
-        np.linspace(-6, 6, 1024),
-    )
-    peers = {
-        "gaussian_kde": lambda: stats.gaussian_kde(x)(at),
-        "KDEpy + interp": lambda: np.interp(at, grid, fft_kde(x, grid)),
-    }
-    return Race(
-        lambda: repsim.KDE(x).pdf(at),
-        {peer: peers[peer]},
-        {peer: target},
-        error=share_of_peak(x, at, repsim.KDE(x).bandwidth),
-        floor=lambda: (x.copy(), at.copy()),
-    )
+def read_grid(values, grid, at):
+    """Interpolate on an even grid, which needs no search."""
+    slopes = np.diff(values)
+    out = np.empty(len(at))
+    for start in range(0, len(at), CHUNK):
+        positions = (at[start : start + CHUNK] - grid[0]) * (1 / (grid[1] - grid[0]))
+        cells = positions.astype(np.intp)
+        positions -= cells
+        out[start : start + CHUNK] = values.take(cells) + positions * slopes.take(cells)
+    return out
 
 
-@race("KDE, d = 3, 1e4 x 1e4")
-def three_dimensions():
-    from sklearn.neighbors import KernelDensity
-
-    x, at = np.random.default_rng(0).normal(size=(2, 10**4, 3))
-    exact = stats.gaussian_kde(x.T)(at[:200].T)
-
-    def with_sklearn():
-        whiten = np.linalg.inv(np.linalg.cholesky(np.cov(x.T))).T
-        tree = KernelDensity(bandwidth="scott", rtol=1e-10).fit(x @ whiten)
-        return np.exp(tree.score_samples(at @ whiten)) * np.linalg.det(whiten)
-
+@race("KDE, 1e6 x 1e6 scattered", 10**6, {"KDEpy + interp": 1})
+@race("KDE, 1e4 x 1e4 scattered", 10**4, {"gaussian_kde": 500})
+def scattered(n, targets):
+    x, at = np.random.default_rng(0).normal(size=(2, n))
+    grid = np.linspace(-6, 6, 1024)
+    slow_peers = {"gaussian_kde": lambda: stats.gaussian_kde(x)(at)}
     return Race(
         lambda: repsim.KDE(x).pdf(at),
         {
-            "gaussian_kde": lambda: stats.gaussian_kde(x.T)(at.T),
-            "scikit-learn": with_sklearn,
+            "KDEpy + interp": lambda: read_grid(fft_kde(x, grid), grid, at),
+            "NumPy": lambda: read_grid(binned_kde(x, grid), grid, at),
         },
-        {"gaussian_kde": 8},
-        floor=one_exp_a_pair(x[:, 0].copy()),
-        error=lambda values: abs(values[:200] / exact - 1).max(),
+        targets,
+        error=share_of_peak(x, at, scott(x)),
+        floor=lambda: (x.copy(), at.copy()),
+        slow_peers=slow_peers if "gaussian_kde" in targets else {},
     )

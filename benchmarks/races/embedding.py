@@ -1,11 +1,10 @@
+"""The C interface, called from a Cython host."""
+
 import runpy
 import tempfile
 from pathlib import Path
 
 import numpy as np
-from scipy import stats
-
-import repsim
 
 from ..race import Race, race
 
@@ -23,8 +22,12 @@ def single_draws():
     walk = compiled_walk()
     return Race(
         lambda: walk.mean_of_single_draws(10**6),
-        {"next_double": lambda: walk.mean_of_single_draws(10**6, quantized=False)},
-        {"next_double": 0.5},
+        {
+            "NumPy's next_double": lambda: walk.mean_of_single_draws(
+                10**6, quantized=False
+            )
+        },
+        {"NumPy's next_double": 0.5},
     )
 
 
@@ -35,28 +38,4 @@ def host():
         lambda: walk.price(*option),
         {"NumPy's normals": lambda: walk.price(*option, quantized=False)},
         error=lambda result: abs(result[0] - 7.128065),
-    )
-
-
-def two_against_one(work, target=1.7):
-    return Race(
-        lambda: work(2), {"one worker": lambda: work(1)}, {"one worker": target}
-    )
-
-
-@race("two workers, resampling")
-def threaded_resampling():
-    q = repsim.mse_points(stats.norm, 31)
-    return two_against_one(
-        lambda workers: repsim.resample(
-            q, "var", n_resamples=4 * 10**6, workers=workers
-        )
-    )
-
-
-@race("two workers, direct KDE")
-def threaded_kde():
-    x = np.random.default_rng(0).normal(size=15_000)
-    return two_against_one(
-        lambda workers: repsim.KDE(x).pdf(x, method="direct", workers=workers)
     )

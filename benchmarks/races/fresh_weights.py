@@ -1,16 +1,15 @@
 """One resampling step of a particle filter: as many draws as there are weights."""
 
-import numba
 import numpy as np
 
 import repsim
 
-from ..race import Race, race
+from ..race import Race, compiled, race
 
 N = 10**5
 
 
-@numba.njit
+@compiled
 def plain_loop(weights, places):
     """Merge ascending places in [0, 1) with the running sums, as filters usually do."""
     out = np.empty(len(places), np.int64)
@@ -25,7 +24,7 @@ def plain_loop(weights, places):
     return out
 
 
-@numba.njit
+@compiled
 def plain_systematic(weights, u):
     out = np.empty(N, np.int64)
     step = weights.sum() / N
@@ -39,7 +38,7 @@ def plain_systematic(weights, u):
     return out
 
 
-@numba.njit
+@compiled
 def branch_free_systematic(weights, u):
     """Count the weights that end before each draw, and sum those counts."""
     ends = np.zeros(N + 1, np.int64)
@@ -77,13 +76,11 @@ def systematic():
     return Race(
         lambda: repsim.sample_indices(weights, method="systematic", rng=rng),
         {
-            "cumsum + searchsorted": lambda: search_with_numpy(
-                weights, strata + rng.random() / N
-            ),
+            "NumPy": lambda: search_with_numpy(weights, strata + rng.random() / N),
             "Numba, plain loop": lambda: plain_systematic(weights, rng.random()),
             "Numba, branch-free": lambda: branch_free_systematic(weights, rng.random()),
         },
-        {"cumsum + searchsorted": 4, "Numba, plain loop": 1},
+        {"NumPy": 4, "Numba, plain loop": 1},
         error=error_of_mean(weights),
     )
 
@@ -100,7 +97,7 @@ def stratified_from_logs():
     return Race(
         lambda: repsim.sample_indices(logs, method="stratified", log=True, rng=rng),
         {
-            "cumsum + searchsorted": lambda: with_search(search_with_numpy),
+            "NumPy": lambda: with_search(search_with_numpy),
             "Numba, plain loop": lambda: with_search(plain_loop),
         },
         error=error_of_mean(np.exp(logs + 1000)),
@@ -115,12 +112,12 @@ def random():
     return Race(
         lambda: repsim.sample_indices(weights, rng=rng),
         {
-            "Generator.choice": lambda: rng.choice(N, N, p=weights),
+            "NumPy, choice": lambda: rng.choice(N, N, p=weights),
             "NumPy, left sorted": lambda: search_with_numpy(
                 weights, sorted_uniforms(rng)
             ),
             "Numba, left sorted": lambda: plain_loop(weights, sorted_uniforms(rng)),
         },
-        {"Generator.choice": 8},
+        {"NumPy, choice": 8},
         error=error_of_mean(weights),
     )

@@ -1,4 +1,4 @@
-"""Points with exact moments. BLAS is held to one thread for every contestant."""
+"""Points with exact moments."""
 
 import itertools
 
@@ -7,19 +7,7 @@ from scipy import integrate, stats
 
 import repsim
 
-from ..race import Race, race
-
-
-def on_one_thread(function):
-    from threadpoolctl import ThreadpoolController
-
-    controller = ThreadpoolController()
-
-    def limited():
-        with controller.limit(limits=1):
-            return function()
-
-    return limited
+from ..race import Race, compiled, optional, race
 
 
 def as_arrays(points):
@@ -35,8 +23,19 @@ def stieltjes(x, masses, n):
         residual = (x - a[k]) * q - b[k - 1] * previous
         b[k] = np.sqrt(residual @ residual)
         previous, q = q, residual / b[k]
+    return rule_of(a, b)
+
+
+def rule_of(a, b):
     points, vectors = np.linalg.eigh(np.diag(a) + np.diag(b[:-1], -1))
     return points, vectors[0] ** 2
+
+
+def powers_of(x, count):
+    power = np.ones_like(x)
+    for _ in range(count):
+        yield power
+        power = power * x
 
 
 def moment_error(exact):
@@ -50,39 +49,65 @@ def moment_error(exact):
     return error
 
 
-@race("moments: normal on [-1, 3], n = 20")
-def truncated_normal():
+def chaospy_rule():
     import chaospy
 
+    law = chaospy.TruncNormal(-1, 3)
+    return lambda: chaospy.generate_quadrature(19, law, rule="gaussian")
+
+
+@race("moments: normal on [-1, 3], n = 20")
+def truncated_normal():
     def with_numpy():
         nodes, weights = np.polynomial.legendre.leggauss(40)
         x = 1 + 2 * nodes
         return stieltjes(x, weights * np.exp(-x * x / 2), 20)
 
-    law, their_law = stats.truncnorm(-1, 3), chaospy.TruncNormal(-1, 3)
+    law = stats.truncnorm(-1, 3)
     exact, _ = integrate.fixed_quad(
         lambda x: x ** np.arange(40)[:, None] * law.pdf(x), -1, 3, n=100
     )
     return Race(
-        on_one_thread(lambda: as_arrays(repsim.moment_points(law, 20))),
-        {
-            "chaospy": on_one_thread(
-                lambda: chaospy.generate_quadrature(19, their_law, rule="gaussian")
-            ),
-            "NumPy, 40 fixed nodes": on_one_thread(with_numpy),
-        },
+        lambda: as_arrays(repsim.moment_points(law, 20)),
+        {"chaospy": optional(chaospy_rule), "NumPy, 40 fixed nodes": with_numpy},
         {"chaospy": 200},
         error=moment_error(exact),
     )
 
 
+def stieltjes_in_loops(x, n):
+    """Return the recurrence of equally weighted values, in two passes for each degree."""
+    a = np.zeros(n)
+    b = np.zeros(n)
+    previous = np.zeros(len(x))
+    q = np.full(len(x), len(x) ** -0.5)
+    for k in range(n):
+        centre = 0.0
+        for i in range(len(x)):
+            centre += q[i] * q[i] * x[i]
+        norm = 0.0
+        coupling = b[k - 1]
+        for i in range(len(x)):
+            previous[i] = (x[i] - centre) * q[i] - coupling * previous[i]
+            norm += previous[i] * previous[i]
+        a[k] = centre
+        b[k] = np.sqrt(norm)
+        previous *= 1 / b[k]
+        previous, q = q, previous
+    return a, b
+
+
 @race("moments: 1e6 values, n = 20")
 def long_data():
     x = np.random.default_rng(0).normal(size=10**6)
+    recurrence = compiled(stieltjes_in_loops, fastmath=True)
     return Race(
-        on_one_thread(lambda: as_arrays(repsim.moment_points(x, 20))),
-        {"NumPy, Stieltjes": on_one_thread(lambda: stieltjes(x, np.ones(len(x)), 20))},
-        error=moment_error([np.mean(x**k) for k in range(40)]),
+        lambda: as_arrays(repsim.moment_points(x, 20)),
+        {
+            "Numba, Stieltjes": lambda: rule_of(*recurrence(x, 20)),
+            "NumPy, Stieltjes": lambda: stieltjes(x, np.ones(len(x)), 20),
+        },
+        error=moment_error([power.mean() for power in powers_of(x, 40)]),
     )
 
 
@@ -117,20 +142,20 @@ def numpy_recombination(x, degree):
 
 @race("moments: 1e6 rows, d = 5, degree 3")
 def recombination():
-    import pyrecombine
-
     x = np.random.default_rng(0).normal(size=(10**6, 5))
     exact = monomial_rows(x.T, 3).mean(axis=1)
 
-    def theirs():
+    def with_pyrecombine():
+        import pyrecombine
+
         rows, weights = pyrecombine.recombine(x, degree=3)
         return x[rows], weights / len(x)
 
     return Race(
-        on_one_thread(lambda: as_arrays(repsim.moment_points(x, degree=3))),
+        lambda: as_arrays(repsim.moment_points(x, degree=3)),
         {
-            "pyrecombine": on_one_thread(theirs),
-            "NumPy": on_one_thread(lambda: numpy_recombination(x, 3)),
+            "pyrecombine": with_pyrecombine,
+            "NumPy": lambda: numpy_recombination(x, 3),
         },
         {"pyrecombine": 5},
         error=lambda rule: abs(monomial_rows(rule[0].T, 3) @ rule[1] - exact).max(),

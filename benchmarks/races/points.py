@@ -1,127 +1,188 @@
+"""Optimal points of a law, and encoding with them."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
 import numpy as np
 from scipy import linalg, special, stats
 
 import repsim
 
-from ..race import Race, race
+from ..race import CHUNK, Race, compiled, race
+
+NODES_PER_CELL = 16  # of the grid that stands for a law in exact clustering
 
 
-def normal_cells(x):
-    edges = np.concatenate([[-np.inf], (x[1:] + x[:-1]) / 2, [np.inf]])
-    pdf, cdf = np.exp(-edges * edges / 2) / np.sqrt(2 * np.pi), special.ndtr(edges)
-    return cdf[1:] - cdf[:-1], pdf[:-1] - pdf[1:], pdf[1:-1]
+class Formulas(NamedTuple):
+    """What an expert would work out by hand for one law. repsim gets only `law`."""
+
+    law: Any
+    pdf: Callable
+    tail: Callable  # the mass above x, and the integral of x pdf(x) there
+    start: Callable  # n points spread like the cube root of the density
+    span: tuple[float, float]  # holds all but a negligible part of the variance
 
 
-def normal_start(n):
-    return np.sqrt(3) * special.ndtri(np.arange(1, n + 1) / (n + 1))
+def levels(n):
+    return np.arange(1, n + 1) / (n + 1)
 
 
-def numpy_newton(n):
-    x, bands, step = normal_start(n), np.zeros((3, n)), np.ones(1)
-    while abs(step).max() > 1e-9:
-        mass, moment, pdf = normal_cells(x)
+def normal_pdf(x):
+    return np.exp(-x * x / 2) / np.sqrt(2 * np.pi)
+
+
+def t5_pdf(x):
+    return 8 / (3 * np.pi * np.sqrt(5)) / (1 + x * x / 5) ** 3
+
+
+def gamma_pdf(x):
+    return x * np.sqrt(x) * np.exp(-x) / special.gamma(2.5)
+
+
+def gamma_tail(x, pdf):
+    mass = special.gammaincc(2.5, x)
+    return mass, 2.5 * mass + x * pdf
+
+
+NORMAL = Formulas(
+    stats.norm,
+    normal_pdf,
+    lambda x, pdf: (special.ndtr(-x), pdf),
+    lambda n: np.sqrt(3) * special.ndtri(levels(n)),
+    (-8, 8),
+)
+GAMMA = Formulas(
+    stats.gamma(2.5),
+    gamma_pdf,
+    gamma_tail,
+    lambda n: 3 * special.gammaincinv(1.5, levels(n)),
+    (0, 30),
+)
+T5 = Formulas(
+    stats.t(5),
+    t5_pdf,
+    lambda x, pdf: (special.stdtr(5, -x), (5 + x * x) / 4 * pdf),
+    lambda n: np.sqrt(5) * np.tan(np.pi * (levels(n) - 0.5) * (n + 1) / (n + 2.2)),
+    (-150, 150),
+)
+
+
+def cells(formulas, mean, x):
+    """Return each cell's mass and first moment, and the density at the boundaries."""
+    edges = (x[1:] + x[:-1]) / 2
+    pdf = formulas.pdf(edges)
+    mass, moment = formulas.tail(edges, pdf)
+    mass = np.concatenate([[1], mass, [0]])
+    moment = np.concatenate([[mean], moment, [0]])
+    return mass[:-1] - mass[1:], moment[:-1] - moment[1:], pdf
+
+
+def numpy_newton(formulas, mean, n):
+    """Solve the Lloyd-Max equations by Newton's steps, with no guard."""
+    x = formulas.start(n)
+    bands = np.zeros((3, n))
+    while True:
+        mass, moment, pdf = cells(formulas, mean, x)
         bands[0, 1:] = bands[2, :-1] = pdf * (x[:-1] - x[1:]) / 4
         bands[1] = mass + bands[0] + bands[2]
         step = linalg.solve_banded((1, 1), bands, moment - x * mass, check_finite=False)
         x += step
-    return x
+        # Steps converge quadratically, so the next would be lost in rounding.
+        if abs(step).max() < 1e-6 * (x[-1] - x[0]):
+            return x
 
 
-def numpy_lloyd(n):
-    x, previous = normal_start(n), 0
-    while abs(x - previous).max() > 1e-12:
-        mass, moment, _ = normal_cells(x)
-        x, previous = moment / mass, x
-    return x
+def with_ckwrap(formulas, n):
+    import ckwrap
+
+    nodes = formulas.start(NODES_PER_CELL * n)
+    return ckwrap.ckmeans(nodes, n, formulas.pdf(nodes) * np.gradient(nodes)).centers
 
 
-def komm_points(pdf, n, span):
+def with_komm(formulas, n):
     import komm
 
-    return komm.LloydMaxQuantizer(pdf, span, n).levels
+    return komm.LloydMaxQuantizer(formulas.pdf, formulas.span, n).levels
 
 
-@race("normal points, n = 31")
-def normal_points():
-    exact = numpy_newton(31)
+@race("t(5) points, n = 256", T5, 256, {"komm": 1000})
+@race("gamma(2.5) points, n = 256", GAMMA, 256, {"komm": 1000})
+@race("normal points, n = 31", NORMAL, 31, {"NumPy, Newton": 15})
+def law_points(formulas, n, targets):
+    mean = formulas.law.mean()
+    mean_square = formulas.law.moment(2)
+
+    def mse(x):
+        mass, moment, _ = cells(formulas, mean, x)
+        return mean_square - x @ (2 * moment - x * mass)
+
+    least = mse(numpy_newton(formulas, mean, n))
     return Race(
-        lambda: repsim.mse_points(stats.norm, 31).points,
+        lambda: repsim.mse_points(formulas.law, n).points,
         {
-            "NumPy Newton": lambda: numpy_newton(31),
-            "NumPy Lloyd": lambda: numpy_lloyd(31),
-            "komm": lambda: komm_points(
-                lambda x: np.exp(-x * x / 2) / np.sqrt(2 * np.pi), 31, (-8, 8)
-            ),
+            "ckwrap on a grid": lambda: with_ckwrap(formulas, n),
+            "NumPy, Newton": lambda: numpy_newton(formulas, mean, n),
         },
-        {"NumPy Newton": 15},
-        error=lambda x: abs(x - exact).max(),
+        targets,
+        error=lambda x: abs(mse(x) / least - 1),
+        slow_peers={"komm": lambda: with_komm(formulas, n)},
     )
 
 
-@race(
-    "t(5) points, n = 256",
-    stats.t(5),
-    lambda x: 0.3796067 / (1 + x * x / 5) ** 3,
-    (-150, 150),
-)
-@race(
-    "gamma(2.5) points, n = 256",
-    stats.gamma(2.5),
-    lambda x: 0.7522528 * x**1.5 * np.exp(-x),
-    (0, 30),
-)
-def law_points(law, pdf, span):
-    exact = repsim.mse_points(law, 256)
-    grid = repsim.mse_points(law, 50_000)
+class Guide(NamedTuple):
+    """Even slots that are narrower than any cell, so each holds at most one boundary."""
 
-    def excess_mse(points):
-        nearest = points[np.searchsorted((points[1:] + points[:-1]) / 2, grid.points)]
-        return abs(grid.weights @ (grid.points - nearest) ** 2 / exact.mse - 1)
+    low: float
+    slots_per_unit: float
+    cells: np.ndarray  # at the start of each slot
+    cuts: np.ndarray  # where that cell ends
 
-    return Race(
-        lambda: repsim.mse_points(law, 256).points,
-        {"komm": lambda: komm_points(pdf, 256, span)},
-        {"komm": 1000},
-        error=excess_mse,
+
+def guide_for(edges):
+    step = np.diff(edges).min() / 2
+    starts = np.arange(edges[0] - step / 2, edges[-1] + 2 * step, step)
+    cells = edges.searchsorted(starts)
+    return Guide(
+        starts[0], 1 / step, cells.astype(np.uint8), np.append(edges, np.inf)[cells]
     )
 
 
-@race("1e7 values, n = 16", 10**7, 16, None)
-@race("1e5 values, n = 256", 10**5, 256, 10)
-@race("1e6 values, n = 16", 10**6, 16, 3)
-def data_points(size, n, target):
-    import ckmeans
+@compiled
+def encode_in_a_loop(guide, x):
+    codes = np.empty(len(x), np.uint8)
+    last = len(guide.cells) - 1.0
+    for i in range(len(x)):
+        slot = np.uint64(min(max((x[i] - guide.low) * guide.slots_per_unit, 0.0), last))
+        codes[i] = guide.cells[slot] + (x[i] > guide.cuts[slot])
+    return codes
 
-    x = np.random.default_rng(0).normal(size=size)
-    best = repsim.mse_points(x, n).mse
 
-    def with_ckmeans():
-        # Its count of clusters is a byte, so 255 is the nearest that it comes to 256.
-        return np.array([part.mean() for part in ckmeans.ckmeans(x, min(n, 255))])
-
-    def excess_mse(points):
-        nearest = points[np.searchsorted((points[1:] + points[:-1]) / 2, x)]
-        least = best if len(points) == n else repsim.mse_points(x, len(points)).mse
-        return abs(np.mean((x - nearest) ** 2) / least - 1)
-
-    return Race(
-        lambda: repsim.mse_points(x, n).points,
-        {"ckmeans": with_ckmeans},
-        {"ckmeans": target},
-        floor=lambda: np.sort(x),
-        error=excess_mse,
-    )
+def encode_in_chunks(guide, x):
+    codes = np.empty(len(x), np.uint8)
+    for start in range(0, len(x), CHUNK):
+        values = x[start : start + CHUNK]
+        slots = ((values - guide.low) * guide.slots_per_unit).astype(np.intp)
+        is_past = values > guide.cuts.take(slots, mode="clip")
+        codes[start : start + CHUNK] = guide.cells.take(slots, mode="clip") + is_past
+    return codes
 
 
 @race("encode 1e7 values, 256 points", 256)
 @race("encode 1e7 values, 16 points", 16)
 def encoding(n):
-    q, x = repsim.mse_points(stats.norm, n), np.random.default_rng(0).normal(size=10**7)
-    exact = np.searchsorted(q.boundaries, x)
+    q = repsim.mse_points(stats.norm, n)
+    edges = q.boundaries
+    x = np.random.default_rng(0).normal(size=10**7)
+    exact = np.searchsorted(edges, x)
+    guide = guide_for(edges)
     return Race(
         lambda: q.encode(x),
-        {"searchsorted": lambda: np.searchsorted(q.boundaries, x)},
-        {"searchsorted": 10},
+        {
+            "Numba, guide table": lambda: encode_in_a_loop(guide, x),
+            "NumPy, searchsorted": lambda: np.searchsorted(edges, x),
+            "NumPy, guide table": lambda: encode_in_chunks(guide, x),
+        },
+        {"NumPy, searchsorted": 10},
         error=lambda codes: np.mean(codes != exact),
         floor=x.max,
     )

@@ -1,77 +1,69 @@
+"""The law of a statistic, from resamples of a point set."""
+
 import numpy as np
 from scipy import stats
+from scipy.stats import sampling
 
 import repsim
-from repsim import _core
 
-from ..race import Race, race
+from ..race import Race, compiled, race
+from .alias import alias_table, fastest_generator, numpy_draws
+
+SIZE = 31
+RESAMPLES = 10**6
+ROWS = 500  # batches that stay in the cache beat one large matrix
+
+
+def in_batches(draw):
+    """Return the variances of resamples from a function that makes so many draws."""
+    variances = np.empty((RESAMPLES // ROWS, ROWS))
+    ones = np.ones(SIZE)
+    for out in variances:
+        x = draw(ROWS * SIZE).reshape(ROWS, SIZE)
+        out[:] = np.einsum("ij,ij->i", x, x) - (x @ ones) ** 2 / SIZE
+    return variances.ravel() / (SIZE - 1)
+
+
+@compiled
+def variances_in_a_loop(table, rng):
+    out = np.empty(RESAMPLES)
+    for i in range(RESAMPLES):
+        total = 0.0
+        squares = 0.0
+        for _ in range(SIZE):
+            u = rng.random() * len(table.cuts)
+            column = np.uint64(u)
+            x = table.values[column + column + np.uint64(u < table.cuts[column])]
+            total += x
+            squares += x * x
+        out[i] = (squares - total * total / SIZE) / (SIZE - 1)
+    return out
 
 
 @race("variance of 1e6 resamples of 31")
 def variances():
-    q, rng = repsim.mse_points(stats.norm, 31), np.random.default_rng(0)
-
+    q = repsim.mse_points(stats.norm, SIZE)
+    points = q.points
+    weights = q.weights.copy()
+    exact = weights @ (points - weights @ points) ** 2
+    rng = fastest_generator()
+    urn = sampling.DiscreteAliasUrn(weights, random_state=rng)
+    table = alias_table(points, weights)
     buffer = np.empty(2**16)
 
-    def with_numpy():
-        shape = (2000, 31)  # batches that stay in the cache beat one large matrix
-        return np.concatenate(
-            [
-                rng.choice(q.points, shape, p=q.weights).var(axis=1, ddof=1)
-                for _ in range(500)
-            ]
-        )
+    def with_choice():
+        batches = (rng.choice(points, (2000, SIZE), p=weights) for _ in range(500))
+        return np.concatenate([x.var(axis=1, ddof=1) for x in batches])
 
     return Race(
-        lambda: repsim.resample(q, "var", n_resamples=10**6, rng=rng).values,
-        {"choice + var": with_numpy},
-        {"choice + var": 40},
-        floor=lambda: [buffer.fill(1) for _ in range(31 * 10**6 // len(buffer))],
-        error=lambda values: abs(values.mean() - q.var()),
-    )
-
-
-@race("variance of 1e6 resamples of 31, AVX2 forced")
-def variances_at_two_levels():
-    if "avx512" not in _core.simd_levels():
-        raise NotImplementedError("this CPU has no AVX-512")
-    q = repsim.mse_points(stats.norm, 31)
-
-    def at_level(level):
-        original = _core.simd_level()
-        _core.set_simd_level(level)
-        values = repsim.resample(q, "var", n_resamples=10**6, rng=0).values
-        _core.set_simd_level(original)
-        return values
-
-    return Race(
-        lambda: at_level("avx2"),
-        {"itself with AVX-512": lambda: at_level("avx512")},
-        {"itself with AVX-512": 0.5},
-        error=lambda values: abs(values.mean() - q.var()),
-    )
-
-
-@race("BCa of the median, 1,000 values", np.median, 15)
-@race("BCa of the mean, 1,000 values", np.mean, 8)
-def bca(statistic, target):
-    rng = np.random.default_rng(0)
-    x = rng.lognormal(size=1000)
-    buffer = np.empty(10**5)
-    exact = repsim.bootstrap(x, statistic, n_resamples=10**6, rng=rng)
-    return Race(
-        lambda: repsim.bootstrap((x,), statistic, rng=rng),
+        lambda: repsim.resample(q, "var", n_resamples=RESAMPLES, rng=rng).values,
         {
-            "scipy.stats.bootstrap": lambda: stats.bootstrap(
-                (x,), statistic, batch=100, rng=rng
-            )
+            "DiscreteAliasUrn": lambda: in_batches(lambda n: points.take(urn.rvs(n))),
+            "Numba, alias": lambda: variances_in_a_loop(table, rng),
+            "NumPy, alias": lambda: in_batches(lambda n: numpy_draws(table, n, rng)),
         },
-        {"scipy.stats.bootstrap": target},
-        floor=lambda: [buffer.fill(1) for _ in range(100)],  # one store a draw
-        error=lambda result: (
-            abs(
-                np.subtract(result.confidence_interval, exact.confidence_interval)
-            ).max()
-            / exact.standard_error
-        ),
+        {"NumPy, choice": 40},
+        error=lambda values: abs(values.mean() - exact),
+        floor=lambda: [buffer.fill(1) for _ in range(SIZE * RESAMPLES // len(buffer))],
+        slow_peers={"NumPy, choice": with_choice},
     )

@@ -1,4 +1,7 @@
+"""Draws from point sets and from laws."""
+
 import math
+from types import SimpleNamespace
 
 import numpy as np
 from scipy import stats
@@ -6,7 +9,8 @@ from scipy.stats import sampling
 
 import repsim
 
-from ..race import Race, race
+from ..race import Race, compiled, optional, race
+from .alias import alias_table, draws_in_a_loop, fastest_generator, numpy_draws
 
 DRAWS = 10**7
 
@@ -16,17 +20,27 @@ DRAWS = 10**7
 @race("1e7 draws, 31 points", 31, 6)
 def discrete_draws(n, target):
     rng = np.random.default_rng(0)
-    d = repsim.Discrete(np.arange(n), rng.random(n))
-    urn = sampling.DiscreteAliasUrn(d.weights.copy(), random_state=rng)
+    points = np.arange(float(n))
+    weights = rng.random(n)
+    weights /= weights.sum()
+    mean = weights @ points
+    sd = np.sqrt(weights @ (points - mean) ** 2)
+    ours = repsim.Discrete(points, weights)
+    fast_rng = fastest_generator()
+    urn = sampling.DiscreteAliasUrn(weights, random_state=fast_rng)
+    table = alias_table(points, weights)
+    loop = compiled(draws_in_a_loop)
     return Race(
-        lambda: d.sample(DRAWS, rng=rng),
+        lambda: ours.sample(DRAWS, rng=rng),
         {
             "DiscreteAliasUrn": lambda: urn.rvs(DRAWS),
-            "Generator.choice": lambda: rng.choice(d.points, DRAWS, p=d.weights),
+            "Numba, alias": lambda: loop(table, np.empty(DRAWS), fast_rng),
+            "NumPy, alias": lambda: numpy_draws(table, DRAWS, fast_rng),
         },
         {"DiscreteAliasUrn": target},
-        error=lambda x: abs(x.mean() - d.mean()) / d.std(),
+        error=lambda x: abs(x.mean() - mean) / sd,
         floor=lambda: np.empty(DRAWS).fill(1),
+        slow_peers={"NumPy, choice": lambda: fast_rng.choice(points, DRAWS, p=weights)},
     )
 
 
@@ -52,18 +66,24 @@ def u_error(sampler):
     return abs(stats.gamma.cdf(sampler.ppf(u), 2.5) - u).max()
 
 
+def mkl_draws(law, *parameters, **options):
+    import mkl_random
+
+    draw = getattr(mkl_random.MKLRandomState(0, brng="SFMT19937"), law)
+    return lambda: draw(*parameters, size=DRAWS, **options)
+
+
 @race("1e7 draws of gamma(2.5)")
 def continuous_draws():
-    rng = np.random.default_rng(0)
-    ours, theirs = (
-        repsim.InverseSampler(stats.gamma(2.5)),
-        scipy_inverse(GammaDensity(), rng),
-    )
+    rng = fastest_generator()
+    ours = repsim.InverseSampler(stats.gamma(2.5))
+    theirs = scipy_inverse(GammaDensity(), rng)
     return Race(
         lambda: ours.sample(DRAWS, rng=rng),
         {
+            "mkl_random": optional(mkl_draws, "standard_gamma", 2.5),
             "NumericalInversePolynomial": lambda: theirs.rvs(DRAWS),
-            "Generator.gamma": lambda: rng.gamma(2.5, size=DRAWS),
+            "NumPy": lambda: rng.standard_gamma(2.5, DRAWS),
         },
         {"NumericalInversePolynomial": 4},
         error=lambda x: abs(x.mean() - 2.5) / 2.5**0.5,
@@ -73,38 +93,57 @@ def continuous_draws():
 
 @race("1e7 normal draws by inversion")
 def normal_draws():
-    rng = np.random.default_rng(0)
+    rng = fastest_generator()
     ours = repsim.InverseSampler(stats.norm)
-    peers = {}
-    try:
-        import mkl_random
-    except ImportError:
-        print("mkl_random is skipped: it is not installed, and exists only for x86-64")
-    else:
-        mkl = mkl_random.MKLRandomState(0, brng="SFMT19937")
-        peers["mkl_random"] = lambda: mkl.standard_normal(DRAWS, method="ICDF")
-    peers["Generator.standard_normal"] = lambda: rng.standard_normal(DRAWS)
     return Race(
         lambda: ours.sample(DRAWS, rng=rng),
-        peers,
+        {
+            "mkl_random": optional(lambda: mkl_draws("standard_normal", method="ICDF")),
+            "NumPy": lambda: rng.standard_normal(DRAWS),
+        },
         {"mkl_random": 1},
         error=lambda x: abs(x.mean()),
         floor=lambda: np.empty(DRAWS).fill(1),
     )
 
 
+def numpy_inverse():
+    """Tabulate the CDF by the trapezoid rule, to be read backwards by interpolation."""
+    x = np.linspace(0, 30, 2**16)
+    pdf = x * np.sqrt(x) * np.exp(-x)
+    cdf = pdf.cumsum() - pdf / 2
+    cdf /= cdf[-1]
+    return SimpleNamespace(ppf=lambda u: np.interp(u, cdf, x))
+
+
 @race("set-up of gamma(2.5)")
 def inversion_set_up():
     law = stats.gamma(2.5)
+
+    def from_the_law():
+        with np.errstate(invalid="ignore"):  # it asks for the density at infinity
+            return scipy_inverse(law)
+
     return Race(
         lambda: repsim.InverseSampler(law),
         {
-            "NumericalInversePolynomial": lambda: scipy_inverse(law),
-            "the same, given a scalar formula": lambda: scipy_inverse(GammaDensity()),
+            "NumericalInversePolynomial": from_the_law,
+            "SciPy, given a formula": lambda: scipy_inverse(GammaDensity()),
+            "NumPy, a table": numpy_inverse,
         },
         {"NumericalInversePolynomial": 3},
         error=u_error,
     )
+
+
+class NormalDensity:
+    """A density and its derivative, from which SciPy builds an envelope of its own."""
+
+    def pdf(self, x):
+        return math.exp(-x * x / 2)
+
+    def dpdf(self, x):
+        return -x * math.exp(-x * x / 2)
 
 
 def normal_logpdf(x):
@@ -119,16 +158,17 @@ def logistic_logpdf(x):
 @race("1e6 draws by rejection, NumPy densities", False)
 @race("1e6 draws by rejection, SciPy densities", True)
 def rejection(from_scipy):
-    rng, bound, size = np.random.default_rng(0), 4 / math.sqrt(2 * math.pi), 10**6
+    rng = fastest_generator()
+    bound = 4 / math.sqrt(2 * math.pi)
+    size = 10**6
     if from_scipy:
-        laws, logs = (
-            (stats.norm, stats.logistic),
-            (stats.norm.logpdf, stats.logistic.logpdf),
-        )
+        laws = (stats.norm, stats.logistic)
+        logs = (stats.norm.logpdf, stats.logistic.logpdf)
     else:
-        logs = normal_logpdf, logistic_logpdf
+        logs = (normal_logpdf, logistic_logpdf)
         laws = [repsim.Law(logpdf=log) for log in logs]
     sampler = repsim.RejectionSampler(*laws, bound=bound)
+    theirs = sampling.TransformedDensityRejection(NormalDensity(), random_state=rng)
 
     def with_numpy():
         kept = []
@@ -140,19 +180,7 @@ def rejection(from_scipy):
 
     return Race(
         lambda: sampler.sample(size, rng=rng),
-        {"NumPy loop": with_numpy},
-        {"NumPy loop": 1},
+        {"TransformedDensityRejection": lambda: theirs.rvs(size), "NumPy": with_numpy},
+        {"NumPy": 1},
         error=lambda x: abs(x.var() - 1),
-    )
-
-
-@race("1e7 draws, 31 points, into out=")
-def draws_into_out():
-    rng, out = np.random.default_rng(0), np.zeros(DRAWS)
-    q = repsim.mse_points(stats.norm, 31)
-    return Race(
-        lambda: q.sample(rng=rng, out=out),
-        {"ndarray.fill": lambda: out.fill(1)},
-        {"ndarray.fill": 0.4},
-        floor=lambda: out.fill(1),
     )

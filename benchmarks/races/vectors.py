@@ -1,10 +1,11 @@
 """Codebooks of vectors, and their codes."""
 
 import numpy as np
+from scipy.sparse import csc_array
 
 import repsim
 
-from ..race import Race, race
+from ..race import Race, optional, race
 
 # These are faiss's settings in the race, and the NumPy version follows them.
 N_STEPS = 25
@@ -47,23 +48,32 @@ def numpy_codes(x, centres):
     return codes
 
 
-def numpy_kmeans(x, n):
-    from scipy.sparse import csc_array
-
-    rng = np.random.default_rng(0)
-    sample = x[rng.choice(len(x), min(len(x), ROWS_PER_CENTRE * n), replace=False)]
+def numpy_lloyd(sample, n, n_steps):
+    """Take Lloyd's steps from the first n rows."""
     centres = sample[:n].copy()
     ones = np.ones(len(sample), np.float32)
-    for _ in range(N_STEPS):
+    for _ in range(n_steps):
         codes = numpy_codes(sample, centres)
         members = csc_array((ones, codes, np.arange(len(sample) + 1)), (n, len(sample)))
         counts = np.bincount(codes, minlength=n)[:, None]
         np.divide(members @ sample, counts, out=centres, where=counts > 0)
+    return centres
+
+
+def numpy_kmeans(x, n):
+    rng = np.random.default_rng(0)
+    sample = x[rng.choice(len(x), min(len(x), ROWS_PER_CENTRE * n), replace=False)]
+    centres = numpy_lloyd(sample, n, N_STEPS)
     return centres, numpy_codes(x, centres)
 
 
+def faiss_kmeans(x, n, **options):
+    kmeans = one_thread_faiss().Kmeans(x.shape[1], n, **options)
+    kmeans.train(x)
+    return kmeans.centroids, kmeans.assign(x)[1]
+
+
 def training(name, effort, target):
-    faiss = one_thread_faiss()
     make, n = DATA[name]
     x = make()
 
@@ -71,40 +81,44 @@ def training(name, effort, target):
         codebook = repsim.mse_points(x, n, effort=effort, rng=0)
         return codebook.points, codebook.encode(x)
 
-    def with_faiss():
-        kmeans = faiss.Kmeans(x.shape[1], n, niter=N_STEPS)
-        kmeans.train(x)
-        return kmeans.centroids, kmeans.assign(x)[1]
-
     def mse(result):
         centres, codes = result
         return ((x - centres.astype(float)[codes]) ** 2).sum(axis=1).mean()
 
-    faiss_mse = mse(with_faiss())
-    peers = {"faiss": with_faiss}
-    if effort == "low":
-        peers["NumPy"] = lambda: numpy_kmeans(x, n)
+    numpy_mse = mse(numpy_kmeans(x, n))
+    peers = {
+        "faiss": lambda: faiss_kmeans(x, n, niter=N_STEPS),
+        "NumPy": lambda: numpy_kmeans(x, n),
+    }
+    if effort == "medium":
+        # This is how faiss's user would buy a lower error.
+        peers["faiss, 100 steps on all rows"] = lambda: faiss_kmeans(
+            x, n, niter=100, max_points_per_centroid=len(x)
+        )
     return Race(
         with_repsim,
         peers,
         {"faiss": target},
-        error=lambda result: mse(result) / faiss_mse - 1,
+        error=lambda result: mse(result) / numpy_mse - 1,
     )
 
 
+def faiss_search(x, centres):
+    index = one_thread_faiss().IndexFlatL2(x.shape[1])
+    index.add(centres)
+    return lambda: index.search(x, 1)[1].ravel()
+
+
 def encoding(name):
-    faiss = one_thread_faiss()
     make, n = DATA[name]
     x = make()
     codebook = repsim.mse_points(x, n, effort="low", rng=0)
     centres = codebook.points.astype(np.float32)
-    index = faiss.IndexFlatL2(x.shape[1])
-    index.add(centres)
     exact = numpy_codes(x.astype(float), codebook.points)
     return Race(
         lambda: codebook.encode(x),
         {
-            "faiss": lambda: index.search(x, 1)[1].ravel(),
+            "faiss": optional(faiss_search, x, centres),
             "NumPy": lambda: numpy_codes(x, centres),
         },
         {"faiss": 1},
@@ -113,6 +127,6 @@ def encoding(name):
 
 
 for name in DATA:
-    for effort, target in (("low", 1), ("medium", 1 / 4), ("high", None)):
+    for effort, target in (("low", 1), ("medium", 1 / 4)):
         race(f"vectors, {name}, {effort}", name, effort, target)(training)
     race(f"vectors, {name}, encode", name)(encoding)

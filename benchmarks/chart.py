@@ -1,0 +1,48 @@
+"""Draw every race's ratios to its fastest peer and to its fastest NumPy version."""
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+from .tables import error_text
+
+STYLES = {
+    "peer": {"label": "the fastest peer", "marker": "o", "color": "#0072b2"},
+    "NumPy": {"label": "pure NumPy", "marker": "s", "color": "#e69f00"},
+}
+INCHES_A_ROW = 0.18
+ERROR_COLUMNS = {"repsim": 1.02, "peer": 1.14, "NumPy": 1.26}  # in widths of the axes
+
+
+def draw(results, path):
+    """Save a chart of results that are in the order of their tables."""
+    figure = Figure(
+        figsize=(10, 1.2 + INCHES_A_ROW * len(results)), layout="constrained"
+    )
+    ax = figure.subplots()
+    at_row = ax.get_yaxis_transform()
+    for kind, style in STYLES.items():
+        rows = [k for k, result in enumerate(results) if result.fastest(kind)]
+        ratios = [results[k].ratio(results[k].fastest(kind)) for k in rows]
+        ax.scatter(ratios, rows, s=24, zorder=3, alpha=0.85, **style)
+
+    for kind, x in ERROR_COLUMNS.items():
+        colour = STYLES.get(kind, {}).get("color", "black")
+        ax.text(x, -1.2, f"{kind}'s\nerror", transform=at_row, size=8, color=colour)
+        for k, result in enumerate(results):
+            entry = result.ours if kind == "repsim" else result.fastest(kind)
+            text = error_text(entry) if entry else ""
+            ax.text(x, k, text, transform=at_row, size=8, va="center")
+
+    for k in range(1, len(results)):
+        if results[k].table != results[k - 1].table:
+            ax.axhline(k - 0.5, color="0.6", lw=0.6)
+    ax.axvline(1, color="black", lw=1)
+    ax.set_xscale("log")
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda ratio, _: f"{ratio:g}×"))
+    ax.set_yticks(range(len(results)), [result.name for result in results], size=8)
+    ax.set_ylim(len(results) - 0.4, -0.6)
+    ax.tick_params(axis="x", which="both", top=True, labeltop=True)
+    ax.grid(color="0.92")
+    ax.set_title("Their time over repsim's: right of 1×, repsim is faster", size=11)
+    figure.legend(loc="outside upper left", frameon=False)
+    figure.savefig(path, dpi=100)

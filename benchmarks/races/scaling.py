@@ -1,0 +1,129 @@
+"""repsim against itself: more workers, more data, more effort, and narrower vectors."""
+
+import numpy as np
+from scipy import stats
+
+import repsim
+from repsim import _core
+
+from ..race import Race, race
+from .spatial import chain
+from .vectors import DATA
+
+
+def two_against_one(work, target):
+    one = "repsim, one worker"
+    return Race(lambda: work(2), {one: lambda: work(1)}, {one: target})
+
+
+@race("two workers, resampling")
+def threaded_resampling():
+    q = repsim.mse_points(stats.norm, 31)
+
+    def work(workers):
+        return repsim.resample(q, "var", n_resamples=4 * 10**6, workers=workers)
+
+    return two_against_one(work, target=1.7)
+
+
+@race("two workers, direct KDE")
+def threaded_kde():
+    x = np.random.default_rng(0).normal(size=15_000)
+
+    def work(workers):
+        return repsim.KDE(x).pdf(x, method="direct", workers=workers)
+
+    return two_against_one(work, target=1.7)
+
+
+@race("two workers, KDE, d = 3, 1e6 at the samples", 3, 0.2)
+@race("two workers, KDE, d = 2, 1e6 at the samples", 2, 0.1)
+def threaded_cloud(d, h):
+    x = np.random.default_rng(0).normal(size=(10**6, d))
+    kde = repsim.KDE(x, bandwidth=h)
+    return two_against_one(lambda workers: kde.pdf(x, workers=workers), target=1.6)
+
+
+@race("1e7 draws, 31 points, into out=")
+def draws_into_out():
+    rng = np.random.default_rng(0)
+    out = np.zeros(10**7)
+    q = repsim.mse_points(stats.norm, 31)
+    fill = "NumPy, filling it with ones"
+    return Race(
+        lambda: q.sample(rng=rng, out=out), {fill: lambda: out.fill(1)}, {fill: 0.4}
+    )
+
+
+@race("bootstrap: 100 resamples of 3e6 values")
+def long_sample():
+    rng = np.random.default_rng(0)
+    x = rng.lognormal(size=3 * 10**6)
+    short = "repsim, as many draws from 1e4 values"
+    return Race(
+        lambda: repsim.bootstrap(x, "mean", n_resamples=100, rng=rng),
+        {
+            short: lambda: repsim.bootstrap(
+                x[: 10**4], "mean", n_resamples=30_000, rng=rng
+            )
+        },
+        {short: 0.5},
+    )
+
+
+@race("thin 1e6 rows to 1,000")
+def thinning_at_scale():
+    rows = chain(10**6)
+    short = "repsim on 1e5 rows"
+    return Race(
+        lambda: repsim.thin(rows, 1000, rng=0),
+        {short: lambda: repsim.thin(rows[: 10**5], 1000, rng=0)},
+        {short: 1 / 12},
+    )
+
+
+@race("thin 4,000 rows to 100, d = 400")
+def thinning_in_many_dimensions():
+    rows = np.random.default_rng(0).normal(size=(4000, 400))
+    narrow = "repsim at d = 10"
+    return Race(
+        lambda: repsim.thin(rows, 100, rng=0),
+        {narrow: lambda: repsim.thin(rows[:, :10], 100, rng=0)},
+        {narrow: 1 / 40},
+    )
+
+
+@race("high effort, 2e5 x 8, n = 256", "2e5 x 8, n = 256")
+@race("high effort, a photo, n = 64", "a photo, n = 64")
+def high_effort(name):
+    make, n = DATA[name]
+    x = make()
+
+    def at_effort(effort):
+        return repsim.mse_points(x, n, effort=effort, rng=0).mse
+
+    usual = at_effort("medium")
+    return Race(
+        lambda: at_effort("high"),
+        {"repsim at medium effort": lambda: at_effort("medium")},
+        error=lambda mse: mse / usual - 1,
+    )
+
+
+@race("variance of 1e6 resamples of 31, AVX2 forced")
+def variances_at_two_levels():
+    if "avx512" not in _core.simd_levels():
+        raise NotImplementedError("this CPU has no AVX-512")
+    q = repsim.mse_points(stats.norm, 31)
+
+    def at_level(level):
+        original = _core.simd_level()
+        _core.set_simd_level(level)
+        values = repsim.resample(q, "var", n_resamples=10**6, rng=0).values
+        _core.set_simd_level(original)
+        return values
+
+    wide = "repsim with AVX-512"
+    return Race(
+        lambda: at_level("avx2"), {wide: lambda: at_level("avx512")}, {wide: 0.5}
+    )

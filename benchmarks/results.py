@@ -1,0 +1,108 @@
+"""What a run measured, and the file that keeps it for the manual."""
+
+import json
+import platform
+from dataclasses import asdict, dataclass, field
+from importlib import metadata
+from pathlib import Path
+
+from repsim import _core
+
+PUBLISHED = Path(__file__).with_name("results.json")
+PACKAGES = (
+    *("numpy", "scipy", "numba", "arch", "chaospy", "ckmeans", "ckwrap", "faiss-cpu"),
+    *("fast1dkmeans", "flash1dkmeans", "foostrap", "goodpoints", "iminuit", "KDEpy"),
+    *(
+        "komm",
+        "mkl_random",
+        "pyrecombine",
+        "scikit-learn",
+        "statsmodels",
+        "tsbootstrap",
+    ),
+)
+
+
+@dataclass
+class Entry:
+    """One contestant's part in a race."""
+
+    name: str
+    seconds: float
+    error: float | None = None
+    target: float | None = None  # the least ratio of this time to repsim's
+
+    @property
+    def kind(self):
+        for prefix in ("NumPy", "repsim"):
+            if self.name.startswith(prefix):
+                return prefix
+        return "peer"
+
+
+@dataclass
+class Result:
+    """One race. If it could not run at all, `ours` is None and `skipped` says why."""
+
+    name: str
+    table: str
+    ours: Entry | None = None
+    peers: list[Entry] = field(default_factory=list)
+    megabytes: float | None = None
+    floor_seconds: float | None = None
+    skipped: list[str] = field(default_factory=list)
+
+    def ratio(self, peer):
+        return peer.seconds / self.ours.seconds
+
+    def fastest(self, kind):
+        """Return the fastest "peer", or the fastest "NumPy" version, or None."""
+        entries = [peer for peer in self.peers if peer.kind == kind]
+        return min(entries, key=lambda peer: peer.seconds, default=None)
+
+
+@dataclass
+class Run:
+    """All that was measured on one machine."""
+
+    machine: dict[str, str]
+    races: dict[str, Result] = field(default_factory=dict)
+    studies: dict[str, list[str]] = field(default_factory=dict)  # lines of Markdown
+
+    def save(self, path):
+        text = json.dumps(asdict(self), indent=1, ensure_ascii=False)
+        path.write_text(text + "\n", encoding="utf-8")
+
+    @classmethod
+    def load(cls, path):
+        run = cls(**json.loads(path.read_text(encoding="utf-8")))
+        for name, fields in run.races.items():
+            result = Result(**fields)
+            result.ours = result.ours and Entry(**result.ours)
+            result.peers = [Entry(**peer) for peer in result.peers]
+            run.races[name] = result
+        return run
+
+
+def processor():
+    cpuinfo = Path("/proc/cpuinfo")
+    if cpuinfo.exists():
+        for line in cpuinfo.read_text().splitlines():
+            if line.startswith("model name"):
+                return line.partition(":")[2].strip()
+    return platform.processor() or platform.machine()
+
+
+def this_machine():
+    machine = {
+        "processor": processor(),
+        "vector loops": _core.simd_level(),
+        "system": platform.system(),
+        "Python": platform.python_version(),
+    }
+    for package in PACKAGES:
+        try:
+            machine[package] = metadata.version(package)
+        except metadata.PackageNotFoundError:
+            continue
+    return machine
