@@ -223,6 +223,23 @@ def test_the_ends_of_an_interval_may_be_tensors():
     assert kde.cdf([1, 4]).tolist() == [0, 1]
 
 
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda x: repsim.bootstrap(x, "mean"),
+        lambda x: repsim.thin(x, 2),
+        lambda x: repsim.codebooks(x, 2),
+        lambda x: repsim.histogram_residuals(x, stats.norm),
+        repsim.mad,
+    ],
+)
+def test_a_point_set_is_refused_where_only_values_will_do(call):
+    points = repsim.mse_points(stats.norm, 20)
+    with pytest.raises(TypeError, match="not a point set"):
+        call(points)
+    assert call(points.sample(500, rng=0)) is not None
+
+
 def test_the_advice_for_dates_works():
     data = np.array(["2000-01-01", "2000-01-05"], "datetime64[s]")
     with pytest.raises(TypeError) as caught:

@@ -159,6 +159,15 @@ def test_bias_factor():
         bias_factor(stats.norm, "mean", 5, rng=0)
 
 
+@pytest.mark.parametrize("statistic", ["var", ["std", "var"]], ids=str)
+def test_the_default_target_is_only_for_a_scale(statistic):
+    law = stats.norm(0, 3)
+    with pytest.warns(RuntimeWarning, match="'var' does not estimate"):
+        bias_factor(law, statistic, 5, rng=0)
+    factor = bias_factor(law, statistic, 5, target=9, rng=0).value
+    assert_allclose(np.ravel(factor)[-1], 1, atol=0.01)
+
+
 @pytest.mark.parametrize("method", ["qmc", "calibrated", "mc"])
 def test_workers_give_equal_values(method):
     one, two = (

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from repsim import KDE, InverseSampler, Law, _core, resample
+from repsim import KDE, InverseSampler, Law, _core, random_points, resample
 
 MIXTURE = stats.Mixture(
     [stats.Normal(mu=-300), stats.Normal(mu=9, sigma=1e-3)], weights=[0.3, 0.7]
@@ -121,3 +121,21 @@ def test_discrete_laws_are_refused():
 def test_mass_below_the_range_of_floats_is_reported():
     with pytest.warns(RuntimeWarning, match="only to a u-error"):
         assert InverseSampler(stats.beta(0.01, 0.01)).u_error > 1e-4
+
+
+@pytest.mark.parametrize("shapes", [(0.5, 0.5), (2, 0.5), (0.3, 0.3)], ids=str)
+@pytest.mark.parametrize(("loc", "scale"), [(-1, 2), (-5, 10), (-1, 1)])
+def test_a_pole_that_its_location_moves_towards_zero(shapes, loc, scale):
+    sampler = InverseSampler(stats.beta(*shapes, loc, scale))
+    assert sampler.u_error <= 1e-10
+    u = 1 - np.logspace(-12, -1, 200)
+    z = (sampler.ppf(u) - loc) / scale
+    step = 4 * np.spacing(0.9)
+    assert (stats.beta.cdf(z - step, *shapes) - 1e-10 <= u).all()
+    assert (u <= stats.beta.cdf(z + step, *shapes) + 1e-10).all()
+
+
+def test_the_error_for_a_discrete_law_has_advice_that_works():
+    with pytest.raises(TypeError, match="random_points or resample"):
+        InverseSampler(stats.poisson(3))
+    assert abs(random_points(stats.poisson(3), 10**4, rng=0).mean() - 3) < 0.1

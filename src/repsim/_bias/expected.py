@@ -64,6 +64,8 @@ _DEFAULT_BUDGET_IN_VALUES = 2**29
 # A mean must be this many standard errors from zero for the delta method to describe
 # its reciprocal. The factor's relative error is then below a fifth.
 _MIN_ERRORS_FROM_ZERO = 5
+# The named statistics that a factor can turn into an estimate of the standard deviation.
+_SCALES = ("std", "iqr", "mad", "qn", "sn", "shamos")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -389,6 +391,12 @@ def expected_statistic(
     )
 
 
+def _names_of_other_than_scale(statistic: Statistic) -> list[str]:
+    """Return the named statistics that are no multiple of a standard deviation."""
+    names = statistic if isinstance(statistic, list | tuple) else [statistic]
+    return [name for name in names if isinstance(name, str) and name not in _SCALES]
+
+
 def bias_factor(
     law: LawLike,
     statistic: Statistic,
@@ -424,6 +432,12 @@ def bias_factor(
         Its ``value`` is the factor, and its ``standard_error`` is the factor's, by the
         delta method.
 
+    Warns
+    -----
+    RuntimeWarning
+        If `target` is left out for a named statistic that is not a measure of scale, such
+        as "var" or "median".
+
     See Also
     --------
     expected_statistic : The mean itself, and notes on the methods.
@@ -437,13 +451,15 @@ def bias_factor(
     1.62
     """
     univariate = as_law(law)
+    unsuited: list[str] = []
     if target is None:
         if not univariate.has_moment(2):
             raise ValueError("the law's standard deviation is not finite; pass target")
         target = math.sqrt(univariate.moment(2))
+        unsuited = _names_of_other_than_scale(statistic)
     target = as_number(target, "target")
     settings = _check_settings(method, size, n_sequences, atol)
-    return _estimate(
+    factor = _estimate(
         univariate,
         statistic,
         settings,
@@ -453,3 +469,9 @@ def bias_factor(
         workers=workers,
         executor=executor,
     )
+    if unsuited:
+        warn(
+            f"the default target is the law's standard deviation, which {unsuited[0]!r} "
+            "does not estimate; pass the value that it should estimate as target"
+        )
+    return factor

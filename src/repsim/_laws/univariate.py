@@ -122,7 +122,10 @@ class UnivariateLaw:
     def unchecked_panels(self) -> Panels:
         """The fit to the density of Z, for a caller that judges its error itself."""
         if self.kind == "discrete":
-            raise TypeError("this needs a law with a density, not a discrete one")
+            raise TypeError(
+                "this needs a law with a density, not a discrete one; to draw from "
+                "that, use random_points or resample"
+            )
         return self.tabulate(self)
 
     @cached

@@ -43,6 +43,9 @@ _CHECKED_LEVELS = 2e5
 _MIN_CHECKS_PER_PIECE = 3
 _MAX_CHECKS_PER_PIECE = 24
 
+# A value is rounded four times, by up to a float each, as it is scaled and shifted and back.
+_ROUND_TRIP_FLOATS = 4
+
 # Ctrl-C is seen between blocks. Their size does not affect any result.
 _PANELS_PER_BLOCK = 2**12
 
@@ -139,7 +142,12 @@ class QuantileTable:
         is_large = abs(errors) > _FITTING_U_ERROR
         towards = np.where(errors[is_large] > 0, -np.inf, np.inf)
         next_x = np.nextafter(x[is_large], towards)
-        next_errors = panels.cdf(law.to_standard(next_x)) - u[is_large]
+        z = law.to_standard(x[is_large])
+        steps = abs(law.to_standard(next_x) - z)
+        if law.loc != 0 or law.scale != 1:
+            # The floats of z may be the coarser ones, and the way to x and back rounds z.
+            steps = np.maximum(steps, _ROUND_TRIP_FLOATS * np.spacing(abs(z)))
+        next_errors = panels.cdf(z + np.copysign(steps, towards)) - u[is_large]
         errors[is_large] = np.maximum(next_errors * np.sign(errors[is_large]), 0)
 
         # The panels stand in for the true CDF, so their own error adds to this. So does

@@ -46,6 +46,12 @@ def to_numpy(values: Any, name: str) -> NDArray[Any]:
         return np.asarray(values)
     if hasattr(type(values), "__dlpack__"):
         return _from_tensor(values, name)
+    # A `Discrete` is known by its methods, as it is defined in a higher layer.
+    if hasattr(type(values), "sample_indices"):
+        raise TypeError(
+            f"{name} must be an array of values, not a point set; pass draws from its "
+            "sample method, or its .points if their weights do not matter"
+        )
     try:
         return np.asarray(values)
     except ValueError as error:
