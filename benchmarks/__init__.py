@@ -1,5 +1,5 @@
 import os
 
-# One thread against one thread; a race that wants more raises the limit itself.
+# One thread against one thread. repsim's own `workers` are not affected.
 for _pool in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
-    os.environ.setdefault(f"{_pool}_NUM_THREADS", "1")
+    os.environ[f"{_pool}_NUM_THREADS"] = "1"

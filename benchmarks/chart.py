@@ -1,4 +1,4 @@
-"""Draw every race's ratios to its fastest peer and to its fastest NumPy version."""
+"""Draw every race's ratios to the fastest package, NumPy version and Numba loop."""
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
@@ -6,17 +6,19 @@ from matplotlib.ticker import FuncFormatter
 from .tables import error_text
 
 STYLES = {
-    "peer": {"label": "the fastest peer", "marker": "o", "color": "#0072b2"},
+    "package": {"label": "the fastest package", "marker": "o", "color": "#0072b2"},
     "NumPy": {"label": "pure NumPy", "marker": "s", "color": "#e69f00"},
+    "Numba": {"label": "a Numba loop", "marker": "^", "color": "#009e73"},
 }
 INCHES_A_ROW = 0.18
-ERROR_COLUMNS = {"repsim": 1.02, "peer": 1.14, "NumPy": 1.26}  # in widths of the axes
+# Where each one's errors are listed, in widths of the axes.
+ERROR_COLUMNS = {"repsim": 1.02, "package": 1.15, "NumPy": 1.3, "Numba": 1.43}
 
 
 def draw(results, path):
     """Save a chart of results that are in the order of their tables."""
     figure = Figure(
-        figsize=(10, 1.2 + INCHES_A_ROW * len(results)), layout="constrained"
+        figsize=(11, 1.2 + INCHES_A_ROW * len(results)), layout="constrained"
     )
     ax = figure.subplots()
     at_row = ax.get_yaxis_transform()

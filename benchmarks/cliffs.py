@@ -10,9 +10,10 @@ import repsim
 
 from . import tables
 from .races.density import numpy_kde
+from .races.sfc64 import fastest_generator
 from .timing import best_times
 
-rng = np.random.default_rng(0)
+rng = fastest_generator()
 SIZES = [10**k for k in range(8)]
 SHAPES = {
     "normal": lambda n: rng.normal(size=n),

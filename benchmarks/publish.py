@@ -56,10 +56,10 @@ def with_tables(text, run):
 
 
 def charted(run):
-    """Return the races that have a peer, in the order of the page."""
+    """Return the races against others than repsim, in the order of the page."""
     places = PLACE.findall(BENCHMARKS_PAGE.read_text(encoding="utf-8"))
     results = [result for _, table, _ in places for result in results_of(run, table)]
-    return [result for result in results if result.fastest("peer")]
+    return [result for result in results if result.peers and result.table != "scaling"]
 
 
 def main():

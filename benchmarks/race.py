@@ -12,9 +12,10 @@ CHUNK = 2**14  # NumPy works on so many values at a time, so that they stay in t
 class Race:
     """The contestants, as functions without arguments.
 
-    Among the peers, a name that begins with "NumPy" is a version in NumPy alone, and one
-    that begins with "repsim" is the library itself at other settings. A peer that raises
-    ImportError is skipped, so it imports its package when it is called, or is `optional`.
+    Among the peers, a name that begins with "NumPy" or "Numba" is a version that is written
+    here, one that begins with "repsim" is the library at other settings, and any other is a
+    package. A peer that raises ImportError is skipped, so it imports its package when it is
+    called, or is `optional`.
     """
 
     ours: Callable
@@ -22,7 +23,7 @@ class Race:
     targets: dict[str, float] = field(default_factory=dict)  # least ratios, by peer
     error: Callable | None = None  # of a result, against a value from outside repsim
     floor: Callable | None = None  # the least work that the job could take
-    # Well-known peers that are far from the strongest. Only a full run waits for them.
+    # Peers that are far from the fastest of their kind. The headline does not wait for them.
     slow_peers: dict[str, Callable] = field(default_factory=dict)
 
 
@@ -59,7 +60,7 @@ def optional(set_up, *arguments):
     except ImportError as error:
         missing = error
 
-    def absent():
+    def absent(*_):
         raise missing
 
     return absent
@@ -73,10 +74,7 @@ def compiled(function, **options):
 
         return numba.njit(function, **options)
 
-    try:
-        return set_up()
-    except ImportError:
-        return lambda *arguments: set_up()(*arguments)
+    return optional(set_up)
 
 
 def why_missing(error):

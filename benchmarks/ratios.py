@@ -64,7 +64,7 @@ def run_race(name, with_slow_peers=True):
 
 
 def run_study(name):
-    """Print a study's lines as they come, and return them, or None if it cannot run."""
+    """Print a study's lines as they come, and return them."""
     module, function = STUDIES[name].split(".")
     print(f"\n{name}\n")
     lines = []
@@ -75,8 +75,8 @@ def run_study(name):
             show([line])
             lines.append(line)
     except ImportError as error:
-        print(f"skipped: {why_missing(error)}")
-        return None
+        lines = [f"Skipped, as {why_missing(error)}."]
+        show(lines)
     return lines
 
 
@@ -94,37 +94,40 @@ def print_headline():
     show(["", *skipped])
 
 
-def print_matches(words, run, path):
-    """Run what has one of the words in its name, and save `run` to a path as it grows."""
-    races = [name for name in RACES if any(word in name for word in words)]
-    studies = [name for name in STUDIES if any(word in name for word in words)]
-    if not races and not studies:
-        sys.exit(f"No name holds {' or '.join(map(repr, words))}; --list prints them.")
+def names_with(words):
+    """Return the races and studies that have any of the words in their names."""
+    names = [*RACES, *STUDIES]
+    for word in words:
+        if not any(word.lower() in name.lower() for name in names):
+            sys.exit(f"No name holds {word!r}; --list prints them.")
+    return [
+        name for name in names if any(word.lower() in name.lower() for word in words)
+    ]
+
+
+def print_tables(names, run):
+    """Run races and then studies, and add their results to a run."""
+    races = [name for name in names if name in RACES]
     if races:
         show(tables.header(tables.FULL_COLUMNS))
     for name in races:
         run.races[name] = run_race(name)
         show(tables.full_rows(run.races[name]))
-        if path:
-            run.save(path)
-    for name in studies:
-        lines = run_study(name)
-        if lines and path:
-            run.studies[name] = lines
-            run.save(path)
+    for name in names:
+        if name in STUDIES:
+            run.studies[name] = run_study(name)
 
 
-def run_to_add_to(path, machine):
+def run_to_add_to(machine):
     """Return the saved run. One table must not mix machines, so another's is refused."""
-    run = Run.load(path)
-    if run.machine != machine:
-        sys.exit(
-            f"{path.name} is from another machine or other versions; use --all --save."
-        )
-    return run
+    if PUBLISHED.exists():
+        run = Run.load(PUBLISHED)
+        if run.machine == machine:
+            return run
+    sys.exit("No run is saved for this machine and these versions; use --all --save.")
 
 
-def main(arguments=None):
+def parse(arguments):
     parser = argparse.ArgumentParser(
         prog="python -m benchmarks.ratios",
         description="Race repsim against its peers. By default, print the headline table.",
@@ -133,24 +136,34 @@ def main(arguments=None):
         "words", nargs="*", help="run what has one of these in its name"
     )
     parser.add_argument("--all", action="store_true", help="run every race and study")
-    parser.add_argument("--list", action="store_true", help="print their names")
+    parser.add_argument("--list", action="store_true", help="only print the names")
     parser.add_argument("--save", action="store_true", help=f"update {PUBLISHED.name}")
     options = parser.parse_args(arguments)
-    if options.list:
-        show([*RACES, *STUDIES])
-        return
+    if options.all and options.words:
+        parser.error("give --all or words, not both")
     if options.save and not (options.all or options.words):
         parser.error("--save needs --all, or words that choose what to run")
+    return options
+
+
+def main(arguments=None):
+    options = parse(arguments)
+    names = names_with(options.words or [""])
+    if options.list:
+        show(names)
+        return
 
     run = Run(this_machine())
     if options.save and not options.all:
-        run = run_to_add_to(PUBLISHED, run.machine)
+        run = run_to_add_to(run.machine)
     show([*tables.machine_lines(run.machine), ""])
-    if options.all or options.words:
-        words = [""] if options.all else options.words
-        print_matches(words, run, PUBLISHED if options.save else None)
-    else:
+    if not (options.all or options.words):
         print_headline()
+        return
+    print_tables(names, run)
+    # Only a finished run is saved, so an interrupted one leaves the last as it was.
+    if options.save:
+        run.save(PUBLISHED)
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ PACKAGES = (
         "pyrecombine",
         "scikit-learn",
         "statsmodels",
+        "superkmeans",
         "tsbootstrap",
     ),
 )
@@ -34,10 +35,10 @@ class Entry:
 
     @property
     def kind(self):
-        for prefix in ("NumPy", "repsim"):
+        for prefix in ("NumPy", "Numba", "repsim"):
             if self.name.startswith(prefix):
                 return prefix
-        return "peer"
+        return "package"
 
 
 @dataclass
@@ -55,9 +56,9 @@ class Result:
     def ratio(self, peer):
         return peer.seconds / self.ours.seconds
 
-    def fastest(self, kind):
-        """Return the fastest "peer", or the fastest "NumPy" version, or None."""
-        entries = [peer for peer in self.peers if peer.kind == kind]
+    def fastest(self, *kinds):
+        """Return the fastest "package", "NumPy" or "Numba" version, or None."""
+        entries = [peer for peer in self.peers if peer.kind in kinds]
         return min(entries, key=lambda peer: peer.seconds, default=None)
 
 

@@ -5,9 +5,9 @@ FULL_COLUMNS = (
     *("against", "time", "error", "ratio", "target"),
 )
 HEADLINE_COLUMNS = (
-    *("work", "error"),
-    *("strongest peer", "its error", "times as fast"),
-    *("NumPy's error", "times as fast"),
+    *("work", "repsim's error"),
+    *("fastest package", "its error", "ratio"),
+    *("fastest by hand", "its error", "ratio"),
 )
 
 
@@ -78,17 +78,19 @@ def full_rows(result):
 
 
 def headline_row(work, result):
-    """Return one row, with the ratios to the fastest peer and to the fastest NumPy."""
+    """Return one row, with the fastest package and the fastest hand-written version."""
     if result.ours is None:
-        return row([work, "", "skipped", *[""] * 4])
-    cells = [work, error_text(result.ours)]
-    peer = result.fastest("peer")
-    if peer is None:
-        cells += ["skipped", "", ""]
-    else:
-        cells += [peer.name, error_text(peer), f"**{rounded(result.ratio(peer), 2)}**"]
-    numpy = result.fastest("NumPy")
-    return row([*cells, error_text(numpy), f"**{rounded(result.ratio(numpy), 2)}**"])
+        return row([work, "", "skipped", *[""] * 5])
+
+    def cells_of(peer):
+        if peer is None:
+            return ["skipped", "", ""]
+        name = peer.name if peer.kind == "package" else peer.kind
+        return [name, error_text(peer), f"**{rounded(result.ratio(peer), 2)}×**"]
+
+    package = cells_of(result.fastest("package"))
+    by_hand = cells_of(result.fastest("NumPy", "Numba"))
+    return row([work, error_text(result.ours), *package, *by_hand])
 
 
 def machine_lines(machine):

@@ -3,13 +3,12 @@
 import time
 import tracemalloc
 
-ROUNDS = 7
+ROUNDS = 6
 SECONDS_A_TURN = 0.15
 SECONDS_IN_ALL = 4  # a contestant that has used this much sits out
-# A call can be several times slower when it is given fresh pages of memory. So a
-# contestant plays this many rounds regardless, unless one call takes longer than this.
-LEAST_ROUNDS = 2
-SECONDS_FOR_ONE_CALL = 30
+# A first call may compile, and a second may be given fresh pages of memory. So every
+# contestant has a second call, and a third unless the best so far took this long.
+SECONDS_FOR_TWO_CALLS = 15
 SECONDS_A_READING = 1e-3  # shorter calls are repeated between readings of the clock
 
 
@@ -32,7 +31,9 @@ def best_times(
     best = dict(first_times)
     for turn in range(ROUNDS):
         for name, function in contestants.items():
-            may_be_cold = turn < LEAST_ROUNDS and best[name] < SECONDS_FOR_ONE_CALL
+            may_be_cold = turn == 0 or (
+                turn == 1 and best[name] < SECONDS_FOR_TWO_CALLS
+            )
             if best[name] * (turn + 1) >= in_all and not may_be_cold:
                 continue
             calls = max(1, int(SECONDS_A_READING / best[name]))

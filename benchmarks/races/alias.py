@@ -4,7 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..race import CHUNK
+from ..race import CHUNK, compiled
+from .sfc64 import next_word
+
+FRACTION_BITS = 43  # which leaves room in a word for two million columns
 
 
 class AliasTable(NamedTuple):
@@ -12,11 +15,7 @@ class AliasTable(NamedTuple):
 
     cuts: np.ndarray
     values: np.ndarray
-
-
-def fastest_generator():
-    """Return the fastest of NumPy's generators. repsim takes only a seed from its own."""
-    return np.random.Generator(np.random.SFC64(0))
+    integer_cuts: np.ndarray  # in units of 2^-FRACTION_BITS
 
 
 def alias_table(points, weights):
@@ -34,7 +33,8 @@ def alias_table(points, weights):
         if shares[rich] < 1:
             small.append(large.pop())
     values = np.column_stack([points[aliases], points]).ravel()
-    return AliasTable(np.arange(n) + np.minimum(shares, 1), values)
+    cuts = np.arange(n) + np.minimum(shares, 1)
+    return AliasTable(cuts, values, (cuts * 2.0**FRACTION_BITS).astype(np.uint64))
 
 
 def numpy_draws(table, size, rng):
@@ -51,9 +51,16 @@ def numpy_draws(table, size, rng):
     return out
 
 
-def draws_in_a_loop(table, out, rng):
+@compiled
+def draw_from_word(cuts, values, word):
+    place = (word >> np.uint64(64 - FRACTION_BITS)) * np.uint64(len(cuts))
+    column = place >> np.uint64(FRACTION_BITS)
+    return values[column + column + np.uint64(place < cuts[column])]
+
+
+@compiled
+def draws_in_a_loop(cuts, values, out, state):
     for i in range(len(out)):
-        u = rng.random() * len(table.cuts)
-        column = np.uint64(u)
-        out[i] = table.values[column + column + np.uint64(u < table.cuts[column])]
+        word, state = next_word(state)
+        out[i] = draw_from_word(cuts, values, word)
     return out

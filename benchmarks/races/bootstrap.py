@@ -4,41 +4,27 @@ The error is the mean distance of an interval's ends from those of a formula, or
 run of NumPy or SciPy, in standard errors.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy import signal, special, stats
 
 import repsim
 
 from ..race import Race, race
-from .alias import fastest_generator
+from .resampling_loops import numba_pair_sums, numba_sums, numpy_pair_sums, numpy_sums
+from .sfc64 import fastest_generator
 
 N = 10**4
 RESAMPLES = 9999
 LONGER = 4  # a reference run has this many times the resamples, and so half the noise
 Z = stats.norm.ppf(0.975)
-# Batches of about this many values stay in the cache, where NumPy and SciPy are fastest.
-BATCH_VALUES = 2 * 10**5
 
 
 def ends_error(exact):
     """Return the error of an interval, against one whose width is about 4 standard errors."""
     low, high = exact
     return lambda ends: np.mean(abs(np.subtract(ends, exact)) / (high - low) * 2 * Z)
-
-
-def numpy_values(function, samples, rng, count=RESAMPLES, paired=True):
-    """Return a statistic of `count` resamples, from batches of row numbers."""
-    n = len(samples[0])
-    shape = (BATCH_VALUES // n, n)
-    values = []
-    for _ in range(-(-count // shape[0])):
-        shared = rng.integers(n, size=shape, dtype=np.uint16)
-        batches = [samples[0].take(shared)]
-        for sample in samples[1:]:
-            own = shared if paired else rng.integers(n, size=shape, dtype=np.uint16)
-            batches.append(sample.take(own))
-        values.append(function(*batches))
-    return np.concatenate(values)
 
 
 def percentile_ends(values):
@@ -61,24 +47,30 @@ def with_foostrap(arguments, options):
     return foostrap(*arguments, **options, boot_samples=RESAMPLES, parallel=False).ci
 
 
-def against_foostrap(ours, arguments, options, with_numpy, target=None, exact=None):
-    """Return a race for a BCa interval. `with_numpy` takes the number of resamples."""
+def against_foostrap(ours, arguments, options, by_hand, target=None, exact=None):
+    """Return a race for a BCa interval. Those `by_hand` take the number of resamples."""
     if exact is None:
-        exact = with_numpy(LONGER * RESAMPLES)
+        exact = by_hand["NumPy"](LONGER * RESAMPLES)
+    peers = {name: partial(interval, RESAMPLES) for name, interval in by_hand.items()}
     return Race(
         lambda: ours().confidence_interval,
-        {
-            "foostrap": lambda: with_foostrap(arguments, options),
-            "NumPy": lambda: with_numpy(RESAMPLES),
-        },
+        {"foostrap": lambda: with_foostrap(arguments, options), **peers},
         {"foostrap": target},
         error=ends_error(exact),
     )
 
 
+def from_sums(interval):
+    """Return both versions of an interval whose first argument sums resamples."""
+    return {
+        "NumPy": partial(interval, numpy_sums),
+        "Numba": partial(interval, numba_sums),
+    }
+
+
 @race("bootstrap: means of 2,000 groups of 20")
 def groups():
-    rng = np.random.default_rng(0)
+    rng = fastest_generator()
     x = rng.normal(size=(20, 2000))
     options = {"n_resamples": 1000, "method": "percentile", "rng": rng}
 
@@ -142,7 +134,7 @@ def percentile(percent):
         lambda: repsim.bootstrap(x, f"p{percent}", rng=rng),
         (x,),
         {"statistic": "quantile", "q": percent / 100},
-        lambda count: numpy_percentile(x, percent, count, rng),
+        {"NumPy": lambda count: numpy_percentile(x, percent, count, rng)},
         target=200,
         exact=np.sort(x)[ranks.astype(int)],
     )
@@ -153,10 +145,9 @@ def difference():
     rng = fastest_generator()
     x, y = np.random.default_rng(0).lognormal(size=(2, N))
 
-    def with_numpy(count):
-        values = numpy_values(
-            lambda a, b: a.mean(1) - b.mean(1), (x, y), rng, count, False
-        )
+    def interval(sums, count):
+        sizes = np.full(count, N)
+        values = (sums(x, sizes, rng) - sums(y, sizes, rng)) / N
         return bca_ends(
             values, x.mean() - y.mean(), np.append(x - x.mean(), y.mean() - y)
         )
@@ -165,7 +156,7 @@ def difference():
         lambda: repsim.bootstrap((x, y), "mean", contrast="difference", rng=rng),
         (x, y),
         {},
-        with_numpy,
+        from_sums(interval),
         target=3,
     )
 
@@ -175,26 +166,21 @@ def pearson():
     rng = fastest_generator()
     x, y = np.random.default_rng(0).normal(size=(2, N)).cumsum(axis=0)
 
-    def correlation(a, b):
-        mean_a, mean_b = a.mean(1), b.mean(1)
-        aa, bb, ab = (
-            np.einsum("ij,ij->i", *pair) / N for pair in ((a, a), (b, b), (a, b))
-        )
-        return (ab - mean_a * mean_b) / np.sqrt((aa - mean_a**2) * (bb - mean_b**2))
-
-    def with_numpy(count):
+    def interval(pair_sums, count):
         u, v = stats.zscore([x, y], axis=1)
         estimate = u @ v / N
-        influences = u * v - estimate * (u * u + v * v) / 2
-        return bca_ends(
-            numpy_values(correlation, (x, y), rng, count), estimate, influences
-        )
+        a, b, aa, bb, ab = pair_sums(np.column_stack([u, v]), count, rng).T / N
+        values = (ab - a * b) / np.sqrt((aa - a * a) * (bb - b * b))
+        return bca_ends(values, estimate, u * v - estimate * (u * u + v * v) / 2)
 
     return against_foostrap(
         lambda: repsim.bootstrap((x, y), "pearson", rng=rng),
         (np.column_stack([x, y]),),
         {"statistic": "pearson"},
-        with_numpy,
+        {
+            "NumPy": partial(interval, numpy_pair_sums),
+            "Numba": partial(interval, numba_pair_sums),
+        },
         target=2,
     )
 
@@ -204,15 +190,17 @@ def sparse():
     rng = fastest_generator()
     x = rng.lognormal(size=N) * (rng.random(N) < 0.03)
 
-    def with_numpy(count):
+    def interval(sums, count):
         sales = x[x != 0]
-        counts = rng.binomial(N, len(sales) / N, count)
-        draws = sales.take(rng.integers(len(sales), size=counts.sum(), dtype=np.uint16))
-        values = np.add.reduceat(draws, counts.cumsum() - counts) / N
+        values = sums(sales, rng.binomial(N, len(sales) / N, count), rng) / N
         return bca_ends(values, x.mean(), x - x.mean())
 
     return against_foostrap(
-        lambda: repsim.bootstrap(x, "mean", rng=rng), (x,), {}, with_numpy, target=2
+        lambda: repsim.bootstrap(x, "mean", rng=rng),
+        (x,),
+        {},
+        from_sums(interval),
+        target=2,
     )
 
 
@@ -226,17 +214,18 @@ def short_sample(statistic, target):
         result = stats.bootstrap((x,), statistic, n_resamples=count, batch=100, rng=rng)
         return result.confidence_interval
 
-    def with_numpy(count):
-        if statistic is np.median:
-            return numpy_percentile(x, 50, count, rng)
-        values = numpy_values(lambda a: a.mean(1), (x,), rng, count)
+    def interval_of_mean(sums, count):
+        values = sums(x, np.full(count, len(x)), rng) / len(x)
         return bca_ends(values, x.mean(), x - x.mean())
 
+    by_hand = from_sums(interval_of_mean)
+    if statistic is np.median:
+        by_hand = {"NumPy": lambda count: numpy_percentile(x, 50, count, rng)}
     contest = against_foostrap(
         lambda: repsim.bootstrap((x,), statistic, rng=rng),
         (x,),
         {"statistic": "quantile", "q": 0.5} if statistic is np.median else {},
-        with_numpy,
+        by_hand,
         exact=with_scipy(LONGER * RESAMPLES),
     )
     contest.peers["SciPy"] = with_scipy
@@ -246,7 +235,7 @@ def short_sample(statistic, target):
 
 @race("bootstrap: mean in blocks of 50")
 def blocks():
-    rng = np.random.default_rng(0)
+    rng = fastest_generator()
     x = signal.lfilter([1], [1, -0.7], rng.normal(size=N))
     length = 50
 
@@ -273,9 +262,11 @@ def blocks():
             np.append(x, x[: length - 1]), np.ones(length) / length, "valid"
         )
 
-    def with_numpy():
-        starts = rng.integers(N, size=(RESAMPLES, N // length), dtype=np.uint16)
-        return percentile_ends(block_means().take(starts).mean(axis=1))
+    def interval(sums):
+        n_blocks = N // length
+        return percentile_ends(
+            sums(block_means(), np.full(RESAMPLES, n_blocks), rng) / n_blocks
+        )
 
     margin = Z * block_means().std() / np.sqrt(N // length)
     peers = {"tsbootstrap, compiled": with_tsbootstrap, "arch": with_arch}
@@ -283,7 +274,7 @@ def blocks():
         lambda: (
             repsim.bootstrap(x, "mean", block_size=length, rng=rng).confidence_interval
         ),
-        {**peers, "NumPy, sums of blocks": with_numpy},
+        peers | from_sums(interval),
         dict.fromkeys(peers, 3),
         error=ends_error([x.mean() - margin, x.mean() + margin]),
     )

@@ -7,7 +7,7 @@ from scipy import stats
 
 import repsim
 
-from ..race import CHUNK, Race, race
+from ..race import CHUNK, Race, compiled, race
 
 REACH = 6  # of the grids, in standard deviations
 
@@ -50,15 +50,71 @@ def cell_corners(x, axis):
         yield first + strides @ corner, weight
 
 
-def numpy_on_grid(x, axis, h):
-    """Bin linearly, and convolve along each axis by a product of matrices."""
-    n, d = x.shape
-    counts = np.zeros(len(axis) ** d)
-    for start in range(0, n, CHUNK):
+def numpy_counts(x, axis):
+    counts = np.zeros(len(axis) ** x.shape[1])
+    for start in range(0, len(x), CHUNK):
         for nodes, shares in cell_corners(x[start : start + CHUNK], axis):
             np.add.at(counts, nodes, shares)
-    pdf = counts.reshape((len(axis),) * d) / n
+    return counts
+
+
+def visit_corners(d, is_binning):
+    """Return a loop that adds each row to its cell's corners, or reads them into `out`.
+
+    Both arguments are constants to Numba, which unrolls the inner loops.
+    """
+
+    @compiled
+    def visit(x, axis, nodes, out):
+        size = len(axis)
+        low = axis[0]
+        per_unit = 1 / (axis[1] - low)
+        for row in range(len(x)):
+            u = (x[row, 0] - low) * per_unit
+            v = (x[row, 1] - low) * per_unit
+            w = (x[row, 2] - low) * per_unit if d == 3 else 0.0
+            total = 0.0
+            for k in range(d - 1):
+                depth = w - int(w) if k else int(w) + 1 - w
+                for i in range(2):
+                    height = depth * (u - int(u) if i else int(u) + 1 - u)
+                    for j in range(2):
+                        share = height * (v - int(v) if j else int(v) + 1 - v)
+                        node = (int(u) + i) * size + int(v) + j
+                        if d == 3:
+                            node = node * size + int(w) + k
+                        if is_binning:
+                            nodes[np.uint64(node)] += share
+                        else:
+                            total += nodes[np.uint64(node)] * share
+            if not is_binning:
+                out[row] = total
+
+    return visit
+
+
+BINNING_LOOPS = {d: visit_corners(d, is_binning=True) for d in (2, 3)}
+READING_LOOPS = {d: visit_corners(d, is_binning=False) for d in (2, 3)}
+
+
+def numba_counts(x, axis):
+    counts = np.zeros(len(axis) ** x.shape[1])
+    BINNING_LOOPS[x.shape[1]](x, axis, counts, np.empty(0))
+    return counts
+
+
+def read_in_a_loop(pdf, axis, at):
+    out = np.empty(len(at))
+    READING_LOOPS[at.shape[1]](at, axis, pdf.ravel(), out)
+    return out
+
+
+def binned_kde(x, axis, h, count):
+    """Bin linearly with the function `count`, and convolve each axis by a product of matrices."""
+    n, d = x.shape
+    pdf = count(x, axis).reshape((len(axis),) * d) / n
     kernel = np.exp(-(((axis[:, None] - axis) / h) ** 2) / 2) / (h * np.sqrt(2 * np.pi))
+    kernel[kernel < 1e-30] = 0  # subnormal products would slow the matrices down
     for _ in range(d):
         pdf = np.tensordot(pdf, kernel, (0, 0))
     return pdf
@@ -83,7 +139,8 @@ def on_a_grid(n, d, h, size, tol, target):
         lambda: repsim.KDE(x, bandwidth=h).grid(size, extent=extent, tol=tol).pdf,
         {
             "KDEpy": lambda: kdepy_on_grid(x, rows, h),
-            "NumPy": lambda: numpy_on_grid(x, axis, h),
+            "NumPy": lambda: binned_kde(x, axis, h, numpy_counts),
+            "Numba": lambda: binned_kde(x, axis, h, numba_counts),
         },
         {"KDEpy": target},
         error=share_of_peak(x, rows, h),
@@ -108,7 +165,10 @@ def scattered(x, at, h, size, ours):
         ours,
         {
             "KDEpy + interp": lambda: read_grid(kdepy_on_grid(x, rows, h), axis, at),
-            "NumPy": lambda: read_grid(numpy_on_grid(x, axis, h), axis, at),
+            "NumPy": lambda: read_grid(binned_kde(x, axis, h, numpy_counts), axis, at),
+            "Numba": lambda: read_in_a_loop(
+                binned_kde(x, axis, h, numba_counts), axis, at
+            ),
         },
         error=share_of_peak(x, at, h),
         floor=x.copy,

@@ -16,16 +16,26 @@ def nearest_squares(x, points):
     return (x - points[np.searchsorted((points[1:] + points[:-1]) / 2, x)]) ** 2
 
 
+def first_cuts(ascending, n):
+    """Return the ranks at which to cut sorted values at first, with both ends.
+
+    The optimal points are spread like the cube root of the density, which the gaps between
+    quantiles show. From even quantiles, the tails would fill too slowly.
+    """
+    ranks = np.linspace(0, len(ascending) - 1, max(len(ascending) // 16, 128)).astype(
+        int
+    )
+    spread = np.concatenate([[0], (np.diff(ascending[ranks]) ** (2 / 3)).cumsum()])
+    cuts = np.interp(np.linspace(0, spread[-1], n + 1), spread, ranks).astype(int)
+    cuts[-1] = len(ascending)
+    return cuts
+
+
 def lloyd_of_vector(x, n):
     """Take Lloyd's steps on the running sums of the sorted values."""
     ascending = np.sort(x)
     sums = np.concatenate([[0], ascending.cumsum()])
-    # The optimal points are spread like the cube root of the density, which the gaps
-    # between a few quantiles show. From the quantiles alone, the tails would fill too slowly.
-    ranks = np.linspace(0, len(x) - 1, len(x) // 16).astype(int)
-    spread = np.concatenate([[0], (np.diff(ascending[ranks]) ** (2 / 3)).cumsum()])
-    cuts = np.interp(np.linspace(0, spread[-1], n + 1), spread, ranks).astype(int)
-    cuts[-1] = len(x)
+    cuts = first_cuts(ascending, n)
     for _ in range(MOST_STEPS):
         points = np.diff(sums[cuts]) / np.diff(cuts)
         moved = ascending.searchsorted((points[1:] + points[:-1]) / 2)
@@ -50,7 +60,9 @@ def one_vector(size, n, target):
     def with_fast1dkmeans():
         import fast1dkmeans
 
-        labels = fast1dkmeans.cluster(x, n)
+        # The first takes time in proportion to n, and the second does not.
+        method = "dynamic-programming" if n <= 32 else "binary-search-interpolation"
+        labels = fast1dkmeans.cluster(x, n, method=method)
         return np.bincount(labels, x) / np.bincount(labels)
 
     def with_flash():
@@ -64,18 +76,20 @@ def one_vector(size, n, target):
             return_cluster_borders=True,
         )[0]
 
+    slow_peers = {"ckmeans": with_ckmeans}
+    if size < 10**7:
+        slow_peers["fast1dkmeans"] = with_fast1dkmeans
     least = nearest_squares(x, with_ckmeans()).mean()
     return Race(
         lambda: repsim.mse_points(x, n).points,
         {
             "flash1dkmeans": with_flash,
-            "ckmeans": with_ckmeans,
             "NumPy, Lloyd": lambda: lloyd_of_vector(x, n),
         },
         {"ckmeans": target},
         error=lambda points: abs(nearest_squares(x, points).mean() / least - 1),
         floor=lambda: np.sort(x),
-        slow_peers={"fast1dkmeans": with_fast1dkmeans} if size < 10**7 else {},
+        slow_peers=slow_peers,
     )
 
 
@@ -97,7 +111,7 @@ def sorted_with_sums(x, weights, highest_power):
 
 
 def numpy_lloyd(x, weights):
-    """Take Lloyd's steps on all the rows at once, from their quantiles."""
+    """Take Lloyd's steps on all the rows at once, from the cuts of the mean row."""
     ascending, masses, moments = sorted_with_sums(x, weights, highest_power=1)
     n_rows, length = x.shape
     # With each row shifted past the last, one search serves them all.
@@ -107,9 +121,9 @@ def numpy_lloyd(x, weights):
     moments = np.append(
         0, moments + (moments[:, -1].cumsum() - moments[:, -1])[:, None]
     )
-    cuts = length * np.arange(n_rows)[:, None] + np.linspace(
-        0, length, N_LEVELS + 1
-    ).astype(int)
+    cuts = length * np.arange(n_rows)[:, None] + first_cuts(
+        ascending.mean(axis=0), N_LEVELS
+    )
     points = np.zeros((n_rows, N_LEVELS))
     for _ in range(LLOYD_STEPS):
         cell_masses = np.diff(masses[cuts])
@@ -186,10 +200,10 @@ def many_rows(shape, is_weighted, target):
         {
             "flash1dkmeans": with_flash,
             "flash1dkmeans's core": optional(flash_core, x, weights),
-            "ckwrap": lambda: with_ckwrap(x, row_weights),
             "NumPy, Lloyd": lambda: numpy_lloyd(x, weights),
         },
         {"flash1dkmeans": target},
         error=lambda points: abs(mse(points) / least - 1),
         floor=lambda: np.sort(x),
+        slow_peers={"ckwrap": lambda: with_ckwrap(x, row_weights)},
     )

@@ -9,7 +9,8 @@ from ..race import CHUNK, Race, compiled, race
 
 
 def scott(x):
-    return x.std(ddof=1) * len(x) ** -0.2
+    variance = (x @ x - x.sum() ** 2 / len(x)) / (len(x) - 1)
+    return np.sqrt(variance) * len(x) ** -0.2
 
 
 def numpy_kde(x, at, h):
@@ -67,19 +68,37 @@ def fft_kde(x, grid):
     return FFTKDE(bw=scott(x)).fit(x).evaluate(grid)
 
 
-def binned_kde(x, grid):
-    """Bin linearly, and convolve the counts with the kernel."""
-    h = scott(x)
-    step = grid[1] - grid[0]
-    counts = np.zeros(len(grid))
-    upper = np.zeros(len(grid))
+def numpy_counts(x, low, step, size):
+    """Share each value between its two nearest nodes of a grid."""
+    counts = np.zeros(size)
+    upper = np.zeros(size)
     for start in range(0, len(x), CHUNK):
-        positions = (x[start : start + CHUNK] - grid[0]) * (1 / step)
+        positions = (x[start : start + CHUNK] - low) * (1 / step)
         cells = positions.astype(np.intp)
-        counts += np.bincount(cells, minlength=len(grid))
-        upper += np.bincount(cells, positions - cells, len(grid))
+        counts += np.bincount(cells, minlength=size)
+        upper += np.bincount(cells, positions - cells, size)
     counts -= upper
     counts[1:] += upper[:-1]
+    return counts
+
+
+@compiled
+def numba_counts(x, low, step, size):
+    counts = np.zeros(size)
+    per_unit = 1 / step
+    for value in x:
+        position = (value - low) * per_unit
+        cell = int(position)
+        counts[np.uint64(cell)] += cell + 1 - position
+        counts[np.uint64(cell + 1)] += position - cell
+    return counts
+
+
+def binned_kde(x, grid, count):
+    """Bin linearly with the function `count`, and convolve with the kernel."""
+    h = scott(x)
+    step = grid[1] - grid[0]
+    counts = count(x, grid[0], step, len(grid))
     reach = int(5 * h / step)
     kernel = np.exp(-((np.arange(-reach, reach + 1) * step / h) ** 2) / 2)
     return np.convolve(counts, kernel, "same") / (len(x) * h * np.sqrt(2 * np.pi))
@@ -94,7 +113,8 @@ def on_a_grid(n, target):
         lambda: repsim.KDE(x).pdf(grid),
         {
             "KDEpy": lambda: fft_kde(x, grid),
-            "NumPy": lambda: binned_kde(x, grid),
+            "NumPy": lambda: binned_kde(x, grid, numpy_counts),
+            "Numba": lambda: binned_kde(x, grid, numba_counts),
         },
         {"KDEpy": target},
         error=share_of_peak(x, grid, scott(x)),
@@ -114,6 +134,19 @@ def read_grid(values, grid, at):
     return out
 
 
+@compiled
+def read_in_a_loop(values, grid, at):
+    out = np.empty(len(at))
+    low = grid[0]
+    per_unit = 1 / (grid[1] - low)
+    for i in range(len(at)):
+        position = (at[i] - low) * per_unit
+        cell = int(position)
+        below = values[np.uint64(cell)]
+        out[i] = below + (position - cell) * (values[np.uint64(cell + 1)] - below)
+    return out
+
+
 @race("KDE, 1e6 x 1e6 scattered", 10**6, {"KDEpy + interp": 1})
 @race("KDE, 1e4 x 1e4 scattered", 10**4, {"gaussian_kde": 500})
 def scattered(n, targets):
@@ -124,7 +157,10 @@ def scattered(n, targets):
         lambda: repsim.KDE(x).pdf(at),
         {
             "KDEpy + interp": lambda: read_grid(fft_kde(x, grid), grid, at),
-            "NumPy": lambda: read_grid(binned_kde(x, grid), grid, at),
+            "NumPy": lambda: read_grid(binned_kde(x, grid, numpy_counts), grid, at),
+            "Numba": lambda: read_in_a_loop(
+                binned_kde(x, grid, numba_counts), grid, at
+            ),
         },
         targets,
         error=share_of_peak(x, at, scott(x)),

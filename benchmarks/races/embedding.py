@@ -14,7 +14,7 @@ EXAMPLES = Path(__file__).parents[2] / "examples" / "embedding"
 def compiled_walk():
     build = runpy.run_path(str(EXAMPLES / "build.py"))["build"]
     with tempfile.TemporaryDirectory() as folder:
-        return build(EXAMPLES / "walk.pyx", folder).Walk(np.random.PCG64(0))
+        return build(EXAMPLES / "walk.pyx", folder).Walk(np.random.SFC64(0))
 
 
 @race("C interface, 1e6 single draws")

@@ -6,7 +6,7 @@ from scipy import special, stats
 import repsim
 
 from ..race import Race, race
-from .alias import fastest_generator
+from .sfc64 import fastest_generator
 
 SIZE = 10
 ATOL = 1e-4

@@ -5,6 +5,7 @@ import numpy as np
 import repsim
 
 from ..race import Race, compiled, race
+from .sfc64 import fastest_generator
 
 N = 10**5
 
@@ -52,6 +53,36 @@ def branch_free_systematic(weights, u):
     return ends[:N]
 
 
+@compiled
+def branch_free_stratified(weights, uniforms):
+    ends = np.zeros(N + 1, np.int64)
+    scale = N / weights.sum()
+    reached = 0.0
+    for index in range(N - 1):
+        reached += weights[index]
+        stratum = min(int(reached * scale), N - 1)
+        ends[stratum + (uniforms[stratum] < reached * scale - stratum)] += 1
+    for j in range(1, N):
+        ends[j] += ends[j - 1]
+    return ends[:N]
+
+
+def counted_systematic(weights, u):
+    """Do in NumPy what `branch_free_systematic` does."""
+    reached = weights.cumsum()
+    reached *= N / reached[-1]
+    reached += u
+    return np.bincount(reached[:-1].astype(np.intp), minlength=N)[:N].cumsum()
+
+
+def counted_stratified(weights, uniforms):
+    reached = weights.cumsum()
+    reached = reached[:-1] * (N / reached[-1])
+    strata = reached.astype(np.intp)
+    strata += uniforms.take(strata, mode="clip") < reached - strata
+    return np.bincount(strata, minlength=N)[:N].cumsum()
+
+
 def search_with_numpy(weights, places):
     sums = np.cumsum(weights)
     return np.searchsorted(sums, places * sums[-1])
@@ -70,26 +101,32 @@ def error_of_mean(weights):
 
 @race("fresh weights: 1e5 systematic draws")
 def systematic():
-    rng = np.random.default_rng(0)
+    rng = fastest_generator()
     weights = rng.exponential(size=N)
     strata = np.arange(N) / N
     return Race(
         lambda: repsim.sample_indices(weights, method="systematic", rng=rng),
         {
-            "NumPy": lambda: search_with_numpy(weights, strata + rng.random() / N),
+            "NumPy, searchsorted": lambda: search_with_numpy(
+                weights, strata + rng.random() / N
+            ),
+            "NumPy, counting": lambda: counted_systematic(weights, rng.random()),
             "Numba, plain loop": lambda: plain_systematic(weights, rng.random()),
             "Numba, branch-free": lambda: branch_free_systematic(weights, rng.random()),
         },
-        {"NumPy": 4, "Numba, plain loop": 1},
+        {"NumPy, searchsorted": 4, "Numba, plain loop": 1},
         error=error_of_mean(weights),
     )
 
 
 @race("fresh weights: 1e5 stratified draws, from logs")
 def stratified_from_logs():
-    rng = np.random.default_rng(0)
+    rng = fastest_generator()
     logs = rng.normal(-1000, 1, N)
     strata = np.arange(N)
+
+    def with_counts(draw):
+        return draw(np.exp(logs - logs.max()), rng.random(N))
 
     def with_search(search):
         return search(np.exp(logs - logs.max()), (strata + rng.random(N)) / N)
@@ -97,8 +134,10 @@ def stratified_from_logs():
     return Race(
         lambda: repsim.sample_indices(logs, method="stratified", log=True, rng=rng),
         {
-            "NumPy": lambda: with_search(search_with_numpy),
+            "NumPy, searchsorted": lambda: with_search(search_with_numpy),
             "Numba, plain loop": lambda: with_search(plain_loop),
+            "NumPy, counting": lambda: with_counts(counted_stratified),
+            "Numba, branch-free": lambda: with_counts(branch_free_stratified),
         },
         error=error_of_mean(np.exp(logs + 1000)),
     )
@@ -106,7 +145,7 @@ def stratified_from_logs():
 
 @race("fresh weights: 1e5 random draws")
 def random():
-    rng = np.random.default_rng(0)
+    rng = fastest_generator()
     weights = rng.exponential(size=N)
     weights /= weights.sum()
     return Race(

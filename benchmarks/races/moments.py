@@ -1,13 +1,14 @@
 """Points with exact moments."""
 
 import itertools
+import math
 
 import numpy as np
 from scipy import integrate, stats
 
 import repsim
 
-from ..race import Race, compiled, optional, race
+from ..race import CHUNK, Race, compiled, optional, race
 
 
 def as_arrays(points):
@@ -58,8 +59,9 @@ def chaospy_rule():
 
 @race("moments: normal on [-1, 3], n = 20")
 def truncated_normal():
+    nodes, weights = np.polynomial.legendre.leggauss(40)
+
     def with_numpy():
-        nodes, weights = np.polynomial.legendre.leggauss(40)
         x = 1 + 2 * nodes
         return stieltjes(x, weights * np.exp(-x * x / 2), 20)
 
@@ -97,6 +99,18 @@ def stieltjes_in_loops(x, n):
     return a, b
 
 
+def stieltjes_by_blocks(x, n):
+    """Reduce each block that fits the cache to its own rule, and then reduce those."""
+    blocks = np.array_split(x, len(x) // CHUNK)
+    rules = [stieltjes(block, np.ones(len(block)), n) for block in blocks]
+    masses = [
+        len(block) * weights for block, (_, weights) in zip(blocks, rules, strict=True)
+    ]
+    return stieltjes(
+        np.concatenate([points for points, _ in rules]), np.concatenate(masses), n
+    )
+
+
 @race("moments: 1e6 values, n = 20")
 def long_data():
     x = np.random.default_rng(0).normal(size=10**6)
@@ -105,7 +119,7 @@ def long_data():
         lambda: as_arrays(repsim.moment_points(x, 20)),
         {
             "Numba, Stieltjes": lambda: rule_of(*recurrence(x, 20)),
-            "NumPy, Stieltjes": lambda: stieltjes(x, np.ones(len(x)), 20),
+            "NumPy, Stieltjes": lambda: stieltjes_by_blocks(x, 20),
         },
         error=moment_error([power.mean() for power in powers_of(x, 40)]),
     )
@@ -119,24 +133,49 @@ def monomial_rows(columns, degree):
     return np.array(list(rows.values()))
 
 
-def numpy_recombination(x, degree):
-    """Halve the rows by groups, with an SVD and Gaussian elimination."""
-    columns, weights = x.T.copy(), np.full(len(x), 1 / len(x))
-    size = len(monomial_rows(columns[:, :1], degree))
+def cubic_sums(columns, weights, edges):
+    """Return the weighted sums of the monomials up to degree 3, for each run of rows."""
+    if len(weights) < CHUNK:
+        return np.add.reduceat(monomial_rows(columns, 3) * weights, edges[:-1], axis=1)
+    # Each is a monomial up to degree 2 times one up to degree 1: an entry of a product.
+    d = len(columns)
+    keys = [
+        key
+        for k in range(4)
+        for key in itertools.combinations_with_replacement(range(d), k)
+    ]
+    first = [keys.index(key[:2]) for key in keys]
+    second = [keys.index(key[2:]) for key in keys]
+    sums = []
+    for start, stop in itertools.pairwise(edges):
+        rows = monomial_rows(np.ascontiguousarray(columns[:, start:stop]), 2)
+        sums.append((rows @ (rows[: d + 1] * weights[start:stop]).T)[first, second])
+    return np.transpose(sums)
+
+
+def numpy_recombination(x):
+    """Keep the moments up to degree 3. Halve the rows by runs, with an SVD and elimination."""
+    columns = x.T
+    weights = np.full(len(x), 1 / len(x))
+    size = math.comb(x.shape[1] + 3, 3)
     while len(weights) > size:
-        groups = np.array_split(np.arange(len(weights)), min(2 * size, len(weights)))
-        runs = [slice(group[0], group[-1] + 1) for group in groups]
-        sums = [monomial_rows(columns[:, run], degree) @ weights[run] for run in runs]
-        null = np.linalg.svd(np.transpose(sums))[2][size:]
-        factors = np.ones(len(groups))
+        edges = np.linspace(0, len(weights), min(2 * size, len(weights)) + 1).astype(
+            int
+        )
+        null = np.linalg.svd(cubic_sums(columns, weights, edges))[2][size:]
+        factors = np.ones(len(edges) - 1)
         for k, vector in enumerate(null):
             with np.errstate(divide="ignore", invalid="ignore"):
                 j = np.where(vector > 0, factors / vector, np.inf).argmin()
             factors -= factors[j] / vector[j] * vector
             null[k + 1 :] -= np.outer(null[k + 1 :, j] / vector[j], vector)
             factors[j] = null[k + 1 :, j] = 0
-        weights *= np.repeat(factors, list(map(len, groups)))
-        columns, weights = columns[:, weights > 0], weights[weights > 0]
+        kept = [
+            (slice(edges[k], edges[k + 1]), factors[k])
+            for k in np.flatnonzero(factors > 0)
+        ]
+        columns = np.hstack([columns[:, run] for run, _ in kept])
+        weights = np.concatenate([weights[run] * factor for run, factor in kept])
     return columns.T, weights
 
 
@@ -155,7 +194,7 @@ def recombination():
         lambda: as_arrays(repsim.moment_points(x, degree=3)),
         {
             "pyrecombine": with_pyrecombine,
-            "NumPy": lambda: numpy_recombination(x, 3),
+            "NumPy": lambda: numpy_recombination(x),
         },
         {"pyrecombine": 5},
         error=lambda rule: abs(monomial_rows(rule[0].T, 3) @ rule[1] - exact).max(),

@@ -10,7 +10,7 @@ import repsim
 
 from ..race import CHUNK, Race, compiled, race
 
-NODES_PER_CELL = 16  # of the grid that stands for a law in exact clustering
+NODES_PER_CELL = 4  # of the grid that stands for a law in exact clustering
 
 
 class Formulas(NamedTuple):

@@ -7,7 +7,8 @@ from scipy.stats import sampling
 import repsim
 
 from ..race import Race, compiled, race
-from .alias import alias_table, fastest_generator, numpy_draws
+from .alias import alias_table, draw_from_word, numpy_draws
+from .sfc64 import fastest_generator, fresh_state, next_word
 
 SIZE = 31
 RESAMPLES = 10**6
@@ -25,15 +26,14 @@ def in_batches(draw):
 
 
 @compiled
-def variances_in_a_loop(table, rng):
+def variances_in_a_loop(cuts, values, state):
     out = np.empty(RESAMPLES)
     for i in range(RESAMPLES):
         total = 0.0
         squares = 0.0
         for _ in range(SIZE):
-            u = rng.random() * len(table.cuts)
-            column = np.uint64(u)
-            x = table.values[column + column + np.uint64(u < table.cuts[column])]
+            word, state = next_word(state)
+            x = draw_from_word(cuts, values, word)
             total += x
             squares += x * x
         out[i] = (squares - total * total / SIZE) / (SIZE - 1)
@@ -59,7 +59,9 @@ def variances():
         lambda: repsim.resample(q, "var", n_resamples=RESAMPLES, rng=rng).values,
         {
             "DiscreteAliasUrn": lambda: in_batches(lambda n: points.take(urn.rvs(n))),
-            "Numba, alias": lambda: variances_in_a_loop(table, rng),
+            "Numba, alias": lambda: variances_in_a_loop(
+                table.integer_cuts, table.values, fresh_state(rng)
+            ),
             "NumPy, alias": lambda: in_batches(lambda n: numpy_draws(table, n, rng)),
         },
         {"NumPy, choice": 40},

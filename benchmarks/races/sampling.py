@@ -9,8 +9,9 @@ from scipy.stats import sampling
 
 import repsim
 
-from ..race import Race, compiled, optional, race
-from .alias import alias_table, draws_in_a_loop, fastest_generator, numpy_draws
+from ..race import Race, optional, race
+from .alias import alias_table, draws_in_a_loop, numpy_draws
+from .sfc64 import fastest_generator, fresh_state
 
 DRAWS = 10**7
 
@@ -29,12 +30,18 @@ def discrete_draws(n, target):
     fast_rng = fastest_generator()
     urn = sampling.DiscreteAliasUrn(weights, random_state=fast_rng)
     table = alias_table(points, weights)
-    loop = compiled(draws_in_a_loop)
+
+    def with_numba():
+        out = np.empty(DRAWS)  # from NumPy, which asks for large pages
+        return draws_in_a_loop(
+            table.integer_cuts, table.values, out, fresh_state(fast_rng)
+        )
+
     return Race(
         lambda: ours.sample(DRAWS, rng=rng),
         {
             "DiscreteAliasUrn": lambda: urn.rvs(DRAWS),
-            "Numba, alias": lambda: loop(table, np.empty(DRAWS), fast_rng),
+            "Numba, alias": with_numba,
             "NumPy, alias": lambda: numpy_draws(table, DRAWS, fast_rng),
         },
         {"DiscreteAliasUrn": target},

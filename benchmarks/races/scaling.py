@@ -7,7 +7,7 @@ import repsim
 from repsim import _core
 
 from ..race import Race, race
-from .spatial import chain
+from .spatial import chain, mse_on
 from .vectors import DATA
 
 
@@ -100,13 +100,13 @@ def high_effort(name):
     x = make()
 
     def at_effort(effort):
-        return repsim.mse_points(x, n, effort=effort, rng=0).mse
+        return repsim.mse_points(x, n, effort=effort, rng=0).points
 
-    usual = at_effort("medium")
+    usual = mse_on(x, at_effort("medium"))
     return Race(
         lambda: at_effort("high"),
         {"repsim at medium effort": lambda: at_effort("medium")},
-        error=lambda mse: mse / usual - 1,
+        error=lambda points: mse_on(x, points) / usual - 1,
     )
 
 

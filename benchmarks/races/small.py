@@ -10,11 +10,13 @@ import repsim
 
 from ..race import Race, compiled, race
 from .density import loop_kde
+from .sfc64 import fastest_generator
 
 
 @race("small: one draw")
 def one_draw():
-    q, rng = repsim.mse_points(stats.norm, 31), np.random.default_rng(0)
+    q = repsim.mse_points(stats.norm, 31)
+    rng = fastest_generator()
     points, levels = q.points, np.cumsum(q.weights)[:-1]
     urn = sampling.DiscreteAliasUrn(q.weights.copy(), random_state=rng)
     point_list = points.tolist()
@@ -73,7 +75,7 @@ def one_code():
 @race("small: 100 resamples of 31", 100, False)
 @race("small: 1 resample of 31", 1, False)
 def few_resamples(count, as_function):
-    rng = np.random.default_rng(0)
+    rng = fastest_generator()
     x = rng.normal(size=31)
     statistic = (lambda rows, axis: rows.mean(axis)) if as_function else "mean"
 

@@ -18,9 +18,7 @@ def sobol_normals(d, log_size, seed):
     return special.ndtri(uniforms.clip(1e-12))
 
 
-def normal_mse(points):
-    """Return the mean squared error of points for N(0, I), on 2^22 Sobol' points."""
-    z = sobol_normals(points.shape[1], 22, seed=1)
+def mse_on(z, points):
     points = points.astype(float)
     return ((z - points[numpy_codes(z, points)]) ** 2).sum(axis=1).mean()
 
@@ -33,6 +31,7 @@ def normal_mse(points):
 @race("N(0, I) points, d = 2, n = 10", 2, 10, 0.328993)
 def normal_grid(d, n, published):
     law = stats.multivariate_normal(np.zeros(d))
+    judged = sobol_normals(d, 22, seed=1)
 
     def sample(log_size):
         return sobol_normals(d, log_size, seed=0).astype(np.float32)
@@ -57,10 +56,10 @@ def normal_grid(d, n, published):
         {
             "faiss, 2¹⁵ points": with_faiss,
             "KMeans, 2¹⁵ points": lambda: with_sklearn(15),
-            "KMeans, 2¹⁷ points": lambda: with_sklearn(17),
             "NumPy, 2¹⁵ points": lambda: numpy_lloyd(sample(15), n, LLOYD_STEPS),
         },
-        error=lambda points: normal_mse(points) / published - 1,
+        error=lambda points: mse_on(judged, points) / published - 1,
+        slow_peers={"KMeans, 2¹⁷ points": lambda: with_sklearn(17)},
     )
 
 
@@ -111,8 +110,8 @@ def numpy_herding(rows, n, size):
 
 
 # goodpoints keeps the square root of a power of four.
-@race("thin 2²⁰ rows to 1,024", 2**20, (0, 1))
-@race("thin 2¹⁴ rows to 128", 2**14, (0, 2, 4))
+@race("thin 2²⁰ rows to 1,024", 2**20, [1])
+@race("thin 2¹⁴ rows to 128", 2**14, [2, 4])
 def thinning(size, oversamplings):
     rows = chain(size)
     n = round(size**0.5)
@@ -124,9 +123,18 @@ def thinning(size, oversamplings):
         widths = np.array([1.0] if g == 0 else [0.5, 2.0, 8.0])
         return rows[compress.compresspp_kt(rows, b"gaussian", widths, g=g, seed=0)]
 
-    peers = {f"goodpoints, g = {g}": partial(with_goodpoints, g) for g in oversamplings}
     return Race(
         lambda: rows[repsim.thin(rows, n, rng=0)],
-        {**peers, "NumPy, herding": lambda: numpy_herding(rows, n, min(size, 2**14))},
+        {
+            "goodpoints": lambda: with_goodpoints(0),
+            "NumPy, 8 candidates a row": lambda: numpy_herding(rows, n, 8 * n),
+        },
         error=lambda kept: sliced_energy_distance(kept, rows),
+        slow_peers={
+            **{
+                f"goodpoints, g = {g}": partial(with_goodpoints, g)
+                for g in oversamplings
+            },
+            "NumPy, 32 candidates a row": lambda: numpy_herding(rows, n, 32 * n),
+        },
     )

@@ -73,6 +73,21 @@ def faiss_kmeans(x, n, **options):
     return kmeans.centroids, kmeans.assign(x)[1]
 
 
+def super_kmeans(x, n):
+    from superkmeans import SuperKMeans
+
+    kmeans = SuperKMeans(
+        n_clusters=n,
+        dimensionality=x.shape[1],
+        iters=N_STEPS,
+        n_threads=1,
+        hierarchical=False,
+        sampling_fraction=min(1, ROWS_PER_CENTRE * n / len(x)),
+    )
+    centres = kmeans.train(x)
+    return centres, kmeans.assign(x, centres)
+
+
 def training(name, effort, target):
     make, n = DATA[name]
     x = make()
@@ -90,6 +105,10 @@ def training(name, effort, target):
         "faiss": lambda: faiss_kmeans(x, n, niter=N_STEPS),
         "NumPy": lambda: numpy_kmeans(x, n),
     }
+    if (
+        x.shape[1] >= 64
+    ):  # it is made for long vectors, and loses to faiss on short ones
+        peers["superkmeans"] = lambda: super_kmeans(x, n)
     if effort == "medium":
         # This is how faiss's user would buy a lower error.
         peers["faiss, 100 steps on all rows"] = lambda: faiss_kmeans(
