@@ -60,9 +60,9 @@ def one_vector(size, n, target):
     def with_fast1dkmeans():
         import fast1dkmeans
 
-        # The first takes time in proportion to n, and the second does not.
-        method = "dynamic-programming" if n <= 32 else "binary-search-interpolation"
-        labels = fast1dkmeans.cluster(x, n, method=method)
+        # This is its fastest method for few clusters. Its default, which suits many,
+        # reads past the end of an array in version 0.1.2, and can crash.
+        labels = fast1dkmeans.cluster(x, n, method="dynamic-programming")
         return np.bincount(labels, x) / np.bincount(labels)
 
     def with_flash():
@@ -77,7 +77,7 @@ def one_vector(size, n, target):
         )[0]
 
     slow_peers = {"ckmeans": with_ckmeans}
-    if size < 10**7:
+    if size * n < 2 * 10**7:
         slow_peers["fast1dkmeans"] = with_fast1dkmeans
     least = nearest_squares(x, with_ckmeans()).mean()
     return Race(

@@ -51,15 +51,19 @@ def normal_grid(d, n, published):
         kmeans.train(x)
         return kmeans.centroids
 
+    peers = {
+        "KMeans, 2¹⁵ points": lambda: with_sklearn(15),
+        "NumPy, 2¹⁵ points": lambda: numpy_lloyd(sample(15), n, LLOYD_STEPS),
+    }
+    slow_peers = {"KMeans, 2¹⁷ points": lambda: with_sklearn(17)}
+    # In two or three dimensions faiss is the slower package.
+    group = peers if d > 3 else slow_peers
+    group["faiss, 2¹⁵ points"] = with_faiss
     return Race(
         lambda: repsim.mse_points(law, n, rng=0).points,
-        {
-            "faiss, 2¹⁵ points": with_faiss,
-            "KMeans, 2¹⁵ points": lambda: with_sklearn(15),
-            "NumPy, 2¹⁵ points": lambda: numpy_lloyd(sample(15), n, LLOYD_STEPS),
-        },
+        peers,
         error=lambda points: mse_on(judged, points) / published - 1,
-        slow_peers={"KMeans, 2¹⁷ points": lambda: with_sklearn(17)},
+        slow_peers=slow_peers,
     )
 
 
