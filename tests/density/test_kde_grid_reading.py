@@ -8,6 +8,7 @@ from numpy.testing import assert_array_equal
 
 from repsim import KDE
 from repsim._density import lattice
+from repsim._density.multivariate import MultivariateKDE
 
 
 @pytest.fixture
@@ -28,6 +29,7 @@ def read_grids(monkeypatch):
 def forced(monkeypatch, read_grids):
     """Small cases take the shortcut too, though it does not pay there."""
     monkeypatch.setattr(lattice.Patch, "suits_grid", lambda self, shape: self.fits)
+    monkeypatch.setattr(MultivariateKDE, "_uses_fast", lambda *_: True)
     return read_grids
 
 
@@ -111,4 +113,10 @@ def test_usual_grids_take_it_and_threads_change_nothing(read_grids, shape):
 
 def test_a_grid_of_many_small_planes_does_not(read_grids):
     KDE(np.random.default_rng(3).normal(size=(2000, 3))).grid((5000, 2, 2))
+    assert read_grids == []
+
+
+def test_a_few_rows_keep_their_far_tails(read_grids):
+    x = np.random.default_rng(4).normal(size=(100, 2))
+    assert KDE(x, bandwidth=0.5).grid(extent=[(-9, 9)] * 2).pdf.min() > 0
     assert read_grids == []

@@ -201,7 +201,8 @@ class MultivariateKDE:
         self, axes: tuple[Array, ...], tol: float, team: Team
     ) -> Array | None:
         """Return the density on a grid, or None if `pdf` of its rows is the way to it."""
-        if isinstance(self._sum, FoldedSum):
+        n_targets = math.prod(map(len, axes))
+        if isinstance(self._sum, FoldedSum) or not self._uses_fast("auto", n_targets):
             return None
         values = self._sum.on_grid(axes, window_for(tol), team)
         return None if values is None else self._as_density(values)
