@@ -5,6 +5,7 @@ import inspect
 import re
 import runpy
 import sys
+from decimal import Decimal
 from pathlib import Path
 
 import pytest
@@ -12,7 +13,8 @@ import pytest
 import repsim
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+MANUAL = runpy.run_path(str(ROOT / "scripts" / "refresh_manual.py"))
+DECIMAL = re.compile(r"(-?\d+\.\d+)")
 PUBLIC = [getattr(repsim, name) for name in repsim.__all__ if name != "plot"]
 PUBLIC += [getattr(repsim.plot, name) for name in repsim.plot.__all__]
 
@@ -26,13 +28,32 @@ def test_docstring_examples(thing):
         assert runner.run(test).failed == 0
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def agrees(printed, shown):
+    """Whether two texts are equal, but for spacing and one unit in a last decimal place."""
+    printed_parts, shown_parts = (
+        DECIMAL.split(re.sub(r"\s+", " ", text)) for text in (printed, shown)
+    )
+    if printed_parts[::2] != shown_parts[::2]:
+        return False
+    return all(
+        abs(Decimal(a) - Decimal(b)) <= Decimal(10) ** Decimal(b).as_tuple().exponent
+        for a, b in zip(printed_parts[1::2], shown_parts[1::2], strict=True)
+    )
+
+
+def test_only_a_last_decimal_may_differ():
+    assert agrees("mean 2.51,  n 3", "mean 2.50, n 3")
+    for other in ("mean 2.52, n 3", "mean 2.50, n 4", "sd 2.50, n 3", "mean 2.50"):
+        assert not agrees(other, "mean 2.50, n 3")
+
+
+@pytest.mark.parametrize("page", MANUAL["PAGES"], ids=lambda page: page.name)
 def test_manual(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    text, names = page.read_text(encoding="utf-8"), {}
-    for code in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
-        exec(compile(code, page.name, "exec"), names)
-    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
+    for example, printed, _ in MANUAL["run_examples"](page):
+        shown = example["output"] or ""
+        assert agrees(printed, shown), f"{printed}is printed, and the page has\n{shown}"
+    for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
         assert (page.parent / link).exists()
 
 
