@@ -1,0 +1,95 @@
+"""The published figures are the saved ones, and each race is a fair one.
+
+Nothing here is timed. Importing `benchmarks` limits the threads of its process, so the
+checks that need it run in another.
+"""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+SAVED = json.loads((ROOT / "benchmarks" / "results.json").read_text(encoding="utf-8"))
+
+pytestmark = pytest.mark.skipif(
+    sys.platform == "win32", reason="other processes hang under Wine"
+)
+
+
+def run(code):
+    command = [sys.executable, "-X", "utf8", "-c", code]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, encoding="utf-8")
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_the_manual_has_every_saved_table_and_every_race_is_saved():
+    report = run(
+        """
+import json
+from benchmarks import publish, ratios
+saved = publish.Run.load(publish.PUBLISHED)
+texts = {page.name: page.read_text(encoding="utf-8") for page in publish.PAGES}
+print(json.dumps({
+    "stale": [name for name, text in texts.items() if publish.with_tables(text, saved) != text],
+    "placed": [table for _, table, _ in publish.PLACE.findall("".join(texts.values()))],
+    "names": ratios.names_with([""]),
+}))
+"""
+    )
+    found = json.loads(report)
+    assert found["stale"] == []
+    assert sorted(found["names"]) == sorted([*SAVED["races"], *SAVED["studies"]])
+    tables = {race["table"] for race in SAVED["races"].values()} | set(SAVED["studies"])
+    assert sorted(found["placed"]) == sorted({"headline", "machine", *tables})
+
+
+def test_every_race_against_others_has_numpy_and_skipped_no_peer():
+    for name, race in SAVED["races"].items():
+        if race["table"] != "scaling":
+            assert any(peer["name"].startswith("NumPy") for peer in race["peers"]), name
+            assert race["skipped"] == [], name
+
+
+def test_missing_peers_are_skipped_with_a_line():
+    printed = run(
+        """
+import sys
+for package in ("KDEpy", "numba", "ckmeans"):
+    sys.modules[package] = None
+from benchmarks import ratios, timing
+timing.ROUNDS = 0
+ratios.main(["1e5 sources on a grid", "1e5 values, n = 255"])
+"""
+    )
+    assert "skipped: KDEpy, as KDEpy is not installed" in printed
+    assert "skipped: Numba, as numba is not installed" in printed
+    assert "skipped: ckmeans is not installed" in printed
+    assert "| NumPy |" in printed
+
+
+def test_ratios_are_the_peers_time_over_ours_and_misses_are_marked():
+    printed = run(
+        """
+from benchmarks.results import Entry, Result
+from benchmarks.tables import full_rows, headline_row
+peers = [
+    Entry("slow", 30, 0.5, target=20),
+    Entry("quick", 4, 2e-5),
+    Entry("NumPy, plain", 3, 0),
+    Entry("Numba", 1, 0.25),
+]
+result = Result("job", "table", Entry("repsim", 2, 1e-12), peers, 7, floor_seconds=0.5)
+print(*full_rows(result), headline_row("work", result), sep="\\n")
+"""
+    )
+    assert printed.splitlines() == [
+        "| job | 2 s | 1e-12 | 7 | 4 | Numba | 1 s | 0.25 | **0.5×** |  |",
+        "|  |  |  |  |  | NumPy, plain | 3 s | 0 | 1.5× |  |",
+        "|  |  |  |  |  | quick | 4 s | 2e-5 | 2× |  |",
+        "|  |  |  |  |  | slow | 30 s | 0.5 | 15× | 20× missed |",
+        "| work | 1e-12 | quick | 2e-5 | **2×** | Numba | 0.25 | **0.5×** |",
+    ]
