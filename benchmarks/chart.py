@@ -12,7 +12,7 @@ STYLES = {
 }
 INCHES_A_ROW = 0.18
 # Where each one's errors are listed, in widths of the axes.
-ERROR_COLUMNS = {"repsim": 1.02, "package": 1.15, "NumPy": 1.3, "Numba": 1.43}
+ERROR_COLUMNS = {"repsim": 1.05, "package": 1.17, "NumPy": 1.3, "Numba": 1.42}
 
 
 def draw(results, path):
@@ -47,4 +47,4 @@ def draw(results, path):
     ax.grid(color="0.92")
     ax.set_title("Their time over repsim's: right of 1×, repsim is faster", size=11)
     figure.legend(loc="outside upper left", frameon=False)
-    figure.savefig(path, dpi=100)
+    figure.savefig(path, dpi=100, bbox_inches="tight")  # which takes in the errors
