@@ -9,10 +9,10 @@ from repsim._kernels.kde_grid cimport (
     GridFilter,
     NodeRows,
     filter_panel,
-    has_only_zeros,
     line_margin,
     read_line,
 )
+from repsim._kernels.kde_lattice cimport is_all_zero
 from repsim._kernels.simd cimport RS_LATTICE_STEP, rs_aligned, rs_lattice, rs_simd
 
 
@@ -95,7 +95,7 @@ cdef class GridReader:
         cdef int64_t i
         with nogil:
             for i in range(nodes.shape[0]):
-                if has_only_zeros(&nodes[i, 0], n_nodes):
+                if is_all_zero(&nodes[i, 0], n_nodes):
                     memset(&out[i, 0], 0, n_places * sizeof(double))
                     continue
                 memcpy(&line[margin + self.filter.reach], &nodes[i, 0], n_nodes * sizeof(double))

@@ -7,6 +7,7 @@ from libc.math cimport rint
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
+from repsim._kernels.kde_lattice cimport is_all_zero
 from repsim._kernels.simd cimport (
     RS_CHUNK,
     RS_LATTICE_STEP,
@@ -37,14 +38,6 @@ ctypedef struct NodeRows:
     int64_t n_rows
     int64_t n_columns  # a multiple of RS_LATTICE_STEP
     double first_cell
-
-
-cdef inline bint has_only_zeros(const double* row, int64_t n) noexcept nogil:
-    cdef int64_t i
-    for i in range(n):
-        if row[i] != 0:
-            return False
-    return True
 
 
 cdef inline int64_t first_covered_row(
@@ -98,9 +91,9 @@ cdef inline void filter_panel(
         first = first_covered_row(filter, rows, places[i])
         start = min(start, max(first, 0))
         stop = max(stop, min(first + length, rows.n_rows))
-    while start < stop and has_only_zeros(values + start * rows.n_columns, n_columns):
+    while start < stop and is_all_zero(values + start * rows.n_columns, n_columns):
         start += 1
-    while start < stop and has_only_zeros(values + (stop - 1) * rows.n_columns, n_columns):
+    while start < stop and is_all_zero(values + (stop - 1) * rows.n_columns, n_columns):
         stop -= 1
     for row in range(start, stop):
         memcpy(panel + row * n_columns, values + row * rows.n_columns, n_columns * sizeof(double))

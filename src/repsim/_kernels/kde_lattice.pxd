@@ -266,10 +266,10 @@ ctypedef struct Convolution:
     int64_t shift
 
 
-cdef inline bint is_all_zero(const double* row) noexcept nogil:
-    """Return whether RS_CONVOLVED_COLUMNS values are all zero."""
-    cdef int j
-    for j in range(RS_CONVOLVED_COLUMNS):
+cdef inline bint is_all_zero(const double* row, int64_t n) noexcept nogil:
+    """Return whether n values are all zero."""
+    cdef int64_t j
+    for j in range(n):
         if row[j] != 0:
             return False
     return True
@@ -280,11 +280,12 @@ cdef inline void convolve_packed(
 ) noexcept nogil:
     """Convolve the RS_CONVOLVED_COLUMNS columns from `column` on, of which `packed` is a copy."""
     # Data seldom fill their box, so the empty nodes at each end are left out.
+    cdef int64_t width = RS_CONVOLVED_COLUMNS
     cdef int64_t start = 0
     cdef int64_t stop = convolution.n_in
-    while start < stop and is_all_zero(packed + RS_CONVOLVED_COLUMNS * start):
+    while start < stop and is_all_zero(packed + width * start, width):
         start += 1
-    while start < stop and is_all_zero(packed + RS_CONVOLVED_COLUMNS * (stop - 1)):
+    while start < stop and is_all_zero(packed + width * (stop - 1), width):
         stop -= 1
     rs_simd.convolve_columns(
         packed + RS_CONVOLVED_COLUMNS * start,
