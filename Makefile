@@ -1,28 +1,42 @@
+.DEFAULT_GOAL := build
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-SOURCES := pyproject.toml meson.build $(shell find src -type f -not -name '*.pyc')
+# Meson keeps its objects here, so that a build compiles only what an edit touches.
+BUILD := $(VENV)/build
+# The folders are listed too, as they change when a file is removed.
+SOURCES := pyproject.toml meson.build meson.options $(shell find src -name __pycache__ -prune -o -print)
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test sweep lint docs bench bench-full sanitize packaging arm windows clean
+.PHONY: build demo test sweep lint docs bench bench-full sanitize packaging arm windows clean
+# The build must find the NumPy that the other packages have settled on.
+.NOTPARALLEL:
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-# Each target installs the package with just the extra that it needs.
-$(VENV)/with-%: $(SOURCES) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet ".[$*]"
+# Each target installs only the packages of the extra that it needs.
+$(VENV)/with-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python scripts/requirements.py $* >$@.txt
+	$(PIP) -r $@.txt
 	touch $@
 
 # If some peer cannot be installed on this platform, the races do without it.
-$(VENV)/with-bench: $(SOURCES) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet ".[bench]" || { \
-	  $(BIN)/python -m pip install --quiet . && \
-	  $(BIN)/python scripts/requirements.py bench | while read -r peer; do \
-	    $(BIN)/python -m pip install --quiet "$$peer" || echo "skipped: $$peer does not install"; \
-	  done; }
+$(VENV)/with-bench: pyproject.toml | $(BIN)/python
+	$(BIN)/python scripts/requirements.py bench >$@.txt
+	$(PIP) -r $@.txt || while read -r peer; do \
+	  $(PIP) "$$peer" || echo "skipped: $$peer does not install"; \
+	done <$@.txt
 	touch $@
 
-demo: $(VENV)/with-plot
+$(VENV)/installed: $(SOURCES) $(VENV)/with-build-system
+	PATH="$(abspath $(BIN)):$$PATH" $(PIP) --no-deps --no-build-isolation --no-compile \
+	  -Cbuild-dir=$(BUILD) .
+	touch $@
+
+build: $(VENV)/installed
+
+demo: $(VENV)/with-plot build
 	@mkdir -p output
 	@echo "Four ways to replace the normal law by 31 points, side by side."
 	@echo "Each bias or distance is from the true law, so nearer 0 is better."
@@ -32,10 +46,10 @@ demo: $(VENV)/with-plot
 	@echo "Wrote output/study.png: the points and the densities of these four columns"
 	@$(BIN)/python examples/representative_points.py output
 
-test: $(VENV)/with-test
+test: $(VENV)/with-test build
 	$(BIN)/python -m pytest -n auto --maxprocesses 4
 
-sweep: $(VENV)/with-test
+sweep: $(VENV)/with-test build
 	$(BIN)/python -m pytest -n auto -m sweep
 
 lint: $(VENV)/with-lint
@@ -47,10 +61,10 @@ lint: $(VENV)/with-lint
 docs: $(VENV)/with-docs
 	$(BIN)/mkdocs build --strict --quiet
 
-bench: $(VENV)/with-bench
+bench: $(VENV)/with-bench build
 	$(BIN)/python -m benchmarks.ratios $(ONLY)
 
-bench-full: $(VENV)/with-bench
+bench-full: $(VENV)/with-bench build
 	$(BIN)/python -m benchmarks.ratios --all --save
 	$(BIN)/python -m benchmarks.publish
 
