@@ -9,8 +9,8 @@ from scipy import stats
 import repsim
 
 from . import tables
-from .races.density import numpy_kde
-from .races.sfc64 import fastest_generator
+from .races.kde.density import numpy_kde
+from .races.sampling.sfc64 import fastest_generator
 from .timing import best_times
 
 rng = fastest_generator()

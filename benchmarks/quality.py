@@ -7,7 +7,7 @@ from sklearn.cluster import KMeans
 import repsim
 
 from . import tables
-from .races.vectors import normal_rows, photo
+from .races.quantize.vectors import normal_rows, photo
 
 SEEDS = range(5)
 

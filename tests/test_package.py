@@ -45,13 +45,13 @@ def test_runs_as_a_module():
 
 LAYERS = [
     "_core",
-    "_utils",
-    "_laws _old_paths",
-    "_points",
-    "_density _samplers _fitting",
+    "_base",
+    "_laws _old_paths _config",
+    "_sampling _fitting",
+    "_kde _quantize",
     "_resampling",
-    "_bias _moments _multivariate _embed",
-    "_representative_points plot",
+    "_bias _embed",
+    "plot",
     "_study",
     "_cli",
     "__init__ __main__",
@@ -98,7 +98,7 @@ def package_of(module):
         ("import repsim._cli", ["_cli"]),
         ("import numpy, repsim", ["__init__"]),
         ("from repsim import _core, plot, KDE", ["_core", "plot", "__init__"]),
-        ("def f():\n    from repsim._points.discrete import Discrete", ["_points"]),
+        ("def f():\n    from repsim._base.points.discrete import Discrete", ["_base"]),
         ("from .. import _cli\nfrom .form import UnivariateLaw", ["_cli", "_laws"]),
     ],
 )

@@ -17,7 +17,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import repsim
-from repsim._utils.storage import FORMAT_VERSION
+from repsim._base.storage import FORMAT_VERSION
 
 DATA = Path(__file__).parent / "data"
 X = [0.1, 0.5, 0.4, 0.9, 0.75]
@@ -146,7 +146,7 @@ def test_only_what_needs_a_later_version_is_written_in_it():
 
 def test_a_later_format_version_still_reads_this_one(monkeypatch):
     data = pickle.dumps(repsim.Discrete(X))
-    monkeypatch.setattr("repsim._utils.storage.FORMAT_VERSION", FORMAT_VERSION + 1)
+    monkeypatch.setattr("repsim._base.storage.FORMAT_VERSION", FORMAT_VERSION + 1)
     assert pickle.loads(data).points.tolist() == X
 
 

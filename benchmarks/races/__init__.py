@@ -1,23 +1,13 @@
-"""Every race. Each file here is one table of the manual."""
+"""Every race, in a folder for each feature. Each file of races is one table of the manual."""
 
-from . import (  # noqa: F401
-    bootstrap,
-    cloud_density,
-    codebooks,
-    density,
-    embedding,
-    finite,
-    fresh_weights,
-    likelihood,
-    moments,
-    points,
-    resampling,
-    sampling,
-    scaling,
-    small,
-    spatial,
-    vectors,
-)
+from . import scaling, small  # noqa: F401
+from .bias import finite  # noqa: F401
+from .embed import embedding  # noqa: F401
+from .fitting import likelihood  # noqa: F401
+from .kde import cloud_density, density  # noqa: F401
+from .quantize import codebooks, moments, points, spatial, vectors  # noqa: F401
+from .resampling import bootstrap, resampling  # noqa: F401
+from .sampling import fresh_weights, sampling  # noqa: F401
 
 # The races of the README, and the words that it has for each.
 HEADLINE = {

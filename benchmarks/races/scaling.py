@@ -7,8 +7,8 @@ import repsim
 from repsim import _core
 
 from ..race import Race, race
-from .spatial import chain, mse_on
-from .vectors import DATA
+from .quantize.spatial import chain, mse_on
+from .quantize.vectors import DATA
 
 
 def two_against_one(work, target):

@@ -9,8 +9,8 @@ from scipy.stats import sampling
 import repsim
 
 from ..race import Race, compiled, race
-from .density import loop_kde
-from .sfc64 import fastest_generator
+from .kde.density import loop_kde
+from .sampling.sfc64 import fastest_generator
 
 
 @race("small: one draw")

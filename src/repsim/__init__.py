@@ -2,31 +2,33 @@
 
 import inspect as _inspect
 
-from repsim import _core, _old_paths, plot
+from repsim import _config, _core, _old_paths, plot
+from repsim._base.points.discrete import Discrete
+from repsim._base.types import LawLike
 from repsim._bias.calibrate import Calibration, calibrate
 from repsim._bias.designed import designed_sequences
 from repsim._bias.expected import Expectation, bias_factor, expected_statistic
 from repsim._bias.scale import mad, qn, shamos, sn
-from repsim._density.grid import DensityGrid
-from repsim._density.kde import KDE
-from repsim._density.optimal import optimal_bandwidth
+from repsim._config import get_include, show_config
 from repsim._embed.source import to_source
 from repsim._fitting.likelihood import LikelihoodFit, LikelihoodInterval, fit_likelihood
 from repsim._fitting.residuals import HistogramResiduals, histogram_residuals
+from repsim._kde.bandwidth.optimal import optimal_bandwidth
+from repsim._kde.grid import DensityGrid
+from repsim._kde.kde import KDE
 from repsim._laws.law import Law
-from repsim._multivariate.energy import energy_distance
-from repsim._multivariate.thin import thin
-from repsim._points.cdf_distance import cdf_distance
-from repsim._points.codebooks import Codebooks, codebooks
-from repsim._points.discrete import Discrete
-from repsim._points.quantizer import Quantizer
-from repsim._representative_points import (
+from repsim._quantize.cdf_distance import cdf_distance
+from repsim._quantize.energy.distance import energy_distance
+from repsim._quantize.energy.thin import thin
+from repsim._quantize.quantizer import Quantizer
+from repsim._quantize.representative_points import (
     moment_points,
     mse_points,
     quantile_points,
     random_points,
     support_points,
 )
+from repsim._quantize.scalar.codebooks import Codebooks, codebooks
 from repsim._resampling.bootstrap import bootstrap
 from repsim._resampling.resample import resample
 from repsim._resampling.results import (
@@ -34,13 +36,10 @@ from repsim._resampling.results import (
     ConfidenceInterval,
     ResampleResult,
 )
-from repsim._samplers.indices import sample_indices
-from repsim._samplers.inverse import InverseSampler
-from repsim._samplers.rejection import RejectionSampler
+from repsim._sampling.indices import sample_indices
+from repsim._sampling.inverse import InverseSampler
+from repsim._sampling.rejection import RejectionSampler
 from repsim._study.comparison import Assessment, Comparison, compare
-from repsim._utils import config as _config
-from repsim._utils.config import get_include, show_config
-from repsim._utils.types import LawLike
 
 __all__ = [
     "KDE",

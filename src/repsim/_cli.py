@@ -5,20 +5,20 @@ import sys
 from collections.abc import Sequence
 
 from repsim import _core
+from repsim._base.points.discrete import Discrete
+from repsim._base.types import LawLike
 from repsim._embed.source import MAX_NUMBERS, WRITERS, to_source
 from repsim._laws.adapter import find_law
 from repsim._laws.scipy_laws import shape_names_of
-from repsim._points.discrete import Discrete
-from repsim._points.export import FORMATS
-from repsim._representative_points import (
+from repsim._quantize.export import FORMATS
+from repsim._quantize.representative_points import (
     moment_points,
     mse_points,
     quantile_points,
     random_points,
 )
-from repsim._samplers.inverse import InverseSampler
+from repsim._sampling.inverse import InverseSampler
 from repsim._study.comparison import compare
-from repsim._utils.types import LawLike
 
 _DEFAULT_POINTS = 31  # the most that Fang, Zhou and Wang (2014) tabulate
 _DEFAULT_RESAMPLES = 100_000

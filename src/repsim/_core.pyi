@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from repsim._utils.types import Array, Indices, StreamKey
+from repsim._base.types import Array, Indices, StreamKey
 
 # _bindings/constants.pxi
 

@@ -8,7 +8,7 @@ those names resolve, wherever the code lives now. It never needs to grow.
 import sys
 from types import ModuleType
 
-from repsim._utils import storage, validation
+from repsim._base import storage, validation
 
 _PUBLIC_NAMES = {
     "_choose": "mse_points quantile_points random_points support_points",

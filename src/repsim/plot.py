@@ -10,29 +10,29 @@ import typing as _typing
 
 import numpy as np
 
-from repsim._density.kde import planar_points as _planar_points
+from repsim._base.points.discrete import as_weighted_sample as _as_weighted_sample
+from repsim._base.types import ArrayLike
+from repsim._base.validation import as_array as _as_array
+from repsim._base.validation import as_bins as _as_bins
+from repsim._base.validation import warn as _warn
 from repsim._fitting.likelihood import parameter_bounds as _parameter_bounds
+from repsim._kde.kde import planar_points as _planar_points
 from repsim._laws.adapter import as_law as _as_law
-from repsim._points.discrete import as_weighted_sample as _as_weighted_sample
-from repsim._samplers.rejection import envelope_of as _envelope_of
-from repsim._utils.types import ArrayLike
-from repsim._utils.validation import as_array as _as_array
-from repsim._utils.validation import as_bins as _as_bins
-from repsim._utils.validation import warn as _warn
+from repsim._sampling.rejection import envelope_of as _envelope_of
 
 if _typing.TYPE_CHECKING:
     from collections.abc import Sequence
 
     from matplotlib.axes import Axes
 
-    from repsim._density.grid import DensityGrid
-    from repsim._density.kde import KDE
+    from repsim._base.types import Array, Count, Intervals, LawLike
     from repsim._fitting.likelihood import LikelihoodFit
     from repsim._fitting.residuals import HistogramResiduals
+    from repsim._kde.grid import DensityGrid
+    from repsim._kde.kde import KDE
+    from repsim._laws.source import DataLike
     from repsim._laws.univariate import UnivariateLaw
-    from repsim._points.source import DataLike
-    from repsim._samplers.rejection import RejectionSampler
-    from repsim._utils.types import Array, Count, Intervals, LawLike
+    from repsim._sampling.rejection import RejectionSampler
 
 __all__ = [
     "cdf",

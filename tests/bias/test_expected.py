@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 from repsim import Law, bias_factor, expected_statistic
+from repsim._base.sobol import SobolNet
 from repsim._bias.order_statistics import Bisection
-from repsim._utils.sobol import SobolNet
 
 
 def c4(n):

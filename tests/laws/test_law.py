@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 from repsim import Law, mse_points
-from repsim._utils.elementwise import call_on_scalars
+from repsim._base.elementwise import call_on_scalars
 
 LEVELS = np.array([1e-6, 0.01, 0.35, 0.5, 0.9, 1 - 1e-6])
 

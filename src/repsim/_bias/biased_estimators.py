@@ -15,13 +15,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from repsim._base.random import draw_key
+from repsim._base.types import Array
+from repsim._base.validation import warn
 from repsim._bias.calibrate import fit_weights
 from repsim._bias.designed import SET_SIZE, search_design
 from repsim._bias.problem import Problem
 from repsim._bias.sample_moments import LawMoments
-from repsim._utils.random import draw_key
-from repsim._utils.types import Array
-from repsim._utils.validation import warn
 
 # The numbers of sets that the paper uses.
 DEFAULT_DESIGNED_SETS = 10

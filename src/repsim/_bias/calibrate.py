@@ -17,11 +17,11 @@ from typing import cast
 
 import numpy as np
 
+from repsim._base.results import Result, as_result
+from repsim._base.types import Array, ArrayLike, LawLike
+from repsim._base.validation import as_array, warn
 from repsim._bias.sample_moments import LawMoments
 from repsim._laws.adapter import as_law
-from repsim._utils.results import Result, as_result
-from repsim._utils.types import Array, ArrayLike, LawLike
-from repsim._utils.validation import as_array, warn
 
 # Standardised moments are of order 1, so a residual this small is put down to rounding.
 _CONSISTENCY_TOLERANCE = 1e-10

@@ -26,6 +26,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from repsim._base.cached import cached
+from repsim._base.random import draw_key
+from repsim._base.types import Array, StreamKey
 from repsim._bias.monte_carlo import (
     UNSEEN_FACTOR,
     Estimate,
@@ -37,9 +40,6 @@ from repsim._bias.problem import Problem
 from repsim._bias.sample_moments import N_MOMENTS, LawMoments
 from repsim._bias.tail_diagnostics import is_heavy_tailed
 from repsim._resampling.engine import resamples_per_block
-from repsim._utils.cached import cached
-from repsim._utils.random import draw_key
-from repsim._utils.types import Array, StreamKey
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

@@ -25,12 +25,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from repsim._base.random import as_generator
+from repsim._base.types import Array, Count, Seed
+from repsim._base.validation import as_count
 from repsim._bias.calibrate import fit_weights
 from repsim._bias.problem import MAX_SIZE
 from repsim._bias.sample_moments import LawMoments
-from repsim._utils.random import as_generator
-from repsim._utils.types import Array, Count, Seed
-from repsim._utils.validation import as_count
 
 SET_SIZE = 12
 _N_FIXED = 10

@@ -13,6 +13,16 @@ from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 
+from repsim._base.random import as_generator
+from repsim._base.results import Result, as_result
+from repsim._base.types import Count, FloatOrArray, LawLike, Number, Seed, Statistic
+from repsim._base.validation import (
+    as_choice,
+    as_count,
+    as_number,
+    as_repetitions,
+    warn,
+)
 from repsim._bias.biased_estimators import (
     DEFAULT_DESIGNED_SETS,
     DEFAULT_RANDOM_SETS,
@@ -33,16 +43,6 @@ from repsim._bias.quasi_monte_carlo import QuasiMonteCarlo, floor_power_of_two
 from repsim._bias.sample_moments import LawMoments
 from repsim._laws.adapter import as_law
 from repsim._laws.univariate import UnivariateLaw
-from repsim._utils.random import as_generator
-from repsim._utils.results import Result, as_result
-from repsim._utils.types import Count, FloatOrArray, LawLike, Number, Seed, Statistic
-from repsim._utils.validation import (
-    as_choice,
-    as_count,
-    as_number,
-    as_repetitions,
-    warn,
-)
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

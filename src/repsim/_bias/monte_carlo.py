@@ -21,6 +21,10 @@ from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 
+from repsim._base.blocks import Job
+from repsim._base.cached import cached
+from repsim._base.random import draw_key
+from repsim._base.types import Array
 from repsim._bias.problem import Problem
 from repsim._bias.tail_diagnostics import TailProbe, is_heavy_tailed
 from repsim._resampling.engine import (
@@ -29,10 +33,6 @@ from repsim._resampling.engine import (
     run_blocks_with_source,
 )
 from repsim._resampling.summary import Summary
-from repsim._utils.blocks import Job
-from repsim._utils.cached import cached
-from repsim._utils.random import draw_key
-from repsim._utils.types import Array
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

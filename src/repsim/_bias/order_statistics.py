@@ -18,14 +18,14 @@ from typing import NamedTuple
 import numpy as np
 
 from repsim import _core
+from repsim._base.cached import cached
+from repsim._base.random import block_generator
+from repsim._base.sobol import SobolNet
+from repsim._base.types import Array, Indices, StreamKey
 from repsim._laws.interpolation import interpolate_density
 from repsim._laws.panels import Panels
 from repsim._laws.univariate import UnivariateLaw
-from repsim._samplers.quantile_table import tabulate_quantiles
-from repsim._utils.cached import cached
-from repsim._utils.random import block_generator
-from repsim._utils.sobol import SobolNet
-from repsim._utils.types import Array, Indices, StreamKey
+from repsim._sampling.quantile_table import tabulate_quantiles
 
 # Seven levels of bisection. The finer detail of a sample gains nothing from Sobol'
 # points, so plain random numbers place it.

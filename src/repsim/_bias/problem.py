@@ -7,19 +7,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from repsim._base.points.weighted_sample import WeightedSample
+from repsim._base.types import Array, Seed, Statistic, StreamKey
 from repsim._laws.univariate import UnivariateLaw
-from repsim._points.weighted_sample import WeightedSample
 from repsim._resampling.names import fractional_rank, traits_of
-from repsim._resampling.population import population_of_law
 from repsim._resampling.statistic import (
     CompiledStatistic,
     PythonStatistic,
     as_statistic,
     draw_resamples,
 )
-from repsim._samplers.quantile_table import PROMISED_U_ERROR, QuantileTable
-from repsim._samplers.rounded import RoundedSampler
-from repsim._utils.types import Array, Seed, Statistic, StreamKey
+from repsim._sampling.population import population_of_law
+from repsim._sampling.quantile_table import PROMISED_U_ERROR, QuantileTable
+from repsim._sampling.rounded import RoundedSampler
 
 # The largest sample. Its Sobol' nets are already down to 16 points, to fit in memory.
 MAX_SIZE = 10**5

@@ -18,6 +18,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from repsim._base.cached import cached
+from repsim._base.random import draw_key
+from repsim._base.sobol import SobolNet
+from repsim._base.types import Array, StreamKey
 from repsim._bias.monte_carlo import (
     MAX_GROWTH,
     Estimate,
@@ -27,10 +31,6 @@ from repsim._bias.monte_carlo import (
 from repsim._bias.order_statistics import Bisection
 from repsim._bias.problem import Problem
 from repsim._resampling.engine import resamples_per_block
-from repsim._utils.cached import cached
-from repsim._utils.random import draw_key
-from repsim._utils.sobol import SobolNet
-from repsim._utils.types import Array, StreamKey
 
 # The least number of replicates that gives a standard error worth trusting. The means
 # of a skewed statistic are skewed too, and it takes twice as many of them.

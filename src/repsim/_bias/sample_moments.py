@@ -18,8 +18,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from repsim._base.types import Array
 from repsim._laws.univariate import UnivariateLaw
-from repsim._utils.types import Array
 
 N_MOMENTS = 4
 

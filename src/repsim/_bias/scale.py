@@ -20,12 +20,12 @@ from typing import Literal, TypeAlias, TypedDict, get_args, overload
 import numpy as np
 
 from repsim import _core
+from repsim._base.blocks import run_blocks
+from repsim._base.results import as_result
+from repsim._base.types import Array, ArrayLike, Count, FloatOrArray, StatisticName
+from repsim._base.validation import ANY_RANK, as_array, as_choice, as_count
 from repsim._resampling.engine import resamples_per_block
 from repsim._resampling.statistic import as_statistic
-from repsim._utils.blocks import run_blocks
-from repsim._utils.results import as_result
-from repsim._utils.types import Array, ArrayLike, Count, FloatOrArray, StatisticName
-from repsim._utils.validation import ANY_RANK, as_array, as_choice, as_count
 
 Scaling: TypeAlias = Literal["raw", "normal", "unbiased"]
 _SCALINGS: tuple[Scaling, ...] = get_args(Scaling)

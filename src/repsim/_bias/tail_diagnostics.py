@@ -24,8 +24,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from repsim._base.types import Array
 from repsim._bias.problem import Problem
-from repsim._utils.types import Array
 
 # Tail probabilities from 1/64, which the shortest run reaches, to 2^-50, near the least
 # that a uniform resolves. A smaller ratio would cost more calls of the statistic.

@@ -8,11 +8,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from repsim._density.kde import KDE, univariate_model
-from repsim._points.discrete import Discrete
-from repsim._points.quantizer import Quantizer
-from repsim._samplers.inverse import InverseSampler, quantile_table_of
-from repsim._utils.types import Array
+from repsim._base.points.discrete import Discrete
+from repsim._base.types import Array
+from repsim._kde.kde import KDE, univariate_model
+from repsim._quantize.quantizer import Quantizer
+from repsim._sampling.inverse import InverseSampler, quantile_table_of
 
 T = TypeVar("T")
 

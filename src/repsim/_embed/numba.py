@@ -29,13 +29,13 @@ from numba.extending import (
     unbox,
 )
 
-from repsim._density.kde import KDE
+from repsim._base.numba_hook import Cells, EntryPoint, Mirrors, NativeTables
+from repsim._base.points.discrete import Discrete
 from repsim._embed import numba_methods as methods
 from repsim._embed.numba_indices import register_sample_indices
-from repsim._points.discrete import Discrete
-from repsim._points.quantizer import Quantizer
-from repsim._samplers.inverse import InverseSampler
-from repsim._utils.numba_hook import Cells, EntryPoint, Mirrors, NativeTables
+from repsim._kde.kde import KDE
+from repsim._quantize.quantizer import Quantizer
+from repsim._sampling.inverse import InverseSampler
 
 # Raise this when the struct or a C function's signature changes. It is part of each
 # type's identity, so code that Numba cached for another layout is compiled again.

@@ -14,7 +14,7 @@ from numba.np.random.generator_core import next_uint64
 
 from repsim import _core
 from repsim._embed.numba_methods import check_generator, check_size, is_absent
-from repsim._samplers import indices
+from repsim._sampling import indices
 
 # Caches hold this name, so a function with other arguments needs another.
 _SYMBOL = "repsim_check_and_draw_1"

@@ -4,11 +4,11 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from repsim._base.points.discrete import Discrete, as_weighted_sample
+from repsim._base.validation import as_choice
 from repsim._embed import source_c, source_fortran
 from repsim._embed.source_plan import Plan, plan_inverse, plan_points
-from repsim._points.discrete import Discrete, as_weighted_sample
-from repsim._samplers.inverse import InverseSampler, quantile_table_of
-from repsim._utils.validation import as_choice
+from repsim._sampling.inverse import InverseSampler, quantile_table_of
 
 Language: TypeAlias = Literal["c", "fortran"]
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from string import Template
 
 from repsim import _core
+from repsim._base.literals import c_literal
 from repsim._embed.source_plan import Function, Plan, Table, lines_of
-from repsim._utils.literals import c_literal
 
 _FLOATS_PER_LINE = 4
 _INTEGERS_PER_LINE = 12

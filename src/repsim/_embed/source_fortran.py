@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from string import Template
 
 from repsim import _core
+from repsim._base.literals import fortran_literal
 from repsim._embed.source_plan import Function, Plan, Table, lines_of
-from repsim._utils.literals import fortran_literal
 
 _MAX_NAME_LENGTH = 63 - len("_boundaries")
 _FLOATS_PER_LINE = 3

@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from repsim import _core
-from repsim._points.discrete import Discrete
-from repsim._points.quantizer import Quantizer
-from repsim._points.weighted_sample import WeightedSample
-from repsim._samplers.quantile_table import QuantileTable
-from repsim._utils.scaling import power_of_two_unit
-from repsim._utils.types import Array
+from repsim._base.points.discrete import Discrete
+from repsim._base.points.weighted_sample import WeightedSample
+from repsim._base.scaling import power_of_two_unit
+from repsim._base.types import Array
+from repsim._quantize.quantizer import Quantizer
+from repsim._sampling.quantile_table import QuantileTable
 
 Function: TypeAlias = Literal[
     "cell", "ppf_of_pieces", "index", "ppf_of_points", "encode", "encode_row"

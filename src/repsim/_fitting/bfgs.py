@@ -11,6 +11,7 @@ See Nocedal and Wright, "Numerical Optimization", 2nd edition (2006).
 
 import numpy as np
 
+from repsim._base.types import Array
 from repsim._fitting.frame import Cost, Point, SearchResult, cost_tolerance, rises_along
 from repsim._fitting.quadratic_model import (
     CURVATURE_RANGE,
@@ -18,7 +19,6 @@ from repsim._fitting.quadratic_model import (
     central_differences,
     difference_step,
 )
-from repsim._utils.types import Array
 
 _MAX_ITERATIONS = 8  # a refit that needs more is left to Newton's method
 

@@ -15,7 +15,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from repsim._utils.types import Array
+from repsim._base.types import Array
 
 
 class Projection(NamedTuple):

@@ -28,6 +28,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from repsim._base.types import Array
 from repsim._fitting.frame import (
     Cost,
     Point,
@@ -35,7 +36,6 @@ from repsim._fitting.frame import (
     parameter_scales,
     rescale_axis,
 )
-from repsim._utils.types import Array
 
 # These two only cap the work on a cost that has no minimum.
 _MAX_GENERATIONS_PER_PARAMETER = 250

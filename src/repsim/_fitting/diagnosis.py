@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from repsim._base.types import Array
 from repsim._fitting.bounds import Bounds
 from repsim._fitting.frame import (
     Cost,
@@ -17,7 +18,6 @@ from repsim._fitting.frame import (
     parameter_scales,
     rises_along,
 )
-from repsim._utils.types import Array
 
 # A smaller change of the cost counts as none. It is far above the searches' own error,
 # and far below the 1/2 that marks one standard error.

@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from repsim._utils.types import Array
+from repsim._base.types import Array
 
 # A function of the parameters. It is infinite where they are invalid or out of bounds.
 Cost = Callable[[Array], float]

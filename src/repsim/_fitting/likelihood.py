@@ -10,15 +10,10 @@ from typing import Any, overload
 
 import numpy as np
 
-from repsim._fitting.bounds import Bounds
-from repsim._fitting.frame import Point
-from repsim._fitting.interval import find_interval_end
-from repsim._fitting.minimise import Minimum, Outcome, minimise
-from repsim._fitting.profile import Profile
-from repsim._utils.elementwise import ARRAY_ERRORS, call_on_scalars, is_math_error
-from repsim._utils.results import Result, as_result
-from repsim._utils.types import Array, ArrayLike, FloatOrArray, Interval, Number
-from repsim._utils.validation import (
+from repsim._base.elementwise import ARRAY_ERRORS, call_on_scalars, is_math_error
+from repsim._base.results import Result, as_result
+from repsim._base.types import Array, ArrayLike, FloatOrArray, Interval, Number
+from repsim._base.validation import (
     as_array,
     as_choice,
     as_interval,
@@ -26,6 +21,11 @@ from repsim._utils.validation import (
     scalar_or_array,
     warn,
 )
+from repsim._fitting.bounds import Bounds
+from repsim._fitting.frame import Point
+from repsim._fitting.interval import find_interval_end
+from repsim._fitting.minimise import Minimum, Outcome, minimise
+from repsim._fitting.profile import Profile
 
 
 @dataclass(frozen=True, repr=False)

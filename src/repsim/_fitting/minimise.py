@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from repsim._base.types import Array
 from repsim._fitting.bounds import Bounds
 from repsim._fitting.cma_es import cma_es
 from repsim._fitting.diagnosis import (
@@ -33,7 +34,6 @@ from repsim._fitting.frame import (
 )
 from repsim._fitting.golden_section import golden_section
 from repsim._fitting.newton import newton
-from repsim._utils.types import Array
 
 # At this size `cost_tolerance` reaches 1, so rounding stops a search that has no end.
 _MAX_COST = 1e14

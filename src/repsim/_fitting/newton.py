@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from repsim._base.types import Array
 from repsim._fitting.bounds import Bounds
 from repsim._fitting.frame import Cost, Point, SearchResult, cost_tolerance
 from repsim._fitting.quadratic_model import (
@@ -24,7 +25,6 @@ from repsim._fitting.quadratic_model import (
     difference_step,
     measure_model,
 )
-from repsim._utils.types import Array
 
 # The limits on iterations only cap the work; a search without derivatives follows.
 _MAX_ITERATIONS = 200

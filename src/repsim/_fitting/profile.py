@@ -12,6 +12,8 @@ import math
 
 import numpy as np
 
+from repsim._base.types import Array
+from repsim._base.validation import warn
 from repsim._fitting.bfgs import bfgs
 from repsim._fitting.bounds import Bounds
 from repsim._fitting.frame import (
@@ -22,8 +24,6 @@ from repsim._fitting.frame import (
     with_one_fixed,
 )
 from repsim._fitting.minimise import Minimum, Outcome, descend
-from repsim._utils.types import Array
-from repsim._utils.validation import warn
 
 # Of the cost, in a refit without derivatives. Where a quadratic profile has risen by 1/2,
 # it is also the error of an interval's end, in standard errors.

@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from repsim._base.types import Array
 from repsim._fitting.bounds import Bounds
 from repsim._fitting.frame import (
     Cost,
@@ -26,7 +27,6 @@ from repsim._fitting.frame import (
     parameter_scales,
     rises_along,
 )
-from repsim._utils.types import Array
 
 # h, in standard errors. The gradient's bias grows as h², and its noise as 1 / h.
 DEFAULT_STEP = 0.01

@@ -17,13 +17,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from repsim._base.conversion import to_numpy
+from repsim._base.points.discrete import Discrete
+from repsim._base.results import Result, as_result
+from repsim._base.types import Array, ArrayLike, Count, LawLike
+from repsim._base.validation import as_array, as_bins, warn
 from repsim._laws.adapter import find_law
 from repsim._laws.univariate import UnivariateLaw
-from repsim._points.discrete import Discrete
-from repsim._utils.conversion import to_numpy
-from repsim._utils.results import Result, as_result
-from repsim._utils.types import Array, ArrayLike, Count, LawLike
-from repsim._utils.validation import as_array, as_bins, warn
 
 # The usual rule for the χ² approximation, which `scipy.stats.chisquare` also gives.
 _MIN_EXPECTED_COUNT = 5

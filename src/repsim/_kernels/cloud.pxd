@@ -1,4 +1,4 @@
-# Weighted points in several dimensions, as _points/point_cloud.py lays them out.
+# Weighted points in several dimensions, as _base/points/point_cloud.py lays them out.
 #
 # They come in tiles of RS_FEW points. In a tile each coordinate has a row, so that one vector
 # load takes it from several points, and memory is read in order however many coordinates there

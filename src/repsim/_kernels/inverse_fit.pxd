@@ -54,7 +54,7 @@ cdef extern from *:
     # A piece is stretched by up to this factor to end its panel, and leave no sliver.
     const double MAX_STRETCH "1.1"
 
-# _samplers/quantile_table.py sees these fields as columns, in this order.
+# _sampling/quantile_table.py sees these fields as columns, in this order.
 ctypedef struct Piece:
     double u_start  # u0
     double x_start  # x0

@@ -1,4 +1,4 @@
-# Read a lattice off on a regular grid, one axis at a time, as _density/lattice_grid.py describes.
+# Read a lattice off on a regular grid, one axis at a time, as _kde/sums/lattice_grid.py describes.
 #
 # Along an axis, a place u lies in the cell round(u), whose index is round(u) - first_cell. The
 # taps and then the window at u make one filter. It covers the nodes from `reach` before that

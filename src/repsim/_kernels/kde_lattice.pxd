@@ -1,4 +1,4 @@
-# The steps of the Gaussian sum on a lattice, which _density/lattice.py describes.
+# The steps of the Gaussian sum on a lattice, which _kde/sums/lattice.py describes.
 #
 # Points are handled brick by brick, where a brick is a cube of cells. The nodes in use then
 # stay in the cache. Sources are first spread on a small lattice for their brick alone, which is

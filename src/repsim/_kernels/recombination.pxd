@@ -1,4 +1,4 @@
-# The inner loops of Carathéodory's recombination; _moments/recombination.py has the method.
+# The inner loops of Carathéodory's recombination; _quantize/gauss/recombination.py has the method.
 from libc.math cimport INFINITY, copysign, fabs, sqrt
 from libc.stdint cimport int64_t
 

@@ -11,7 +11,7 @@ A one-dimensional law takes two steps.
    find how far the panels must reach, and `refine.py` split them until the series that
    `interpolation.py` fits on each are accurate.
 
-A discrete law is listed as `Atoms` (`atoms.py`) instead. `lattice.py` lists a law on the
+A discrete law is listed as `Atoms` (`atoms.py`) instead. `integer_law.py` lists a law on the
 integers, and falls back on panels if it is too wide for that. A law in several
 dimensions is a `MultivariateLaw` (`multivariate.py`), built of one-dimensional factors.
 """

@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from repsim._base.types import Array
+from repsim._base.validation import as_array
 from repsim._laws.families import callers_methods, has_scipy_base
 from repsim._laws.multivariate import MultivariateLaw, principal_axes
 from repsim._laws.scipy_laws import from_scipy_family, normal_law
 from repsim._laws.scipy_variables import from_scipy_random_variable
 from repsim._laws.univariate import UnivariateLaw
-from repsim._utils.types import Array
-from repsim._utils.validation import as_array
 
 
 def find_law(source: Any) -> UnivariateLaw | None:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from repsim._base.types import Array
 from repsim._laws.panels import Panels
-from repsim._utils.types import Array
 
 # The moments of U(-1/2, 1/2), which is added to a law on the integers to give it a density.
 UNIFORM_VARIANCE = 1 / 12

@@ -9,15 +9,15 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from repsim._utils.elementwise import (
+from repsim._base.elementwise import (
     ARRAY_ERRORS,
     call_elementwise,
     call_on_scalars,
     call_on_singles,
     is_for_scalars,
 )
-from repsim._utils.types import Array
-from repsim._utils.validation import as_array
+from repsim._base.types import Array
+from repsim._base.validation import as_array
 
 # Two values count as the same within this relative difference. Vector and scalar code
 # round differently, and a formula may cancel many digits.

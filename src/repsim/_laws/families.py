@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from repsim._base.types import Function
 from repsim._laws.tabulate import STARTING_LEVELS
-from repsim._utils.types import Function
 
 # The methods that say which law an object is, by their names in all of SciPy's interfaces.
 _DEFINING_METHODS = frozenset(

@@ -14,6 +14,8 @@ from typing import Any
 
 import numpy as np
 
+from repsim._base.cached import cached
+from repsim._base.types import Array
 from repsim._laws.checked_function import CheckedFunction
 from repsim._laws.interpolation import CDF_SLACK
 from repsim._laws.panels import Panels
@@ -22,8 +24,6 @@ from repsim._laws.tabulate import STARTING_LEVELS, tabulate
 from repsim._laws.tails import MAX_POSITION
 from repsim._laws.target import DEFAULT_MAX_PANELS
 from repsim._laws.univariate import UnivariateLaw
-from repsim._utils.cached import cached
-from repsim._utils.types import Array
 
 # A density may be negative by this share of its greatest value, which is some dozens of
 # roundings. Such values count as zero.

@@ -20,9 +20,9 @@ from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
 from repsim import _core
+from repsim._base.types import Array, Function
 from repsim._laws.panels import NODES, TERMS, constant_series
 from repsim._laws.target import Target
-from repsim._utils.types import Array, Function
 
 # An error below this share of the law's mass, and of its variance, is ignored. It is so
 # small because the outermost of millions of optimal points lie far out in the tails.

@@ -8,13 +8,10 @@ from typing import Any, Self, TypeAlias, overload
 
 import numpy as np
 
-from repsim._laws.formulas import Formulas
-from repsim._laws.panels import Panels, constant_series
-from repsim._laws.univariate import UnivariateLaw
-from repsim._utils.cached import cached
-from repsim._utils.results import as_result
-from repsim._utils.storage import Stored
-from repsim._utils.types import (
+from repsim._base.cached import cached
+from repsim._base.results import as_result
+from repsim._base.storage import Stored
+from repsim._base.types import (
     Array,
     ArrayLike,
     FloatOrArray,
@@ -22,7 +19,7 @@ from repsim._utils.types import (
     Interval,
     Number,
 )
-from repsim._utils.validation import (
+from repsim._base.validation import (
     as_array,
     as_ascending,
     as_interval,
@@ -31,6 +28,9 @@ from repsim._utils.validation import (
     scalar_or_array,
     warn,
 )
+from repsim._laws.formulas import Formulas
+from repsim._laws.panels import Panels, constant_series
+from repsim._laws.univariate import UnivariateLaw
 
 # A caller's function, which may be written for arrays or for scalars.
 Formula: TypeAlias = Callable[[Array], ArrayLike] | Callable[[float], ArrayLike]

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from repsim._base.types import Array, Function
 from repsim._laws.univariate import UnivariateLaw
-from repsim._utils.types import Array, Function
 
 # The error that is allowed in a correlation: the rounding of some thousands of terms.
 _COVARIANCE_TOLERANCE = 1e-12

@@ -20,10 +20,10 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
 from repsim import _core
-from repsim._utils.blocks import map_array
-from repsim._utils.cached import cached
-from repsim._utils.types import Array
-from repsim._utils.validation import warn
+from repsim._base.blocks import map_array
+from repsim._base.cached import cached
+from repsim._base.types import Array
+from repsim._base.validation import warn
 
 TERMS = _core.PANEL_TERMS
 # The Chebyshev points of the second kind, which include both ends, mapped to [0, 1].

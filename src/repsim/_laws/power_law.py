@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from repsim._utils.types import Array
+from repsim._base.types import Array
 
 # Three masses give one extrapolated power, and a fourth shows how it drifts.
 _MASSES_PER_ESTIMATE = 4

@@ -8,10 +8,10 @@ which is too slow for an integrand with a break at each of many points.
 
 import numpy as np
 
+from repsim._base.blocks import run_blocks
+from repsim._base.types import Array, Function
+from repsim._base.validation import warn
 from repsim._laws.panels import gauss_rule
-from repsim._utils.blocks import run_blocks
-from repsim._utils.types import Array, Function
-from repsim._utils.validation import warn
 
 # The rule is exact to degree 15. More nodes would cost more on the many short intervals
 # that need no bisection.

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from repsim._base.types import Array, Function
 from repsim._laws.families import callers_methods, is_family
-from repsim._utils.types import Array, Function
 
 
 def _student_pdf(z: Array, df: float) -> Array:

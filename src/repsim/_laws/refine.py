@@ -27,6 +27,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from repsim import _core
+from repsim._base.types import Array, Function
 from repsim._laws.interpolation import (
     NEGLIGIBLE_ERROR,
     PanelFits,
@@ -37,7 +38,6 @@ from repsim._laws.interpolation import (
 )
 from repsim._laws.panels import constant_series, series_masses
 from repsim._laws.target import Target
-from repsim._utils.types import Array, Function
 
 # The error allowed in a panel, relative to its own height: 2e-13.
 _TOLERANCE = _core.PANEL_TOLERANCE

@@ -15,6 +15,8 @@ from typing import Any
 
 import numpy as np
 
+from repsim._base.types import Array, Function
+from repsim._base.validation import as_array
 from repsim._laws.atoms import positive_atoms
 from repsim._laws.families import (
     callers_methods,
@@ -24,14 +26,12 @@ from repsim._laws.families import (
     with_parameters,
 )
 from repsim._laws.formulas import Formulas
-from repsim._laws.lattice import Lattice
+from repsim._laws.integer_law import IntegerLaw
 from repsim._laws.panels import Panels
 from repsim._laws.quick_densities import quick_pdf
 from repsim._laws.special_densities import precise_logpdf
 from repsim._laws.tabulate import STARTING_LEVELS, tabulate
 from repsim._laws.univariate import UnivariateLaw
-from repsim._utils.types import Array, Function
-from repsim._utils.validation import as_array
 
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 _WHOLE_LINE = (-math.inf, math.inf)
@@ -116,25 +116,25 @@ def invalid_parameters(name: str) -> ValueError:
     return ValueError(f"the parameters of the law {name} are not valid")
 
 
-def put_on_lattice(
+def put_on_integers(
     law: UnivariateLaw, use_own_cdf: bool = False, use_own_ppf: bool = False
 ) -> None:
     """Mark a law as one on the integers, whose `pdf` gives their probabilities.
 
-    Its `cdf`, `sf` and `ppf` become those of a `Lattice`. The flags say which of the
-    present ones are formulas that the lattice may use.
+    Its `cdf`, `sf` and `ppf` become those of an `IntegerLaw`. The flags say which of the
+    present ones are formulas that it may use.
     """
-    lattice = Lattice(pmf=law.pdf, logpmf=law.logpdf, support=law.support)
+    integer_law = IntegerLaw(pmf=law.pdf, logpmf=law.logpdf, support=law.support)
     if use_own_cdf:
-        lattice.own_cdf = law.cdf
-        lattice.own_sf = law.sf
+        integer_law.own_cdf = law.cdf
+        integer_law.own_sf = law.sf
     if use_own_ppf:
-        lattice.own_ppf = law.ppf
+        integer_law.own_ppf = law.ppf
     law.kind = "discrete"
-    law.lattice = lattice
-    law.cdf = lattice.cdf
-    law.sf = lattice.sf
-    law.ppf = lattice.ppf
+    law.integer_law = integer_law
+    law.cdf = integer_law.cdf
+    law.sf = integer_law.sf
+    law.ppf = integer_law.ppf
 
 
 def _family_support(family: Any, shapes: Sequence[Any]) -> tuple[float, float]:
@@ -221,7 +221,7 @@ def from_changed_functions(
             "the law's ppf contradicts the pmf that it inherits; define _pmf"
         )
     law = replace(inherited, pdf=pmf, logpdf=logpmf)
-    put_on_lattice(law)
+    put_on_integers(law)
     return law
 
 
@@ -266,10 +266,10 @@ def _standard_law(
     elif is_family(stats, family, "poisson") and logpdf is not None:
         # At such a large mean, SciPy's CDF is no better than its probabilities, and its
         # inverse fails.
-        put_on_lattice(law)
+        put_on_integers(law)
     else:
         # A family has a formula for a function if it overrides the generic method.
-        put_on_lattice(
+        put_on_integers(
             law,
             use_own_cdf=type(family)._cdf is not stats.rv_discrete._cdf,
             use_own_ppf=type(family)._ppf is not stats.rv_discrete._ppf,

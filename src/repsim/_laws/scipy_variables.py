@@ -14,6 +14,8 @@ from typing import Any
 
 import numpy as np
 
+from repsim._base.types import Function
+from repsim._base.validation import warn
 from repsim._laws.families import callers_methods, family_behind, has_scipy_base
 from repsim._laws.scipy_laws import (
     as_scalar,
@@ -21,15 +23,13 @@ from repsim._laws.scipy_laws import (
     from_scipy_family,
     invalid_parameters,
     normal_law,
-    put_on_lattice,
+    put_on_integers,
     shape_names_of,
     tabulate_density,
 )
 from repsim._laws.special_densities import precise_logpdf
 from repsim._laws.tabulate import STARTING_LEVELS
 from repsim._laws.univariate import UnivariateLaw
-from repsim._utils.types import Function
-from repsim._utils.validation import warn
 
 # Two formulas for one probability or log density agree to this.
 _SAME_LAW = 1e-6
@@ -141,5 +141,5 @@ def from_scipy_random_variable(stats: ModuleType, variable: Any) -> UnivariateLa
         law.kind = "discrete" if is_discrete else "continuous"
         return from_changed_functions(law, changed)
     if is_discrete:
-        put_on_lattice(law)
+        put_on_integers(law)
     return law

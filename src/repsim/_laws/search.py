@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from repsim._base.types import Array, Function, Indices
 from repsim._laws.tabulate import STARTING_LEVELS
-from repsim._utils.types import Array, Function, Indices
 
 _ALL_BUT_SIGN_BIT = np.int64(2**63 - 1)
 

@@ -17,9 +17,9 @@ from typing import Any
 
 import numpy as np
 
+from repsim._base.types import Array, Function
 from repsim._laws.families import is_family
 from repsim._laws.search import invert_increasing
-from repsim._utils.types import Array, Function
 
 # Tukey's lambda law is taken to end at this level of its CDF, near the least normal float.
 _MIN_LEVEL = 1e-300

@@ -14,12 +14,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from repsim._base.types import Array, Function
 from repsim._laws.interpolation import MIN_PANEL_WIDTH
 from repsim._laws.panels import Panels, Tails
 from repsim._laws.refine import refine
 from repsim._laws.tails import follow_tail, with_power_tails
 from repsim._laws.target import DEFAULT_MAX_PANELS, Target
-from repsim._utils.types import Array, Function
 
 # The levels whose quantiles start a fit. Refinement adds whatever edges it needs, so a
 # few are enough. More, or more extreme ones, would ask more of a slow or fragile `ppf`.

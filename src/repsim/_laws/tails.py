@@ -23,6 +23,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from repsim._base.types import Array, Function
 from repsim._laws.panels import Tail
 from repsim._laws.power_law import (
     PowerLaw,
@@ -31,7 +32,6 @@ from repsim._laws.power_law import (
     log_slopes,
 )
 from repsim._laws.target import Target
-from repsim._utils.types import Array, Function
 
 # A tail ends where it holds this share of the variance. The outermost of 10^7 optimal
 # points needs so much of it accounted for.

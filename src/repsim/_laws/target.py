@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from repsim._utils.types import Function
+from repsim._base.types import Function
 
 # Ends the fit of a function that no splitting resolves. The series of so many panels
 # take 27 MB. Most of the laws in SciPy need about a hundred, and some a few thousand.

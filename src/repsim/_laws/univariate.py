@@ -5,12 +5,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
+from repsim._base.cached import cached
+from repsim._base.types import Array, Function
+from repsim._base.validation import warn
 from repsim._laws.atoms import UNIFORM_FOURTH_MOMENT, UNIFORM_VARIANCE, Atoms
-from repsim._laws.lattice import Lattice
+from repsim._laws.integer_law import IntegerLaw
 from repsim._laws.panels import Panels
-from repsim._utils.cached import cached
-from repsim._utils.types import Array, Function
-from repsim._utils.validation import warn
 
 # A moment warns if the unknown part of a tail may change it by more than this share.
 _MOMENT_TOLERANCE = 1e-6
@@ -45,10 +45,10 @@ class UnivariateLaw:
         The map from Z to X. The scale is positive.
     kind : {"normal", "continuous", "discrete"}
         "normal" means that Z is standard normal, so that closed forms can be used. A
-        discrete law has no `panels`, and has either a `table` or a `lattice`.
+        discrete law has no `panels`, and has either a `table` or an `integer_law`.
     table : Atoms or None
         The values of a discrete law that was given as a list. They need not be integers.
-    lattice : Lattice or None
+    integer_law : IntegerLaw or None
         A law on the integers that was given by a formula.
     known_tail_power : float
         An order from which moments are known not to be finite. It is set for a law whose
@@ -75,7 +75,7 @@ class UnivariateLaw:
     scale: float = 1.0
     kind: Literal["normal", "continuous", "discrete"] = "continuous"
     table: Atoms | None = None
-    lattice: Lattice | None = None
+    integer_law: IntegerLaw | None = None
     known_tail_power: float = math.inf
     log_mass: float = 0.0
     given_logpdf: Function | None = None
@@ -141,8 +141,8 @@ class UnivariateLaw:
     @property
     def atoms(self) -> Atoms:
         """The values of a discrete Z, and their probabilities."""
-        if self.lattice is not None:
-            return self.lattice.atoms
+        if self.integer_law is not None:
+            return self.integer_law.atoms
         assert self.table is not None
         return self.table
 
@@ -154,8 +154,8 @@ class UnivariateLaw:
         """
         if self.kind == "continuous":
             return self.panels
-        if self.lattice is not None and not self.atoms.is_complete:
-            return self.lattice.panels
+        if self.integer_law is not None and not self.atoms.is_complete:
+            return self.integer_law.panels
         return None
 
     def has_moment(
@@ -164,7 +164,7 @@ class UnivariateLaw:
         """Return whether E|X|^order is finite, or the part of it from one side.
 
         This is for low orders. The panels end too soon to tell a light tail from a high
-        power, so `_moments/far_tails.py` reads farther.
+        power, so `_quantize/gauss/far_tails.py` reads farther.
         """
         if order >= self.known_tail_power:
             return False

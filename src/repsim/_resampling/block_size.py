@@ -20,9 +20,9 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from repsim._utils.scaling import power_of_two_unit
-from repsim._utils.types import Array
-from repsim._utils.validation import warn
+from repsim._base.scaling import power_of_two_unit
+from repsim._base.types import Array
+from repsim._base.validation import warn
 
 # The least number of small autocorrelations in a row that end the search.
 _LEAST_QUIET_LAGS = 5

@@ -13,6 +13,19 @@ from typing import TYPE_CHECKING, Any, Literal, Protocol, get_args
 
 import numpy as np
 
+from repsim._base.blocks import count_workers
+from repsim._base.memory import check_memory
+from repsim._base.progress import progress_bar
+from repsim._base.random import as_generator
+from repsim._base.results import as_result
+from repsim._base.types import Array, ArrayLike, Count, Number, Seed, Statistic
+from repsim._base.validation import (
+    ANY_RANK,
+    as_array,
+    as_choice,
+    as_number,
+    as_repetitions,
+)
 from repsim._resampling.coverage import warn_of_poor_coverage
 from repsim._resampling.dependence import block_lengths
 from repsim._resampling.design import Contrast, Design
@@ -26,19 +39,6 @@ from repsim._resampling.jackknife import JackknifeOptions
 from repsim._resampling.question import Question, as_design
 from repsim._resampling.results import BootstrapResult
 from repsim._resampling.summary import std_of_rows
-from repsim._utils.blocks import count_workers
-from repsim._utils.memory import check_memory
-from repsim._utils.progress import progress_bar
-from repsim._utils.random import as_generator
-from repsim._utils.results import as_result
-from repsim._utils.types import Array, ArrayLike, Count, Number, Seed, Statistic
-from repsim._utils.validation import (
-    ANY_RANK,
-    as_array,
-    as_choice,
-    as_number,
-    as_repetitions,
-)
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from repsim._base.validation import warn
 from repsim._resampling.dependence import Stratum
 from repsim._resampling.design import Arm, Design
 from repsim._resampling.function_percentiles import far_levels
@@ -19,7 +20,6 @@ from repsim._resampling.intervals import Alternative
 from repsim._resampling.names import traits_of
 from repsim._resampling.schemes import Clusters, Scheme, SingleRows
 from repsim._resampling.statistic import PythonStatistic
-from repsim._utils.validation import warn
 
 # The bootstrap of a normal mean covers 90% in place of 95% with ten values, and 84% with
 # five. A sample of a few rows is plainly small, but a long one can hide how few units it has.

@@ -20,12 +20,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from repsim._base.scaling import power_of_two_unit
+from repsim._base.types import Array, StatisticName
 from repsim._resampling.block_size import standardised
 from repsim._resampling.engine import resamples_per_block
 from repsim._resampling.names import traits_of
 from repsim._resampling.pairs import dense_ranks
-from repsim._utils.scaling import power_of_two_unit
-from repsim._utils.types import Array, StatisticName
 
 
 def _mean(series: Array) -> Array:

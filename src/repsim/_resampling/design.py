@@ -13,7 +13,9 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from repsim import _core
-from repsim._points.weighted_sample import WeightedSample
+from repsim._base.cached import cached
+from repsim._base.points.weighted_sample import WeightedSample
+from repsim._base.types import Array, StreamKey
 from repsim._resampling.dependence import Stratum
 from repsim._resampling.engine import AnyResampler, Resampler
 from repsim._resampling.jackknife import JackknifeOptions, acceleration, leave_one_out
@@ -25,8 +27,6 @@ from repsim._resampling.schemes import SingleRows
 from repsim._resampling.statistic import PythonStatistic
 from repsim._resampling.sum_resampler import SumResampler
 from repsim._resampling.sums import suits_sums
-from repsim._utils.cached import cached
-from repsim._utils.types import Array, StreamKey
 
 Contrast: TypeAlias = Literal["difference", "ratio"]
 

@@ -18,8 +18,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from repsim import _core
-from repsim._points.weighted_sample import WeightedSample
-from repsim._resampling.population import Drawable
+from repsim._base.blocks import run_blocks
+from repsim._base.cached import cached
+from repsim._base.memory import check_memory
+from repsim._base.points.weighted_sample import WeightedSample
+from repsim._base.progress import Advance, progress_bar
+from repsim._base.types import Array, Indices, StreamKey
+from repsim._base.validation import warn
 from repsim._resampling.statistic import (
     CheckedStatistic,
     PythonStatistic,
@@ -27,12 +32,7 @@ from repsim._resampling.statistic import (
     resamples_first,
 )
 from repsim._resampling.summary import Summary
-from repsim._utils.blocks import run_blocks
-from repsim._utils.cached import cached
-from repsim._utils.memory import check_memory
-from repsim._utils.progress import Advance, progress_bar
-from repsim._utils.types import Array, Indices, StreamKey
-from repsim._utils.validation import warn
+from repsim._sampling.population import Drawable
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from repsim._base.subsample import FIXED_SEED
+from repsim._base.types import Array
 from repsim._resampling.design import Arm
-from repsim._utils.subsample import FIXED_SEED
-from repsim._utils.types import Array
 
 # Another statistic can agree with a percentile on one resample, as a small count may, but
 # hardly on so many.

@@ -23,10 +23,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from repsim import _core
+from repsim._base.results import as_result
+from repsim._base.types import Array, Indices
+from repsim._base.validation import warn
 from repsim._resampling.results import ConfidenceInterval
-from repsim._utils.results import as_result
-from repsim._utils.types import Array, Indices
-from repsim._utils.validation import warn
 
 IntervalMethod: TypeAlias = Literal["bca", "percentile", "basic"]
 Alternative: TypeAlias = Literal["two-sided", "less", "greater"]

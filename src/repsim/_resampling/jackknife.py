@@ -26,6 +26,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from repsim._base.blocks import run_blocks
+from repsim._base.progress import progress_bar
+from repsim._base.random import block_generator
+from repsim._base.types import Array, Indices, StatisticName, StreamKey
 from repsim._resampling.dependence import Stratum
 from repsim._resampling.engine import resamples_per_block
 from repsim._resampling.names import traits_of
@@ -35,10 +39,6 @@ from repsim._resampling.plain_resampler import join_values
 from repsim._resampling.schemes import SingleRows
 from repsim._resampling.statistic import PythonStatistic
 from repsim._resampling.sums import SumFormulas
-from repsim._utils.blocks import run_blocks
-from repsim._utils.progress import progress_bar
-from repsim._utils.random import block_generator
-from repsim._utils.types import Array, Indices, StatisticName, StreamKey
 
 # Past this many units, random groups of them are left out instead. The jackknife of a
 # sample then calls the statistic about as often as the default number of resamples does.

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from repsim._utils.arrow import decoded, is_arrow
-from repsim._utils.conversion import is_container, to_numpy
-from repsim._utils.types import Indices
-from repsim._utils.validation import is_missing
+from repsim._base.arrow import decoded, is_arrow
+from repsim._base.conversion import is_container, to_numpy
+from repsim._base.types import Indices
+from repsim._base.validation import is_missing
 
 
 def _missing_label_error(name: str) -> ValueError:

@@ -3,8 +3,8 @@
 import re
 from typing import Any, NamedTuple
 
-from repsim._utils.memory import check_memory
-from repsim._utils.types import StatisticName
+from repsim._base.memory import check_memory
+from repsim._base.types import StatisticName
 
 # Moments are summed as the values are drawn, and need no work space. Sorting needs the
 # sample and a buffer as long. Selecting among pairs needs seven values in place of that

@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from repsim import _core
-from repsim._utils.types import Array
+from repsim._base.types import Array
 
 # `double (double *, intptr_t)` in SciPy's notation, under any of the usual names of a
 # length, and with an optional pointer to the user's data. On Windows, SciPy writes the

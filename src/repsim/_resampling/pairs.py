@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from repsim import _core
+from repsim._base.types import Array, StatisticName
 from repsim._resampling.block_size import standardised
 from repsim._resampling.statistic import (
     CompiledStatistic,
     PythonStatistic,
     resamples_first,
 )
-from repsim._utils.types import Array, StatisticName
 
 
 def dense_ranks(sample: Array) -> NDArray[np.int32]:

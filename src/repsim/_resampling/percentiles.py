@@ -16,9 +16,9 @@ from typing import Any
 
 import numpy as np
 
+from repsim._base.random import block_generator
+from repsim._base.types import Array, StatisticName, StreamKey
 from repsim._resampling.names import fractional_rank, traits_of
-from repsim._utils.random import block_generator
-from repsim._utils.types import Array, StatisticName, StreamKey
 
 # A block is then about a millisecond of work for each name.
 _RESAMPLES_PER_BLOCK = 2**14

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from repsim._base.types import Array, Indices, StreamKey
 from repsim._resampling.dependence import Stratum
 from repsim._resampling.engine import (
     VALUES_PER_BLOCK,
@@ -17,7 +18,6 @@ from repsim._resampling.engine import (
     resamples_per_block,
 )
 from repsim._resampling.pairs import AnyStatistic
-from repsim._utils.types import Array, Indices, StreamKey
 
 # A block that begins within a stream must draw the stream from its start. That is a small
 # part of the work of this many batches.

@@ -8,6 +8,9 @@ from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
+from repsim._base.random import draw_key
+from repsim._base.types import Statistic, StatisticName, StreamKey
+from repsim._base.validation import as_choice
 from repsim._resampling.dependence import Samples, Stratum, as_strata
 from repsim._resampling.design import Arm, Contrast, Design
 from repsim._resampling.names import PAIR_STATISTICS, as_name
@@ -21,9 +24,6 @@ from repsim._resampling.statistic import (
     is_python_function,
     scales_of_groups,
 )
-from repsim._utils.random import draw_key
-from repsim._utils.types import Statistic, StatisticName, StreamKey
-from repsim._utils.validation import as_choice
 
 _CONTRASTS: tuple[Contrast, ...] = get_args(Contrast)
 

@@ -11,9 +11,14 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeGuard, overload
 import numpy as np
 from numpy.typing import NDArray
 
-from repsim._points.discrete import as_discrete
-from repsim._points.source import SourceLike
-from repsim._points.weighted_sample import WeightedSample
+from repsim._base.memory import check_memory
+from repsim._base.points.discrete import as_discrete
+from repsim._base.points.weighted_sample import WeightedSample
+from repsim._base.random import draw_key
+from repsim._base.results import as_result
+from repsim._base.types import Array, Count, Number, Seed, Statistic
+from repsim._base.validation import MAX_ROWS, as_count, as_repetitions, as_typed_array
+from repsim._laws.source import SourceLike
 from repsim._resampling.engine import (
     AnyResampler,
     Resampler,
@@ -22,21 +27,16 @@ from repsim._resampling.engine import (
     warn_of_nan,
 )
 from repsim._resampling.native import find_native
-from repsim._resampling.population import as_population, is_data
 from repsim._resampling.results import ResampleResult
 from repsim._resampling.small import values_if_small
+from repsim._resampling.sources import as_population, is_data
 from repsim._resampling.statistic import (
     as_python_statistic,
     as_statistic,
     is_python_function,
 )
 from repsim._resampling.summary import Summary, estimates_of_block
-from repsim._samplers.inverse import InverseSampler
-from repsim._utils.memory import check_memory
-from repsim._utils.random import draw_key
-from repsim._utils.results import as_result
-from repsim._utils.types import Array, Count, Number, Seed, Statistic
-from repsim._utils.validation import MAX_ROWS, as_count, as_repetitions, as_typed_array
+from repsim._sampling.inverse import InverseSampler
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

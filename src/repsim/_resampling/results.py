@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
-from repsim._utils.results import Result
-from repsim._utils.types import Array, FloatOrArray
+from repsim._base.results import Result
+from repsim._base.types import Array, FloatOrArray
 
 if TYPE_CHECKING:
     # The default lets an annotation be a bare `ResampleResult`. Python's own TypeVar takes

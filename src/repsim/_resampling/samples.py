@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from repsim._utils.conversion import to_numpy
-from repsim._utils.memory import check_memory
-from repsim._utils.validation import ANY_RANK, MAX_ROWS, as_array, as_typed_array
+from repsim._base.conversion import to_numpy
+from repsim._base.memory import check_memory
+from repsim._base.validation import ANY_RANK, MAX_ROWS, as_array, as_typed_array
 
 _ARRAY_ATTRIBUTES = ("__len__", "__array__", "__dlpack__")
 

@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from repsim._utils.types import Array, Indices
+from repsim._base.types import Array, Indices
 
 
 class Pool(NamedTuple):

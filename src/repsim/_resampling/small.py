@@ -13,9 +13,11 @@ from typing import Any
 import numpy as np
 
 from repsim import _core
-from repsim._points.discrete import Discrete, as_weighted_sample
+from repsim._base.conversion import to_numpy
+from repsim._base.points.discrete import Discrete, as_weighted_sample
+from repsim._base.random import draw_key
+from repsim._base.types import Array, Seed
 from repsim._resampling.engine import VALUES_PER_BLOCK, resamples_per_block
-from repsim._resampling.population import half_range
 from repsim._resampling.statistic import (
     as_python_statistic,
     as_statistic,
@@ -23,9 +25,7 @@ from repsim._resampling.statistic import (
     is_python_function,
     overflow_safe_scale,
 )
-from repsim._utils.conversion import to_numpy
-from repsim._utils.random import draw_key
-from repsim._utils.types import Array, Seed
+from repsim._sampling.population import half_range
 
 _FLOAT64 = np.dtype(np.float64)
 # The dtypes whose values come back whole from float64, if they are below the bound.

@@ -18,12 +18,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from repsim import _core
+from repsim._base.memory import check_memory
+from repsim._base.scaling import power_of_two_unit
+from repsim._base.types import Array, Statistic, StatisticName, StreamKey
+from repsim._base.validation import as_array
 from repsim._resampling.names import as_name, traits_of
 from repsim._resampling.native import find_native
-from repsim._utils.memory import check_memory
-from repsim._utils.scaling import power_of_two_unit
-from repsim._utils.types import Array, Statistic, StatisticName, StreamKey
-from repsim._utils.validation import as_array
 
 # Between these spreads, fourth powers lie within 1e±120. That leaves float64 a wide
 # margin for a spread that is only a rough guess, so no scaling is needed.

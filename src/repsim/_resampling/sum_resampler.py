@@ -23,14 +23,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from repsim import _core
+from repsim._base.random import block_generator, draw_key
+from repsim._base.subsample import probe_rows
+from repsim._base.types import Array, Indices, StatisticName, StreamKey
 from repsim._resampling.dependence import Stratum
 from repsim._resampling.engine import resamples_per_block
 from repsim._resampling.schemes import Pool
 from repsim._resampling.statistic import resamples_first
 from repsim._resampling.sums import SumFormulas
-from repsim._utils.random import block_generator, draw_key
-from repsim._utils.subsample import probe_rows
-from repsim._utils.types import Array, Indices, StatisticName, StreamKey
 
 # A part's count costs about as much as this many draws, so it must expect no fewer.
 _DRAWS_PER_COUNT = 64

@@ -23,8 +23,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from repsim import _core
-from repsim._utils.scaling import is_safe_sum_of_squares, power_of_two_unit
-from repsim._utils.types import Array
+from repsim._base.scaling import is_safe_sum_of_squares, power_of_two_unit
+from repsim._base.types import Array
 
 # Floats this large differ by more than 1e-117, whose square is still a normal float.
 _LEAST_SAFE_MEAN = 1e-100

@@ -23,11 +23,11 @@ from typing import Any
 
 import numpy as np
 
+from repsim._base.types import Array, StatisticName
 from repsim._resampling.dependence import Stratum
 from repsim._resampling.names import traits_of
 from repsim._resampling.schemes import Clusters
 from repsim._resampling.statistic import scales_of_groups
-from repsim._utils.types import Array, StatisticName
 
 # With this many units in a resample, the probability above is 5e-10.
 _LEAST_DRAWS_FOR_POWERS = 32

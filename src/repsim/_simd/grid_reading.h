@@ -1,5 +1,5 @@
 /* The inner loops that read a lattice off on a regular grid, one axis at a time.
- * _density/lattice_grid.py describes the method.
+ * _kde/sums/lattice_grid.py describes the method.
  */
 #ifndef RS_GRID_READING_H
 #define RS_GRID_READING_H

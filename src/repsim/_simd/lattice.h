@@ -1,7 +1,7 @@
 /* The lattice on which Gaussian kernels are summed in two or three dimensions.
  *
  * A frame maps the data's coordinates to others in which the kernel is round. A lattice has a
- * node at each point of whole coordinates in a box. _density/lattice.py describes the method,
+ * node at each point of whole coordinates in a box. _kde/sums/lattice.py describes the method,
  * gridding.h has its loops, and _kernels/kde_lattice.pxd orders their work.
  */
 #ifndef RS_LATTICE_H

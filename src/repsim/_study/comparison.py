@@ -18,21 +18,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from repsim._density.kde import KDE, univariate_model
-from repsim._density.optimal import optimal_bandwidth
+from repsim._base.points.discrete import Discrete, as_discrete
+from repsim._base.points.weighted_sample import WeightedSample
+from repsim._base.random import as_generator
+from repsim._base.results import Result, as_result
+from repsim._base.types import Array, Count, LawLike, Number, Seed, StatisticName
+from repsim._base.validation import as_count, as_repetitions
+from repsim._kde.bandwidth.optimal import optimal_bandwidth
+from repsim._kde.kde import KDE, univariate_model
 from repsim._laws.adapter import as_law
 from repsim._laws.univariate import UnivariateLaw
-from repsim._moments.gauss import NoRuleError
-from repsim._moments.univariate import MAX_GAUSS_POINTS, rule_of_law
-from repsim._points.cdf_distance import cdf_distance
-from repsim._points.discrete import Discrete, as_discrete
-from repsim._points.weighted_sample import WeightedSample
-from repsim._representative_points import mse_points, quantile_points, random_points
+from repsim._quantize.cdf_distance import cdf_distance
+from repsim._quantize.gauss.gauss import NoRuleError
+from repsim._quantize.gauss.univariate import MAX_GAUSS_POINTS, rule_of_law
+from repsim._quantize.representative_points import (
+    mse_points,
+    quantile_points,
+    random_points,
+)
 from repsim._resampling.resample import resample, summary_of_resamples
-from repsim._utils.random import as_generator
-from repsim._utils.results import Result, as_result
-from repsim._utils.types import Array, Count, LawLike, Number, Seed, StatisticName
-from repsim._utils.validation import as_count, as_repetitions
 
 _MOMENT_NAMES: tuple[StatisticName, ...] = ("mean", "var", "skewness", "kurtosis")
 # Those of the paper's Table 8.

@@ -9,10 +9,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from repsim import plot
-from repsim._density.kde import KDE
+from repsim._base.types import LawLike
+from repsim._kde.kde import KDE
 from repsim._laws.adapter import as_law
 from repsim._study.comparison import Assessment, Comparison, assessments_by_kind
-from repsim._utils.types import LawLike
 
 try:
     from matplotlib.axes import Axes

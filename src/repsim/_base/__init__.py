@@ -1,0 +1,1 @@
+"""What every feature shares: input checks, blocks of work, seeds, storage and point sets."""

@@ -1,0 +1,252 @@
+"""The internal type for weighted points, which the public `Discrete` wraps.
+
+Data, codebooks and listed discrete laws all reach the algorithms in this form. Its
+arguments are trusted, except by `from_input`. What is derived from the points, such as
+their order or a table for draws, is built at first use and kept.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from repsim import _core
+from repsim._base.cached import cached
+from repsim._base.memory import check_memory
+from repsim._base.points.step_function import evaluate_steps
+from repsim._base.random import fill_with_draws
+from repsim._base.scaling import is_safe_sum_of_squares, power_of_two_unit
+from repsim._base.types import Array, ArrayLike, Indices, Seed
+from repsim._base.validation import as_array, as_weights, read_only
+
+
+class WeightedPoints(NamedTuple):
+    """Points, and their weights, which are None if they are all equal."""
+
+    points: Array
+    weights: Array | None
+
+
+class Centred(NamedTuple):
+    """Points as mean + unit * deviations, with deviations below 2 in each column."""
+
+    mean: Any
+    deviations: Array
+    unit: Any
+
+
+class EmpiricalCDF(NamedTuple):
+    """Ascending points of positive weight, and the value of the CDF at each."""
+
+    points: Array
+    levels: Array
+
+    def quantile_edges(self) -> Array:
+        """Return the levels above which the quantile moves on to the next point."""
+        # Rounding must not hide a light last point from the level 1.
+        return np.minimum(self.levels[:-1], math.nextafter(1, 0))
+
+
+class WeightedSample:
+    """Immutable points of shape (n,) or (n, d), with weights that sum to 1.
+
+    It takes over the arrays that it is given: they must be finite float64, and no
+    caller may hold them. `weights` is None if they are equal.
+    """
+
+    # The sum of squared deviations from the mean, or 0 if that is not yet known.
+    _squares = 0.0
+
+    def __init__(self, points: Array, weights: Array | None = None) -> None:
+        self.points = read_only(points)
+        self.weights = None if weights is None else read_only(weights)
+
+    @classmethod
+    def from_input(
+        cls,
+        points: ArrayLike,
+        weights: ArrayLike | None = None,
+        name: str = "points",
+        ndim: tuple[int, ...] = (1, 2),
+    ) -> WeightedSample:
+        """Check and copy a caller's arrays. `name` is the argument that errors blame."""
+        given = as_array(points, name, ndim=ndim, allow="nan")
+        copy = np.empty(given.shape)
+        # One pass over memory copies, checks, and finds what a KDE asks for first.
+        squares, low, high = _core.copy_and_summarise(given.ravel(), copy.ravel())
+        if not math.isfinite(squares):
+            as_array(copy, name)  # raises, unless the squares have only overflowed
+        if weights is not None:
+            return cls(copy, as_weights(weights, len(copy)))
+        sample = cls(copy)
+        if copy.ndim == 1:
+            sample._squares = squares
+            vars(sample)["extent"] = (low, high)  # fills that property's cache
+        return sample
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Other processes get the arrays alone, and build the tables again.
+        return _from_buffers, (self.points, self.weights)
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    @property
+    def point_shape(self) -> tuple[int, ...]:
+        """The shape of one point: () or (d,)."""
+        return self.points.shape[1:]
+
+    def flattened(self) -> WeightedSample:
+        """Return points of one column as points of shape (n,), and others as they are."""
+        if self.point_shape == (1,):
+            return WeightedSample(self.points.ravel(), self.weights)
+        return self
+
+    def require_univariate(self, subject: str) -> None:
+        """Refuse points with columns. `subject` begins the message: "cdf has"."""
+        if self.point_shape:
+            raise ValueError(
+                f"{subject} no meaning for points of shape {self.points.shape}, "
+                "only for (n,)"
+            )
+
+    @cached
+    def masses(self) -> Array:
+        """The weights as an array, even if they are equal."""
+        if self.weights is None:
+            return read_only(np.full(len(self), 1 / len(self)))
+        return self.weights
+
+    @cached
+    def positive(self) -> WeightedPoints:
+        """The points of positive weight, in their given order."""
+        points = self.points
+        weights = self.weights
+        if weights is not None and not weights.all():
+            points = points[weights > 0]
+            weights = weights[weights > 0]
+        if weights is not None and weights.min() == weights.max():
+            weights = None  # equal weights take faster paths everywhere
+        return WeightedPoints(points, weights)
+
+    @cached
+    def ascending(self) -> WeightedPoints:
+        """The points of positive weight, sorted."""
+        points, weights = self.positive
+        if weights is None:
+            return WeightedPoints(np.sort(points), None)
+        order = np.argsort(points)
+        return WeightedPoints(points[order], weights[order])
+
+    @cached
+    def extent(self) -> tuple[float, float]:
+        """The least and the greatest value among the points of positive weight."""
+        points = self.positive.points
+        return float(points.min()), float(points.max())
+
+    def average(self, values: Array) -> Any:
+        """Return the weighted mean of values that have a row for each positive point."""
+        return np.average(values, axis=0, weights=self.positive.weights)
+
+    def centred(self, order: Literal["C", "F"] = "C") -> Centred:
+        """Return new deviations from the mean, whose powers cannot overflow.
+
+        `order` is their layout. NumPy sums a few long columns far faster in "F".
+        """
+        points, weights = self.positive
+        # Averaging offsets from the heaviest point keeps the digits of a far location,
+        # and gives equal values deviations of exactly zero.
+        origin = points[0] if weights is None else points[weights.argmax()]
+        offsets = np.subtract(points, origin, order=order)
+        shift = self.average(offsets)
+        offsets -= shift
+        unit = power_of_two_unit(np.maximum(offsets.max(axis=0), -offsets.min(axis=0)))
+        offsets /= unit
+        return Centred(origin + shift, offsets, unit)
+
+    def mean(self) -> Any:
+        """Return the mean of each column."""
+        return self.centred().mean
+
+    def var(self) -> Any:
+        """Return the variance of each column, without any correction."""
+        centred = self.centred()
+        return self.average(centred.deviations**2) * centred.unit * centred.unit
+
+    def std(self) -> Any:
+        """Return the root of `var`, which may be finite where that is not."""
+        if is_safe_sum_of_squares(self._squares):
+            return math.sqrt(self._squares / len(self))
+        centred = self.centred()
+        return np.sqrt(self.average(centred.deviations**2)) * centred.unit
+
+    def cov(self) -> Array:
+        """Return the covariance matrix, without any correction."""
+        d = math.prod(self.point_shape)
+        # The product, the units and the result are each a matrix.
+        check_memory(3 * 8 * d * d, f"a covariance of {d:,} columns")
+        centred = self.centred(order="F")
+        rows = centred.deviations.reshape(len(centred.deviations), -1)
+        weights = self.positive.weights
+        # Weighting both factors by the root makes the product exactly symmetric.
+        if weights is None:
+            rows *= np.sqrt(1 / len(rows))
+        else:
+            rows *= np.sqrt(weights[:, None])
+        return rows.T @ rows * np.outer(centred.unit, centred.unit)
+
+    @cached
+    def ecdf(self) -> EmpiricalCDF:
+        """The corners of the CDF."""
+        self.require_univariate("cdf and ppf have")
+        points, weights = self.ascending
+        if weights is None:
+            return EmpiricalCDF(points, np.arange(1, len(points) + 1) / len(points))
+        return EmpiricalCDF(points, _core.cumulative(weights))
+
+    @cached
+    def _cdf_steps(self) -> _core.StepFunction:
+        points, levels = self.ecdf
+        # A step function's edge belongs to the step below it, and a CDF's to the step
+        # above, so each edge moves down by one float.
+        edges = np.nextafter(points, -np.inf)
+        return _core.StepFunction(edges, np.append(0.0, levels))
+
+    @cached
+    def _quantile_steps(self) -> _core.StepFunction:
+        edges = self.ecdf.quantile_edges()
+        return _core.StepFunction(edges, self.ecdf.points, may_stretch=False)
+
+    def cdf(self, x: ArrayLike) -> Any:
+        """Return the weight of the points that are at most x, which is checked."""
+        levels = self._cdf_steps.evaluate_if_small(x, None)
+        if levels is None:
+            return evaluate_steps(self._cdf_steps, x)
+        return levels
+
+    def quantiles(self, levels: Array | float) -> Any:
+        """Return the least point of positive weight at which the CDF reaches each level."""
+        return evaluate_steps(self._quantile_steps, levels)
+
+    @cached
+    def sampler(self) -> _core.PointSampler:
+        """Draws the points' values."""
+        self.require_univariate("compiled draws of values have")
+        return _core.PointSampler(*self.positive)
+
+    @cached
+    def index_sampler(self) -> _core.PointSampler:
+        """Draws the positions of the points that `sampler` would draw."""
+        return _core.PointSampler(np.flatnonzero(self.masses), self.positive.weights)
+
+    def draw_indices(self, count: int, rng: Seed, workers: int = 1) -> Indices:
+        """Return the positions of so many draws."""
+        out = np.empty(count, np.int64)
+        return fill_with_draws(self.index_sampler, out, rng, workers)
+
+
+def _from_buffers(points: Array, weights: Array | None) -> WeightedSample:
+    """Unpickle. Arrays that came as raw buffers need not be aligned, so copy them."""
+    return WeightedSample(points.copy(), None if weights is None else weights.copy())

@@ -1,0 +1,7 @@
+"""Gaussian kernel density estimates.
+
+`kde.py` has the public class, which checks arguments and hands the work to one of two models,
+in `univariate.py` and `multivariate.py`. Each column has a `Domain`: the line, an interval or a
+circle. The models get their sums of kernels from `sums`, and their bandwidth from `bandwidth`.
+`grid.py`, `regions.py` and `moments.py` compute from either model.
+"""

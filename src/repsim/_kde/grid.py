@@ -1,0 +1,233 @@
+"""A KDE on a regular grid, whose extent and size follow from the data unless they are given."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from repsim._base.memory import check_memory
+from repsim._base.points.weighted_sample import WeightedSample
+from repsim._base.results import Result
+from repsim._base.subsample import fixed_offsets, probe_positions, stratified_resample
+from repsim._base.team import Team
+from repsim._base.types import Array
+from repsim._base.validation import MAX_DRAWS, as_count, warn
+from repsim._kde.domain import Domain, as_intervals, wrap_rows
+from repsim._kde.multivariate import (
+    TARGETS_PER_FAST_SUM,
+    MultivariateKDE,
+    conditional_scales,
+)
+from repsim._kde.sums.gaussian_sum import Quantity
+from repsim._kde.univariate import UnivariateKDE
+
+# The default extent passes the data by this many bandwidths, beyond which a kernel has 3e-5.
+_MARGIN_IN_BANDWIDTHS = 4
+# Long tails would squeeze the bulk into a few cells. So the extent leaves out the first of
+# these shares at each end that makes it at most so many times as wide as the last does.
+_OMITTED_SHARES = (0, 1e-3, 3e-3, 1e-2)
+_MAX_WIDTH_RATIO = 4
+# The quantiles come from a subsample that is short enough to sort at no cost. They are moved
+# outward by so many of their standard errors, so that no more than those shares are left out.
+_ROWS_FOR_QUANTILES = 2**14
+_MARGIN_IN_SAMPLING_ERRORS = 3
+# The default step, in bandwidths. At 1/2 a sum over the grid is an integral to rounding, and
+# a peak is missed by at most 3%. At 2 those errors are 1% and 40%, and call for a warning.
+_STEP_IN_BANDWIDTHS = 1 / 2
+_MAX_STEP_IN_BANDWIDTHS = 2
+# The least and the greatest default size of an axis, by the dimension.
+_DEFAULT_SIZES = {1: (1024, 2**16), 2: (256, 1024), 3: (64, 192)}
+_BYTES_PER_VALUE = 8
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class DensityGrid(Result):
+    """A density on a regular grid, as `KDE.grid` returns it.
+
+    Attributes
+    ----------
+    axes : tuple of ndarray
+        The evenly spaced values of each coordinate. In one dimension it has one entry.
+    pdf : ndarray
+        The density, with an axis for each coordinate: ``pdf[i, j]`` is that at
+        ``(axes[0][i], axes[1][j])``. Matplotlib wants the transpose, as in
+        ``ax.contour(*grid.axes, grid.pdf.T)``.
+
+    Examples
+    --------
+    >>> import repsim
+    >>> grid = repsim.KDE([0], bandwidth=1).grid(3, extent=(-1, 1))
+    >>> grid.axes
+    (array([-1.,  0.,  1.]),)
+    >>> grid.pdf.round(3)
+    array([0.242, 0.399, 0.242])
+    """
+
+    axes: tuple[Array, ...]
+    pdf: Array
+
+
+class _Axis(NamedTuple):
+    """What a grid must know of one coordinate of a KDE."""
+
+    domain: Domain
+    bandwidth: float  # the kernel's standard deviation along it
+    resolution: float  # the same, with the other coordinates held fixed
+
+
+def _axes_of(model: UnivariateKDE | MultivariateKDE) -> list[_Axis]:
+    if isinstance(model, UnivariateKDE):
+        return [_Axis(model.domain, model.bandwidth, model.bandwidth)]
+    bandwidths = np.sqrt(np.diag(model.covariance))
+    return list(
+        map(_Axis, model.domains, bandwidths, conditional_scales(model.covariance))
+    )
+
+
+def _data_ranges(data: WeightedSample, column: int) -> Array:
+    """Return the range of a column without each of the omitted shares, as rows (low, high)."""
+    points, weights = data.positive
+    x = points.reshape(len(points), -1)[:, column]
+    if weights is None:
+        rows = probe_positions(len(x), _ROWS_FOR_QUANTILES)
+    else:
+        rows = stratified_resample(weights, fixed_offsets(_ROWS_FOR_QUANTILES))
+    resample = np.sort(x[rows])
+    counts = np.array(_OMITTED_SHARES) * len(resample)
+    if len(resample) < len(x) or weights is not None:
+        # The sample's count beyond a place is about Poisson, with this standard deviation.
+        counts -= _MARGIN_IN_SAMPLING_ERRORS * np.sqrt(counts)
+    n_omitted = counts.astype(np.int64)
+    ranges = np.column_stack([resample[n_omitted], resample[-1 - n_omitted]])
+    ranges[0] = (x.min(), x.max())
+    return ranges
+
+
+def _default_extent(
+    data: WeightedSample, column: int, axis: _Axis
+) -> tuple[float, float]:
+    """Return the ends of a grid that shows nearly all the mass."""
+    if axis.domain.period is not None:
+        return axis.domain.bounds
+    margin = _MARGIN_IN_BANDWIDTHS * axis.bandwidth
+    ranges = _data_ranges(data, column) + np.array([-margin, margin])
+    ranges = ranges.clip(*axis.domain.bounds)
+    widths = np.ptp(ranges, axis=1)
+    low, high = ranges[np.argmax(widths <= _MAX_WIDTH_RATIO * widths[-1])]
+    return float(low), float(high)
+
+
+def _as_extents(
+    extent: Any, data: WeightedSample, axes: list[_Axis]
+) -> list[tuple[float, float]]:
+    """Check a caller's extent, and fill in the ends that it leaves open."""
+    extents = []
+    for column, (low, high) in enumerate(as_intervals(extent, "extent", len(axes))):
+        if math.isinf(low) or math.isinf(high):
+            default_low, default_high = _default_extent(data, column, axes[column])
+            low = default_low if math.isinf(low) else low
+            high = default_high if math.isinf(high) else high
+        if not 0 < high - low < math.inf:
+            raise ValueError(
+                f"a grid cannot run from {low:g} to {high:g}; give both ends in extent"
+            )
+        extents.append((low, high))
+    return extents
+
+
+def _default_shape(
+    extents: list[tuple[float, float]], axes: list[_Axis]
+) -> tuple[int, ...]:
+    """Return sizes that resolve the kernel, and warn if those would be too large."""
+    least, most = _DEFAULT_SIZES[len(axes)]
+    resolutions = np.array([axis.resolution for axis in axes])
+    with np.errstate(over="ignore"):
+        lengths = np.ptp(extents, axis=1) / resolutions
+        sizes = np.ceil(lengths / _STEP_IN_BANDWIDTHS + 1).clip(least, most)
+    step = (lengths / (sizes - 1)).max()
+    if step > _MAX_STEP_IN_BANDWIDTHS:
+        warn(
+            f"the grid's points are {step:.3g} bandwidths apart, so it may miss narrow "
+            "peaks; pass a larger size, or a narrower extent"
+        )
+    return tuple(map(int, sizes))
+
+
+def _as_shape(size: Any, d: int) -> tuple[int, ...]:
+    """Return the size of each axis, from one for all or from d of them."""
+    sizes = list(size) if np.iterable(size) else [size] * d
+    if len(sizes) != d:
+        raise ValueError(f"size must be an integer, or {d} of them, not {size!r}")
+    return tuple(as_count(k, "size", low=2, high=MAX_DRAWS) for k in sizes)
+
+
+def _blocks(shape: tuple[int, ...], size: int) -> Iterator[tuple[slice, ...]]:
+    """Return boxes of at most `size` points that cover a grid."""
+    slices: list[list[slice]] = []
+    for length in reversed(shape):
+        step = min(length, size)
+        slices.insert(
+            0, [slice(start, start + step) for start in range(0, length, step)]
+        )
+        size //= step
+    return itertools.product(*slices)
+
+
+def _pdf_by_rows(
+    model: UnivariateKDE | MultivariateKDE,
+    coordinates: tuple[Array, ...],
+    tol: float,
+    workers: int,
+    team: Team,
+) -> Array:
+    """Return the density on a grid, whose places are treated as scattered ones."""
+    domains = [axis.domain for axis in _axes_of(model)]
+    pdf = np.empty([len(values) for values in coordinates])
+    # The places are made a block at a time, as all of them would take more than the result.
+    for block in _blocks(pdf.shape, max(TARGETS_PER_FAST_SUM, len(model.data))):
+        parts = [values[part] for values, part in zip(coordinates, block, strict=True)]
+        places = np.stack(np.meshgrid(*parts, indexing="ij", copy=False), axis=-1)
+        rows = wrap_rows(places.reshape(-1, len(domains)), domains)
+        if isinstance(model, UnivariateKDE):
+            values = model.evaluate(Quantity.PDF, rows.ravel(), "auto", workers)
+        else:
+            values = model.pdf(rows, "auto", tol, team)
+        pdf[block] = values.reshape(places.shape[:-1])
+    return pdf
+
+
+def evaluate_on_grid(
+    model: UnivariateKDE | MultivariateKDE,
+    size: Any,
+    extent: Any,
+    tol: float,
+    workers: int,
+) -> DensityGrid:
+    """Check a caller's size and extent, and return the density on that grid."""
+    axes = _axes_of(model)
+    if len(axes) not in _DEFAULT_SIZES:
+        raise ValueError(
+            f"a grid is for up to three dimensions, not {len(axes)}; fit a KDE to fewer "
+            "columns, or call pdf at the places that you need"
+        )
+    shape = None if size is None else _as_shape(size, len(axes))
+    if shape is not None:
+        n_bytes = _BYTES_PER_VALUE * (math.prod(shape) + sum(shape))
+        check_memory(n_bytes, f"a grid of shape {shape}")
+    extents = _as_extents(extent, model.data, axes)
+    if shape is None:
+        shape = _default_shape(extents, axes)
+    coordinates = tuple(
+        np.linspace(*ends, k) for ends, k in zip(extents, shape, strict=True)
+    )
+
+    with Team(workers) as team:
+        pdf = None
+        if isinstance(model, MultivariateKDE):
+            pdf = model.pdf_by_axes(coordinates, tol, team)
+        if pdf is None:
+            pdf = _pdf_by_rows(model, coordinates, tol, workers, team)
+    return DensityGrid(coordinates, pdf)

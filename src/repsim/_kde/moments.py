@@ -1,0 +1,45 @@
+"""The moments of each coordinate of a KDE.
+
+On the whole line, a draw is a data point plus independent normal noise, so its moments
+follow from the data's. Between bounds or on a circle, they are integrals of the folded
+density. Each column is folded by itself, so its law is a one-dimensional KDE.
+"""
+
+import math
+
+import numpy as np
+
+from repsim._kde.univariate import UnivariateKDE
+
+# The third and the fourth moment of the standard normal law.
+_NORMAL_MOMENTS = {3: 0, 4: 3}
+
+
+def mean(marginal: UnivariateKDE) -> float:
+    """Return the mean."""
+    if marginal.domain.is_free:
+        return marginal.data.mean()
+    return marginal.law.moment(1)
+
+
+def std(marginal: UnivariateKDE) -> float:
+    """Return the standard deviation."""
+    if marginal.domain.is_free:
+        # Variances add, but they may overflow where their roots do not.
+        return np.hypot(marginal.data.std(), marginal.bandwidth)
+    return math.sqrt(marginal.law.moment(2))
+
+
+def standardised_cumulant(marginal: UnivariateKDE, order: int) -> float:
+    """Return the third or fourth cumulant, over that power of the standard deviation."""
+    normal_moment = _NORMAL_MOMENTS[order]
+    if not marginal.domain.is_free:
+        return marginal.law.moment(order) / std(marginal) ** order - normal_moment
+    # Cumulants add, and the normal kernel has none past the second. So these are the
+    # data's own cumulants, measured in the KDE's standard deviation.
+    data = marginal.data
+    centred = data.centred()
+    deviations = centred.deviations
+    deviations *= centred.unit / std(marginal)
+    variance = data.average(deviations**2)
+    return data.average(deviations**order) - normal_moment * variance**2

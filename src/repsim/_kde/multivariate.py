@@ -1,0 +1,252 @@
+"""A KDE in several dimensions: its density and its draws.
+
+Let the kernel's covariance have the Cholesky factorisation H = L L'. The matrix
+W = inv(L) whitens the kernel to a standard normal, so that
+
+    pdf(x) = sum_i w_i exp(-|W (x - x_i)|^2 / 2) / ((2 pi)^(d/2) det L),
+
+and a draw is x_i + L e, for a source x_i and a standard normal vector e. With bounds or
+periods, both are then folded. This file chooses how to sum. Arguments are trusted.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from repsim._base.blocks import for_each_block
+from repsim._base.cached import cached
+from repsim._base.memory import check_memory
+from repsim._base.points.weighted_sample import WeightedSample
+from repsim._base.random import as_generator, fill_with_draws, standard_normal
+from repsim._base.team import Team
+from repsim._base.types import Array, Seed
+from repsim._base.validation import as_array
+from repsim._kde.domain import Domain, column_of
+from repsim._kde.sums.cloud_sum import CloudSum
+from repsim._kde.sums.folded_sum import FoldedSum
+from repsim._kde.sums.product_sum import is_diagonal
+from repsim._kde.sums.window import LEAST_TOL, window_for
+from repsim._kde.univariate import (
+    MAX_BANDWIDTH_IN_INTERVALS,
+    SummationMethod,
+    UnivariateKDE,
+)
+
+# The dimensions in which there is a fast sum.
+FAST_DIMENSIONS = (2, 3)
+# The eigenvalues of a correlation matrix are computed to a few times 2e-16, so one
+# below this may be a zero that rounding has hidden.
+_LEAST_EIGENVALUE = 1e-13
+# The relative asymmetry that is put down to rounding in a caller's matrix.
+_SYMMETRY_TOLERANCE = 1e-10
+# A kernel holds four matrices, and needs as many again while it is checked.
+_BYTES_PER_KERNEL_ENTRY = 8 * 8
+# Draws are transformed in blocks, which keeps the temporary arrays small.
+_ROWS_PER_BLOCK = 2**14
+# Below any of these, "auto" sums directly: the fast method would save little or nothing.
+_LEAST_PAIRS_FOR_FAST = 2**21
+_LEAST_SOURCES_FOR_FAST = 128
+_LEAST_TARGETS_FOR_FAST = 64
+# A fast sum takes this many targets at once, or as many as there are sources. Its memory is
+# in proportion to those, and it spreads the sources again each time.
+TARGETS_PER_FAST_SUM = 2**22
+
+
+def is_singular(covariance: Array) -> bool:
+    """Return whether a symmetric matrix falls short of being positive definite.
+
+    It is judged by the correlations, so that the columns' units do not matter.
+    """
+    variances = np.diag(covariance)
+    if not variances.min() > 0:
+        return True
+    if is_diagonal(covariance) and variances.max() < math.inf:
+        return False  # in thousands of dimensions, eigenvalues would take minutes
+    scales = np.sqrt(variances)
+    correlation = covariance / np.outer(scales, scales)
+    least_eigenvalue = np.linalg.eigvalsh(correlation)[0]
+    return bool(least_eigenvalue < _LEAST_EIGENVALUE)
+
+
+def as_kernel_covariance(bandwidth: object, d: int) -> Array:
+    """Return a new d x d covariance from one standard deviation, d of them, or a matrix."""
+    given = as_array(bandwidth, "bandwidth", ndim=(0, 1, 2), copy=True)
+    if given.shape not in ((), (d,), (d, d)):
+        raise ValueError(
+            f"bandwidth must be one sd, {d} of them, or a {d} x {d} covariance matrix"
+        )
+    check_memory(
+        _BYTES_PER_KERNEL_ENTRY * d * d,
+        f"a kernel in {d:,} dimensions",
+        remedy="a point is a row, so transpose data that are laid out as SciPy's",
+    )
+    if given.ndim == 2:
+        covariance = given
+    elif given.min() > 0:
+        covariance = np.eye(d) * given**2
+    else:
+        raise ValueError("bandwidth must be greater than 0")
+    is_symmetric = np.allclose(
+        covariance, covariance.T, rtol=_SYMMETRY_TOLERANCE, atol=0
+    )
+    if not is_symmetric or is_singular(covariance):
+        raise ValueError("a bandwidth matrix must be symmetric and positive definite")
+    return covariance
+
+
+def _without_flat_axes(covariance: Array, domains: list[Domain]) -> Array:
+    """Return a narrower kernel that gives the same folded density, to rounding.
+
+    If a kernel is far wider than a closed axis, even with the other coordinates fixed, the
+    density is flat along that axis. A wider one would only need more images.
+    """
+    covariance = covariance.copy()
+    for axis, domain in enumerate(domains):
+        widest = MAX_BANDWIDTH_IN_INTERVALS * domain.repeat / 2
+        if math.isfinite(widest) and conditional_scales(covariance)[axis] > widest:
+            covariance[axis] = 0
+            covariance[:, axis] = 0
+            covariance[axis, axis] = widest**2
+    return covariance
+
+
+def conditional_scales(covariance: Array) -> Array:
+    """Return the kernel's standard deviation along each axis, with the others held fixed."""
+    scales = np.sqrt(np.diag(covariance))
+    correlation = covariance / np.outer(scales, scales)
+    return scales / np.sqrt(np.diag(np.linalg.inv(correlation)))
+
+
+def _lower_triangular_inverse(matrix: Array) -> Array:
+    """Return the inverse by forward substitution, whose accuracy no column's unit affects."""
+    if is_diagonal(matrix):
+        return np.diag(1 / np.diag(matrix))
+    inverse = np.eye(len(matrix))
+    for row in range(len(matrix)):
+        inverse[row] -= matrix[row, :row] @ inverse[:row]
+        inverse[row] /= matrix[row, row]
+    return inverse
+
+
+class MultivariateKDE:
+    """The density and draws of a KDE whose kernel has a full covariance.
+
+    The data, and all targets, have their periodic columns within their domains.
+    """
+
+    def __init__(
+        self, data: WeightedSample, covariance: Array, domains: list[Domain]
+    ) -> None:
+        self.data = data
+        self.domains = domains
+        self.d = len(domains)
+        self.covariance = _without_flat_axes(covariance, domains)
+        self._cholesky = np.linalg.cholesky(self.covariance).astype(np.float64)
+        log_determinant = np.log(np.diag(self._cholesky)).sum()
+        self._log_kernel_peak = -log_determinant - self.d / 2 * math.log(2 * math.pi)
+        free = CloudSum(data.positive, _lower_triangular_inverse(self._cholesky))
+        self._sum: CloudSum | FoldedSum = free
+        if not all(domain.is_free for domain in domains):
+            self._sum = FoldedSum(free, self.covariance, domains)
+
+    @cached
+    def marginals(self) -> list[UnivariateKDE]:
+        """The law of each column, which is a KDE too."""
+        bandwidths = np.sqrt(np.diag(self.covariance))
+        return [
+            UnivariateKDE(column_of(self.data, axis), float(bandwidths[axis]), domain)
+            for axis, domain in enumerate(self.domains)
+        ]
+
+    def _uses_fast(self, method: SummationMethod, n_targets: int) -> bool:
+        if method != "auto":
+            return method == "fast"
+        n_sources: float = len(self.data.positive.points)
+        if isinstance(self._sum, FoldedSum):
+            n_sources *= self._sum.count_shifts(window_for(LEAST_TOL))
+        return (
+            self.d in FAST_DIMENSIONS
+            and n_sources >= _LEAST_SOURCES_FOR_FAST
+            and n_targets >= _LEAST_TARGETS_FOR_FAST
+            and n_sources * n_targets >= _LEAST_PAIRS_FOR_FAST
+        )
+
+    def _in_blocks(self, function: Callable[[Array], Array], rows: Array) -> Array:
+        """Return a function of the rows, which it is given in blocks that bound its memory."""
+        size = max(TARGETS_PER_FAST_SUM, len(self.data))
+        if 0 < len(rows) <= size:
+            return function(rows)
+        out = np.empty(len(rows))
+        for start in range(0, len(rows), size):
+            out[start : start + size] = function(rows[start : start + size])
+        return out
+
+    def logpdf(self, rows: Array, method: SummationMethod, team: Team) -> Array:
+        """Return the log density at each row, to its relative accuracy however small."""
+
+        def log_fast(block: Array) -> Array:
+            window = window_for(LEAST_TOL)
+            values, least_accurate = self._sum.fast(
+                block, window, team, bound_error=True
+            )
+            is_small = values < least_accurate
+            np.log(values, out=values, where=~is_small)
+            if is_small.any():
+                values[is_small] = self._sum.log_nearby(block[is_small], team)
+            return values
+
+        if self._uses_fast(method, len(rows)):
+            return self._in_blocks(log_fast, rows) + self._log_kernel_peak
+        return self._sum.log_direct(rows, team) + self._log_kernel_peak
+
+    def pdf(
+        self, rows: Array, method: SummationMethod, tol: float, team: Team
+    ) -> Array:
+        """Return the density at each row. `tol` is the fast method's error over the peak."""
+        if not self._uses_fast(method, len(rows)):
+            return np.exp(self.logpdf(rows, "direct", team))
+        window = window_for(tol)
+        values = self._in_blocks(lambda x: self._sum.fast(x, window, team).values, rows)
+        return self._as_density(values)
+
+    def pdf_by_axes(
+        self, axes: tuple[Array, ...], tol: float, team: Team
+    ) -> Array | None:
+        """Return the density on a grid, or None if `pdf` of its rows is the way to it."""
+        n_targets = math.prod(map(len, axes))
+        if isinstance(self._sum, FoldedSum) or not self._uses_fast("auto", n_targets):
+            return None
+        values = self._sum.on_grid(axes, window_for(tol), team)
+        return None if values is None else self._as_density(values)
+
+    def _as_density(self, values: Array) -> Array:
+        """Scale sums of kernels whose peak is 1, in place."""
+        # A kernel's peak may be past float64's range where its root is not.
+        root_of_peak = np.exp(self._log_kernel_peak / 2)
+        values *= root_of_peak
+        values *= root_of_peak
+        return values
+
+    def displace(self, centres: Array, normals: Array) -> Array:
+        """Return the draws that rows of the data make with rows of standard normals."""
+        draws = centres + normals @ self._cholesky.T
+        for axis, domain in enumerate(self.domains):
+            if not domain.is_free:
+                draws[:, axis] = domain.fold(draws[:, axis])
+        return draws
+
+    def fill(self, out: Array, rng: Seed, workers: int) -> Array:
+        """Fill a contiguous array of shape (..., d) with draws, and return it."""
+        # One generator serves both steps. A seed passed twice would tie them together.
+        generator = as_generator(rng)
+        rows = np.asarray(out).reshape(-1, self.d)
+        chosen = self.data.draw_indices(len(rows), rng=generator, workers=workers)
+        fill_with_draws(standard_normal(), rows, generator, workers)
+
+        def transform_block(_: int, start: int, stop: int) -> None:
+            centres = self.data.points[chosen[start:stop]]
+            rows[start:stop] = self.displace(centres, rows[start:stop])
+
+        for_each_block(transform_block, len(rows), _ROWS_PER_BLOCK, workers)
+        return out

@@ -1,0 +1,224 @@
+"""Sums of Gaussian kernels in several dimensions, in the whole space.
+
+With sources x_i, weights w_i that sum to 1, and a whitening matrix W, the sum at t is
+
+    sum_i w_i exp(-|W (t - x_i)|^2 / 2).
+
+There are three ways to compute it:
+
+- `log_direct` adds every term.
+- `log_nearby` adds only the terms that are not lost in rounding, which a k-d tree finds.
+- `fast` gives crowded sources to lattices, and scattered ones to a tree.
+
+The first two have a small relative error, and the third a small absolute one. The last two
+are for two or three dimensions. Targets are contiguous rows, and may be infinite.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from repsim import _core
+from repsim._base.cached import cached
+from repsim._base.points.point_cloud import (
+    PAIRS_PER_BLOCK,
+    as_point_cloud,
+    median_point,
+)
+from repsim._base.points.weighted_sample import WeightedPoints
+from repsim._base.subsample import probe_rows
+from repsim._base.team import ALONE, Team
+from repsim._base.types import Array
+from repsim._kde.sums.lattice import LatticeSum, Patch
+from repsim._kde.sums.patches import PatchTask, divide_into_patches
+from repsim._kde.sums.window import Window
+
+# The median of this many rows is central enough, and costs nothing.
+_ROWS_FOR_CENTRE = 1024
+# Whitened coordinates up to this size are rounded by under 3e-14. Larger ones would cost a
+# kernel its digits, so then each difference of two points is whitened instead.
+_MAX_WHITENED_COORDINATE = 256
+# Building a tree costs about as much as direct sums at this many targets.
+_LEAST_TARGETS_FOR_TREE = 400
+# A block of look-ups in a tree takes from one to some tens of milliseconds.
+_TREE_TARGETS_PER_BLOCK = 2**12
+# A tree of more sources than this has outgrown the L2 cache.
+_MAX_CACHED_SOURCES = 2**16
+# A patch with this many points is shared among the threads. Smaller ones take a thread each.
+_LEAST_POINTS_TO_SHARE = 2**18
+# A lattice errs by under 2e-13 of its peak, so a value above this share of it is right to
+# 1e-9 of itself. So is one that is a billion times the kernel at the end of its reach.
+_LEAST_ACCURATE_SHARE = 2e-4
+_ACCURATE_OVER_OMITTED = 1e9
+
+
+class FastSum(NamedTuple):
+    """The sum at each target, and the value from which on it is right to 1e-9 of itself."""
+
+    values: Array
+    least_accurate: float
+
+
+class CloudSum:
+    """Kernels of one covariance at weighted rows. Tables are built at first use.
+
+    `whitening` is lower triangular. Weights of None are equal.
+    """
+
+    def __init__(self, sources: WeightedPoints, whitening: Array) -> None:
+        self.sources = sources
+        self._whitening = whitening
+        self._n = len(sources.points)
+
+    def with_sources(self, sources: WeightedPoints) -> CloudSum:
+        """Return the sum of the same kernel at other sources."""
+        return CloudSum(sources, self._whitening)
+
+    @cached
+    def _centre(self) -> Array:
+        """A point amid the sources, which no outlier moves."""
+        return median_point(probe_rows(self.sources.points, _ROWS_FOR_CENTRE))
+
+    def _whiten(self, x: Array) -> Array:
+        with np.errstate(invalid="ignore", over="ignore"):
+            return (x - self._centre) @ self._whitening.T
+
+    @cached
+    def _cloud(self) -> tuple[_core.PointCloud, bool]:
+        """The sources as the direct sum reads them, and whether they are whitened."""
+        points, weights = self.sources
+        whitened = self._whiten(points)
+        if abs(whitened).max() <= _MAX_WHITENED_COORDINATE:
+            return as_point_cloud(whitened, weights), True
+        return as_point_cloud(points, weights), False
+
+    def log_direct(self, targets: Array, team: Team) -> Array:
+        """Return the logarithm of the sum over every source."""
+        cloud, is_whitened = self._cloud
+        out = np.empty(len(targets))
+
+        # Whitening can turn an infinite coordinate into NaN, which the sum takes for one.
+        def sum_block(_: int, start: int, stop: int) -> None:
+            block = targets[start:stop]
+            if is_whitened:
+                cloud.log_gauss_sum(None, self._whiten(block), out[start:stop])
+            else:
+                cloud.log_gauss_sum(self._whitening, block, out[start:stop])
+
+        team.run(sum_block, len(targets), max(1, PAIRS_PER_BLOCK // self._n))
+        return out
+
+    @cached
+    def _tree(self) -> _core.KernelTree:
+        points, weights = self.sources
+        if weights is None:
+            weights = np.full(self._n, 1 / self._n)
+        frame = _core.Frame(self._centre, self._whitening)
+        return _core.KernelTree(frame, points, weights)
+
+    def _ask_tree(
+        self, query: Callable[[Array, Array], None], targets: Array, team: Team
+    ) -> Array:
+        """Return what query(targets, out) writes."""
+        # In this order, targets that follow one another lie in a strip, and share its leaves.
+        order = np.argsort(targets[:, 0]) if self._n > _MAX_CACHED_SOURCES else None
+        out = np.empty(len(targets))
+
+        def ask_block(_: int, start: int, stop: int) -> None:
+            rows = slice(start, stop) if order is None else order[start:stop]
+            values = np.empty(stop - start)
+            query(targets[rows], values)
+            out[rows] = values
+
+        team.run(ask_block, len(targets), _TREE_TARGETS_PER_BLOCK)
+        return out
+
+    def log_nearby(self, targets: Array, team: Team) -> Array:
+        """Return what `log_direct` does, to 1e-10, and far more cheaply in the tails."""
+        if len(targets) < _LEAST_TARGETS_FOR_TREE:
+            return self.log_direct(targets, team)
+        return self._ask_tree(self._tree.log_sum, targets, team)
+
+    def _sum_within(self, radius: float, targets: Array, team: Team) -> Array:
+        """Return the sum, with at least the terms of the sources within a radius."""
+        if len(targets) < _LEAST_TARGETS_FOR_TREE:
+            return np.exp(self.log_direct(targets, team))
+        return self._ask_tree(partial(self._tree.sum_within, radius), targets, team)
+
+    def _part(self, is_chosen: NDArray[np.bool_]) -> CloudSum:
+        """Return the sum over some of the sources, with the weights that they have here."""
+        if is_chosen.all():
+            return self  # which may have its tree already
+        points, weights = self.sources
+        rows = np.flatnonzero(is_chosen)
+        part_weights = (
+            np.full(len(rows), 1 / self._n) if weights is None else weights[rows]
+        )
+        return self.with_sources(
+            WeightedPoints(points.take(rows, axis=0), part_weights)
+        )
+
+    def fast(
+        self, targets: Array, window: Window, team: Team, bound_error: bool = False
+    ) -> FastSum:
+        """Return the sum at up to MAX_ROWS targets, to `window.tol` of its peak.
+
+        With `bound_error`, which is for the most accurate window, also say where the values
+        have their relative accuracy.
+        """
+        # Lattices take equal weights as ones.
+        scale = 1 / self._n if self.sources.weights is None else 1
+        whole = Patch(self.sources, self._whitening, window, team)
+        if whole.fits and whole.saving(len(targets)) > 0:
+            values, peak_bound = whole.sum_at(targets, team, bound_error)
+            values *= scale
+        else:
+            tasks, is_scattered = divide_into_patches(
+                self.sources, targets, self._centre, self._whitening, window, team
+            )
+            values, peak_bound = _sum_patches(tasks, len(targets), team, bound_error)
+            values *= scale
+            if is_scattered.any():
+                values += self._part(is_scattered)._sum_within(
+                    window.reach, targets, team
+                )
+        # No sum is higher than one kernel, whose peak is 1.
+        least_accurate = _LEAST_ACCURATE_SHARE * min(scale * peak_bound, 1)
+        least_accurate += _ACCURATE_OVER_OMITTED * math.exp(-(window.reach**2) / 2)
+        return FastSum(values, least_accurate)
+
+    def on_grid(
+        self, axes: tuple[Array, ...], window: Window, team: Team
+    ) -> Array | None:
+        """Return what `fast` would on a grid, or None if a grid has no shortcut here."""
+        whole = Patch(self.sources, self._whitening, window, team)
+        if not whole.suits_grid(tuple(map(len, axes))):
+            return None
+        values = whole.sum_on_grid(axes, team)
+        if self.sources.weights is None:
+            values /= self._n
+        return values
+
+
+def _sum_patches(
+    tasks: list[PatchTask], n_targets: int, team: Team, bound_peak: bool
+) -> LatticeSum:
+    """Return the total of the patches at all targets, added in an order that is fixed."""
+    large = [task for task in tasks if task.n_points >= _LEAST_POINTS_TO_SHARE]
+    small = [task for task in tasks if task.n_points < _LEAST_POINTS_TO_SHARE]
+
+    def sum_small(k: int, *_: int) -> LatticeSum:
+        return small[k].patch.sum_at(small[k].targets, ALONE, bound_peak)
+
+    sums = [task.patch.sum_at(task.targets, team, bound_peak) for task in large]
+    sums += team.run(sum_small, len(small), size=1)
+    values = np.zeros(n_targets)
+    for task, part in zip(large + small, sums, strict=True):
+        np.add.at(values, task.rows, part.values)
+    return LatticeSum(values, max((part.peak_bound for part in sums), default=0))

@@ -1,0 +1,101 @@
+"""Find where a cloud is crowded enough for a lattice, when one lattice cannot hold it all.
+
+Space is cut into equal tiles, of which only those that hold points are stored. The
+sources of a crowded tile become a `Patch`, and its targets come from the tiles around it.
+So an outlier or a long tail costs no more than its own points.
+"""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from repsim import _core
+from repsim._base.points.weighted_sample import WeightedPoints
+from repsim._base.team import ALONE, Team
+from repsim._base.types import Array, Indices
+from repsim._kde.sums.lattice import Patch
+from repsim._kde.sums.window import Window
+
+# The side of a tile in bandwidths, by the dimension. Smaller tiles would spend their time
+# on the margins that the kernels reach, and larger ones on empty nodes.
+_TILE_SIDE = {2: 64, 3: 40}
+# A tile with fewer sources costs each target under a microsecond without a lattice.
+_LEAST_CROWD = 1024
+# Further than this many tiles from the origin, rounding could put a target in the wrong one.
+_MAX_EXACT_KEY = 2.0**30
+
+
+class PatchTask(NamedTuple):
+    """A patch, and the targets that it reaches, with their numbers among all targets."""
+
+    patch: Patch
+    targets: Array
+    rows: Indices
+
+    @property
+    def n_points(self) -> int:
+        """The number of sources and targets."""
+        return len(self.patch.sources.points) + len(self.targets)
+
+
+class Division(NamedTuple):
+    """The work for lattices, and a mask of the sources that are left to be summed directly."""
+
+    tasks: list[PatchTask]
+    is_scattered: NDArray[np.bool_]
+
+
+def _rows_of(tiles: _core.Tiles, tile: int) -> Indices:
+    return tiles.order[tiles.offsets[tile] : tiles.offsets[tile + 1]]
+
+
+def _task_for(
+    patch: Patch, key: Array, targets: Array, tiles: _core.Tiles
+) -> PatchTask:
+    """Find the targets that a patch reaches. `key` is its tile, and `tiles` hold the targets."""
+    if abs(key).max() < _MAX_EXACT_KEY:
+        steps = np.array(list(itertools.product((-1.0, 0.0, 1.0), repeat=len(key))))
+        neighbours = [tile for tile in tiles.find(key + steps) if tile >= 0]
+        no_rows = np.empty(0, np.int64)
+        rows = np.concatenate([no_rows, *(_rows_of(tiles, k) for k in neighbours)])
+    else:
+        rows = np.arange(len(targets))
+    candidates = targets.take(rows, axis=0)
+    reached = patch.frame.rows_in_box(candidates, *patch.reached_box)
+    return PatchTask(patch, candidates.take(reached, axis=0), rows[reached])
+
+
+def divide_into_patches(
+    sources: WeightedPoints,
+    targets: Array,
+    centre: Array,
+    whitening: Array,
+    window: Window,
+    team: Team,
+) -> Division:
+    """Give each tile to a lattice if that is cheaper. `centre` is the middle of one tile."""
+    points, weights = sources
+    frame = _core.Frame(centre, whitening / _TILE_SIDE[len(centre)])
+    source_tiles, target_tiles = team.run(
+        lambda k, *_: _core.Tiles(frame, (points, targets)[k]), total=2, size=1
+    )
+    crowded = np.flatnonzero(np.diff(source_tiles.offsets) >= _LEAST_CROWD)
+    is_scattered = np.ones(len(points), bool)
+
+    def plan_tile(k: int, *_: int) -> PatchTask | None:
+        rows = _rows_of(source_tiles, crowded[k])
+        tile_weights = None if weights is None else weights[rows]
+        tile_sources = WeightedPoints(points.take(rows, axis=0), tile_weights)
+        patch = Patch(tile_sources, whitening, window, ALONE)
+        task = _task_for(patch, source_tiles.keys[crowded[k]], targets, target_tiles)
+        if len(task.rows) == 0:
+            is_scattered[rows] = False  # no target needs these sources
+        elif patch.fits and patch.saving(len(task.rows)) > 0:
+            is_scattered[rows] = False
+            return task
+        return None
+
+    tasks = team.run(plan_tile, len(crowded), size=1)
+    return Division([task for task in tasks if task is not None], is_scattered)

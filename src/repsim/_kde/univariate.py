@@ -1,0 +1,282 @@
+"""A KDE in one dimension: its density, tails, quantiles and draws.
+
+This file chooses between direct and fast summation, restores the digits that the fast
+one loses in the tails, and presents the result as a law. Arguments are trusted.
+"""
+
+import math
+from functools import partial
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from repsim import _core
+from repsim._base.cached import cached
+from repsim._base.memory import check_memory
+from repsim._base.points.weighted_sample import WeightedSample
+from repsim._base.types import Array
+from repsim._kde.domain import Domain
+from repsim._kde.quantiles import invert_tail
+from repsim._kde.sums.gaussian_sum import TAILS, GaussianSum, Quantity, Summation
+from repsim._kde.sums.images import folding_of
+from repsim._laws.interpolation import interpolate_density
+from repsim._laws.panels import Panels
+from repsim._laws.quadrature import integrate
+from repsim._laws.univariate import UnivariateLaw
+
+SummationMethod: TypeAlias = Literal["auto", "direct", "fast"]
+
+# Reflected in an interval of length L, a density is uniform to 2 exp(-(pi h / L)^2 / 2),
+# which is 1e-19 at h = 3L. On a circle it is flatter still. A wider kernel would only need
+# more images.
+MAX_BANDWIDTH_IN_INTERVALS = 3
+# The fast transform's error is absolute. Values below this share of the peak, or tails
+# below this mass, are summed again where they are promised to 1e-9 of themselves.
+_LEAST_ACCURATE_SHARE = 1e-4
+
+# The cost of the fast transform, in units of one term of a direct sum. These are round
+# estimates: an error in them costs time near the break-even point, and nothing else.
+_SETUP_COST = 10**5
+_COST_PER_POINT = 12  # to put a source in its box, or to evaluate a series at a target
+_SERIES_COST_PER_SOURCE = 8  # to build a Taylor series, if each source has its own box
+_MAX_SERIES_COST = 1000  # only the boxes within the kernel's reach add to a series
+_SERIES_PER_BANDWIDTH = 10  # boxes are a little under a ninth of the bandwidth wide
+_SERIES_BEYOND_DATA = 150  # the kernels reach 8 bandwidths past each end
+# Below either of these the fast transform would save little or nothing.
+_LEAST_PAIRS_FOR_FAST = 2**16
+_LEAST_SOURCES_FOR_FAST = 24
+
+# How many bandwidths from a source its kernel is followed. At 7 it is 2e-11 of its peak,
+# whose square adds nothing to an L2 distance. At 13 it is 2e-37, for the tails of a law.
+_L2_REACH = 7
+_TABLE_REACH = 13
+# A rough allowance for the nodes and series that are built between two breakpoints.
+_BYTES_PER_BREAKPOINT = 2000
+# Breakpoints are one bandwidth apart, up to rounding. A panel of this many is a gap.
+_GAP_IN_BANDWIDTHS = 4
+# Panels whose mass is further than this from 1 have failed to resolve the kernels.
+_MASS_TOLERANCE = 1e-9
+
+
+class ImageSum(NamedTuple):
+    """One direct sum over the sources and all their images.
+
+    Its mass on the whole line is 1, so the density within the bounds is `n_images`
+    times its value. A source counts as one of its own images.
+    """
+
+    direct_sum: _core.DirectGaussSum
+    n_images: int
+
+
+class UnivariateKDE:
+    """A one-dimensional KDE, folded into its domain, which holds the data.
+
+    The density is 0 outside the domain, even on a circle: it is that of a law.
+    `free_space_sum` is the sum of the same kernels on the whole line, without folding.
+    """
+
+    def __init__(self, data: WeightedSample, bandwidth: float, domain: Domain) -> None:
+        self.data = data
+        self.domain = domain
+        self.bounds = domain.bounds
+        length = domain.high - domain.low
+        self.bandwidth = min(bandwidth, MAX_BANDWIDTH_IN_INTERVALS * length)
+        self.free_space_sum = GaussianSum(data, self.bandwidth)
+        self._folding = None if domain.is_free else folding_of(domain, self.bandwidth)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Other processes get the definition alone, and build the tables again.
+        return UnivariateKDE, (self.data, self.bandwidth, self.domain)
+
+    def _sum(self, free_sum: Summation, quantity: int, x: Array, workers: int) -> Array:
+        """Return a quantity by one of the methods of `free_space_sum`, allowing for the domain."""
+        if self._folding is None:
+            return free_sum(quantity, x, workers)
+        return self._folding.evaluate(free_sum, quantity, x, workers)
+
+    def _is_fast_cheaper(self, n_targets: int) -> bool:
+        """Return whether the fast transform should beat the direct sum."""
+        n_sources = len(self.free_space_sum.sources)
+        n_pairs = n_sources * n_targets
+        if n_pairs < _LEAST_PAIRS_FOR_FAST or n_sources < _LEAST_SOURCES_FOR_FAST:
+            return False
+        # A Taylor series is built for each box that a target falls in.
+        first, last = self.data.extent
+        n_boxes = _SERIES_PER_BANDWIDTH * (last - first) / self.bandwidth
+        n_series = min(n_targets, n_boxes + _SERIES_BEYOND_DATA)
+        series_cost = min(_SERIES_COST_PER_SOURCE * n_sources, _MAX_SERIES_COST)
+        # Each source saves one term a target, less the work of putting it in its box.
+        saving = n_pairs - _COST_PER_POINT * n_sources
+        cost = _SETUP_COST + _COST_PER_POINT * n_targets + series_cost * n_series
+        return saving > cost
+
+    def evaluate(
+        self,
+        quantity: int,
+        x: Array,
+        method: SummationMethod = "auto",
+        workers: int = 1,
+        exact_tail: bool = False,
+    ) -> Array:
+        """Return a `Quantity` at each place in a flat array.
+
+        With `exact_tail`, small values of the CDF or the SF keep their relative accuracy
+        even by the fast method. The log density always does.
+        """
+        if method == "auto":
+            use_fast = self._is_fast_cheaper(len(x))
+        else:
+            use_fast = method == "fast"
+        if not use_fast:
+            return self._sum(self.free_space_sum.direct, quantity, x, workers)
+        if not self.free_space_sum.can_use_fast:
+            return self._sum(self.free_space_sum.windowed, quantity, x, workers)
+
+        if quantity == Quantity.LOGPDF:
+            values = self._sum(self.free_space_sum.fast, Quantity.PDF, x, workers)
+            is_small = values < _LEAST_ACCURATE_SHARE * self.free_space_sum.peak_bound
+            np.log(values, out=values, where=~is_small)
+        else:
+            values = self._sum(self.free_space_sum.fast, quantity, x, workers)
+            if quantity in TAILS:
+                np.minimum(values, 1, out=values)  # a series may overshoot a little
+            if not exact_tail:
+                return values
+            is_small = values < _LEAST_ACCURATE_SHARE
+        if is_small.any():
+            values[is_small] = self._sum(
+                self.free_space_sum.windowed, quantity, x[is_small], workers
+            )
+        return values
+
+    def pdf(self, x: Array) -> Array:
+        """Return the density, to its own relative accuracy however small it is."""
+        return np.exp(self.evaluate(Quantity.LOGPDF, x))
+
+    def quantiles(self, q: Array, upper: bool = False) -> Array:
+        """Return the values that have the masses q below them, or with `upper` above."""
+        # The masses 0 and 1 belong to the bounds. All others are overwritten below.
+        low, high = self.bounds
+        if upper:
+            x = np.where(q > 0, low, high)
+            mass_below = 1 - q
+            mass_above = q
+        else:
+            x = np.where(q > 0, high, low)
+            mass_below = q
+            mass_above = 1 - q
+        # Each quantile is found from its smaller tail, whose mass has all its digits.
+        for tail, mass in ((Quantity.CDF, mass_below), (Quantity.SF, mass_above)):
+            is_smaller = (mass > 0) & (mass <= 0.5)
+            x[is_smaller] = self._tail_quantiles(tail, mass[is_smaller])
+        return x
+
+    def _tail_quantiles(self, tail: int, mass: Array) -> Array:
+        """Return where the CDF or the SF equals each mass, which is in (0, 1/2]."""
+        from scipy.special import ndtri
+
+        # A kernel has half the mass beyond -ndtri(mass / 2) bandwidths, which leaves the
+        # other half for a mirror image. One more bandwidth is a margin.
+        reach = self.bandwidth * (1 - ndtri(mass / 2))
+        first, last = self.data.extent
+        if self.domain.period is not None:  # mass also comes round from the other end
+            first, last = self.bounds
+        low, high = np.clip([first - reach, last + reach], *self.bounds)
+        tail_function = partial(self.evaluate, tail, exact_tail=True)
+        rising = tail == Quantity.CDF
+        return invert_tail(tail_function, self.pdf, mass, low, high, rising=rising)
+
+    def breakpoints(self, reach: int) -> Array:
+        """Return the multiples of the bandwidth within `reach` of them from any source.
+
+        No peak can hide between two of these from a quadrature rule or a series, and
+        their number follows the data, not their range.
+        """
+        sources = self.free_space_sum.sources
+        if self.domain.period is not None:
+            margin = reach * self.bandwidth
+            width = self.domain.period + 2 * margin
+            sources = self.domain.images(
+                sources, self.domain.low - margin, width
+            ).places
+        # A source between the multiples c and c + 1 asks for c - reach to c + 1 + reach.
+        cells = np.unique(np.floor(sources / self.bandwidth))
+        count = np.minimum(np.diff(cells), 2 * reach + 2).sum()
+        check_memory(int(_BYTES_PER_BREAKPOINT * count), "so narrow a bandwidth")
+        # Where two such runs overlap, the second starts at the stop of the first.
+        stops = cells + reach + 2
+        starts = np.maximum(cells - reach, np.append(-np.inf, stops[:-1]))
+        # Past 2^53, rounding can leave a run empty.
+        lengths = (stops - starts).astype(np.int64).clip(1)
+        run_offsets = np.cumsum(lengths) - lengths
+        place_in_run = np.arange(lengths.sum()) - np.repeat(run_offsets, lengths)
+        multiples = np.repeat(starts, lengths) + place_in_run
+        return np.unique((multiples * self.bandwidth).clip(*self.bounds))
+
+    def l2_distance(self, law: UnivariateLaw) -> float:
+        """Return the root of the integral of (pdf - the law's pdf)^2, which may be inf."""
+        panels = law.panels
+        if not panels.is_square_integrable:
+            return math.inf
+
+        # The law's panels are in its standard variable z = (x - loc) / scale. There both
+        # densities are `scale` times higher, and so is the integral.
+        def squared_difference(z: Array) -> Array:
+            density = self.evaluate(Quantity.PDF, law.from_standard(z)) * law.scale
+            density -= panels.pdf(z)
+            return density**2
+
+        edges = np.append(panels.edges, law.to_standard(self.breakpoints(_L2_REACH)))
+        return math.sqrt(integrate(squared_difference, edges) / law.scale)
+
+    def _tabulate(self, _: UnivariateLaw) -> Panels:
+        """Return the density as Chebyshev series on panels one bandwidth wide."""
+        edges = self.breakpoints(_TABLE_REACH)
+        series = interpolate_density(self.pdf, edges)
+        is_gap = np.diff(edges) > _GAP_IN_BANDWIDTHS * self.bandwidth
+        series[is_gap] = 0
+        panels = Panels(edges, series) if series.any() else None
+        if panels is None or abs(panels.total - 1) > _MASS_TOLERANCE:
+            raise ValueError(
+                "the bandwidth is too near the spacing of float64 at the data for the "
+                "KDE to be integrated; centre the data, or drop far outliers"
+            )
+        return panels
+
+    @cached
+    def law(self) -> UnivariateLaw:
+        """The KDE in the form that every function of a law takes."""
+        return UnivariateLaw(
+            pdf=self.pdf,
+            logpdf=partial(self.evaluate, Quantity.LOGPDF),
+            cdf=partial(self.evaluate, Quantity.CDF, exact_tail=True),
+            sf=partial(self.evaluate, Quantity.SF, exact_tail=True),
+            ppf=self.quantiles,
+            isf=partial(self.quantiles, upper=True),
+            support=self.bounds,
+            tabulate=self._tabulate,
+        )
+
+    @cached
+    def image_sum(self) -> ImageSum:
+        """The density as a single direct sum, which compiled code can call.
+
+        The kernel is symmetric, so images of the sources serve as well as those of targets.
+        """
+        if self._folding is None:
+            return ImageSum(self.free_space_sum.direct_sum, n_images=1)
+        images = list(self._folding.images(self.free_space_sum.sources))
+        weights = self.free_space_sum.weights
+        if weights is not None:
+            weights = np.tile(weights, len(images))
+        sources = np.concatenate(images)
+        direct_sum = _core.DirectGaussSum(sources, weights, self.bandwidth)
+        return ImageSum(direct_sum, n_images=len(images))
+
+    @cached
+    def sampler(self) -> _core.Sampler:
+        """Draws a source, adds normal noise, and folds the sum into the domain."""
+        low, high, period = self.domain
+        centres = self.data.sampler
+        return _core.SmoothedSampler(centres, self.bandwidth, low, high, period or 0)

@@ -1,0 +1,70 @@
+"""Tell laws from data."""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias, TypeVar
+
+from repsim._base.points.discrete import Discrete, as_weighted_sample
+from repsim._base.points.weighted_sample import WeightedSample
+from repsim._base.types import (
+    ArrayItem,
+    ArrayLike,
+    ArrayOrNumber,
+    LawLike,
+    MultivariateLawLike,
+)
+from repsim._laws.adapter import find_law, find_multivariate_law
+from repsim._laws.multivariate import MultivariateLaw
+from repsim._laws.univariate import UnivariateLaw
+
+# What a caller may pass, and the three internal types that it becomes.
+DataLike: TypeAlias = Discrete | ArrayLike
+# A sequence of laws holds independent marginals.
+SourceLike: TypeAlias = (
+    LawLike
+    | MultivariateLawLike
+    | Discrete
+    | ArrayOrNumber
+    | Sequence[LawLike | ArrayItem]
+)
+Source: TypeAlias = UnivariateLaw | MultivariateLaw | WeightedSample
+
+_AnySource = TypeVar("_AnySource", bound=Source)
+
+
+def as_source(
+    source: Any, weights: ArrayLike | None = None, name: str = "source"
+) -> Source:
+    """Return the internal form of a law, a point set or an array of data."""
+    law = find_law(source) or find_multivariate_law(source)
+    if law is not None:
+        if weights is not None:
+            raise TypeError("weights go with an array of data, not with a law")
+        return law
+    if isinstance(source, list | tuple) and source and isinstance(source[0], Discrete):
+        raise TypeError(
+            f"{name} is a list of point sets; to use each as a marginal law, pass "
+            "scipy.stats.rv_discrete(values=(np.unique(each.points), "
+            "np.diff(each.cdf(np.unique(each.points)), prepend=0)))"
+        )
+    if hasattr(source, "rvs"):
+        raise TypeError(
+            f"{name} is a kind of law that is not supported; in several dimensions pass "
+            "a frozen multivariate_normal or multivariate_t, a list of marginals, or draws"
+        )
+    return as_weighted_sample(source, name, weights)
+
+
+def flattened(source: _AnySource) -> _AnySource | WeightedSample:
+    """Return points of one column as points of shape (n,), and any other source as it is."""
+    if isinstance(source, WeightedSample):
+        return source.flattened()
+    return source
+
+
+def point_shape(source: Source) -> tuple[int, ...]:
+    """Return the shape of one point: () or (d,)."""
+    if isinstance(source, WeightedSample):
+        return source.point_shape
+    if isinstance(source, MultivariateLaw):
+        return (source.d,)
+    return ()

@@ -1,1 +1,0 @@
-"""Point sets in several dimensions."""

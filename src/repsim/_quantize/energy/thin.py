@@ -1,0 +1,209 @@
+"""Thin a Markov chain to the rows that best stand for all of it.
+
+A long chain is cut to a stratified sample (`stratified.py`). Its columns are
+standardised, and kernel herding (`herding.py`) picks the rows. Weighted draws are first
+resampled, which turns their weights into repeats.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from repsim._base.points.point_cloud import mean_distances
+from repsim._base.random import as_generator
+from repsim._base.types import Array, ArrayLike, Count, Indices, Seed
+from repsim._base.validation import as_array, as_count, as_weights, warn
+from repsim._quantize.batches import MAX_MULTIVARIATE_POINTS, next_power_of_two
+from repsim._quantize.energy.herding import kernel_herding
+from repsim._quantize.energy.stratified import stratified_rows
+
+# The time grows with the square of the number of candidates, and in proportion to the
+# sweeps. With 32 candidates a point, the energy distance is within about 5% of what all the
+# rows would give. Past the ample number, many points make do with fewer each.
+_CANDIDATES_PER_POINT = 32
+_LEAST_CANDIDATES = 2**12
+_AMPLE_CANDIDATES = 2**14
+_LEAST_CANDIDATES_PER_POINT = 6
+_MAX_SWEEPS = 10
+
+# A column's typical deviation is this quantile of its distances from its median. It is
+# high enough to span the bulk, and lets a tenth of the values be stray.
+_TYPICAL_QUANTILE = 0.9
+# In typical deviations. Only a stray value, or a far mode, lies beyond.
+_OUTLIER_FENCE = 30
+# In standard deviations. From this far out a row acts only by its direction, and still
+# larger distances would drown the others in a sum.
+_MAX_COORDINATE = 1e6
+
+
+def _ambiguous_shape_message(shape: tuple[int, ...]) -> str:
+    """Return advice if the shape looks like (chains, draws), and else ""."""
+    if len(shape) != 2:
+        return ""
+    n_rows, n_columns = shape
+    if n_rows >= n_columns:
+        return ""
+    return (
+        f"A chain of shape {shape} is read as {n_rows} draws of {n_columns} "
+        "coordinates. If it is (chains, draws), pass chain[..., None]; if that reading "
+        "is right, pass chain[None]."
+    )
+
+
+def _count_candidates(n: int) -> int:
+    """Return the size of the stratified sample from which n rows are picked."""
+    wanted = min(_CANDIDATES_PER_POINT * n, _AMPLE_CANDIDATES)
+    return next_power_of_two(
+        max(wanted, _LEAST_CANDIDATES, _LEAST_CANDIDATES_PER_POINT * n)
+    )
+
+
+def _standardise(rows: Array) -> Array:
+    """Return columns of median 0, divided by their winsorised standard deviations.
+
+    With the plain standard deviation, one stray value would shrink the rest of its
+    column to nothing.
+    """
+    rows = rows - np.median(rows, axis=0)
+    for column in rows.T:
+        if not column.any():
+            continue
+        # Zeros are left out, so that a chain that is mostly stuck still has a scale.
+        deviations = abs(column[column != 0])
+        column /= np.quantile(deviations, _TYPICAL_QUANTILE, method="lower")
+        column /= column.clip(-_OUTLIER_FENCE, _OUTLIER_FENCE).std()
+    return rows.clip(-_MAX_COORDINATE, _MAX_COORDINATE)
+
+
+def _as_row_weights(weights: ArrayLike, shape: tuple[int, ...]) -> Array:
+    """Check a caller's weights for a chain of some shape, and return one for each row."""
+    given = as_array(weights, "weights")
+    draws_shape = shape[:-1] if len(shape) > 1 else shape
+    n_rows = math.prod(draws_shape)
+    if given.shape not in (draws_shape, (n_rows,), (n_rows, 1)):
+        raise ValueError(
+            f"weights must have shape {draws_shape}, one for each draw, not {given.shape}"
+        )
+    return as_weights(given.ravel(), n_rows)
+
+
+def _thin_weighted(
+    states: Array,
+    weights: Array,
+    n: int,
+    size: int,
+    rng: np.random.Generator,
+    workers: int,
+) -> Indices:
+    """Return n row numbers, by way of a sample of about `size` rows with repeats."""
+    sampled = stratified_rows(states, weights, size, rng)
+    rows, firsts, counts = np.unique(sampled, return_index=True, return_counts=True)
+    distinct = _standardise(states[sampled])[firsts]
+    attraction = mean_distances(distinct, distinct, counts / len(sampled), workers)
+    # A row is a candidate as many times as n of its weight comes to, rounded up.
+    quotas = (n * counts + len(sampled) - 1) // len(sampled)
+    copies = np.repeat(np.arange(len(rows)), quotas)
+    chosen = kernel_herding(distinct[copies], attraction[copies], n, _MAX_SWEEPS)
+    return rows[copies[chosen]]
+
+
+def _thin_equal(
+    states: Array, n: int, size: int, rng: np.random.Generator, workers: int
+) -> Indices:
+    """Return n distinct row numbers, by way of a sample of about `size` rows."""
+    # The stratified sample is both the target to match and the rows to choose from.
+    sampled = stratified_rows(states, None, size, rng)
+    candidates = _standardise(states[sampled])
+    attraction = mean_distances(candidates, candidates, None, workers)
+    return sampled[kernel_herding(candidates, attraction, n, _MAX_SWEEPS)]
+
+
+def thin(
+    chain: ArrayLike,
+    n: Count,
+    *,
+    weights: ArrayLike | None = None,
+    rng: Seed = None,
+    workers: int = 1,
+) -> Indices:
+    """Pick n rows whose distribution is close to that of the whole chain.
+
+    Rows are chosen greedily, and then swapped, to minimise `energy_distance` on
+    standardised columns. A long chain is first cut to a stratified sample.
+
+    Parameters
+    ----------
+    chain : array_like, shape (draws,), (draws, d) or (chains, draws, d)
+        The states, with the warm-up removed and rejected moves left in as repeats.
+    n : int
+        The number of rows, at most 10⁴.
+    weights : array_like, shape (draws,) or (chains, draws), optional
+        The weight of each draw, as from importance or nested sampling. The rows that are
+        picked have equal weights.
+    rng : int or numpy.random.Generator, optional
+        Seeds the stratified sample.
+    workers : int, default 1
+        Threads; -1 for all cores.
+
+    Returns
+    -------
+    ndarray of int64, shape (n,)
+        Ascending row numbers. For several chains they count the rows of
+        ``chain.reshape(-1, d)``. They are distinct, except that a row with more than
+        about 1 / n of the `weights` may be repeated.
+
+    Warns
+    -----
+    RuntimeWarning
+        If a two-dimensional `chain` has more columns than rows, as an array of shape
+        (chains, draws) would.
+
+    See Also
+    --------
+    support_points : Points with the same aim, which need not be rows of the data.
+    energy_distance : Measures how well the rows stand for the chain.
+
+    Notes
+    -----
+    The greedy choice is kernel herding [1]_. The rows that it keeps are not independent
+    draws, so do not compute Monte Carlo errors or convergence diagnostics from them.
+
+    References
+    ----------
+    .. [1] Y. Chen, M. Welling and A. Smola (2010). Super-samples from kernel herding.
+       Uncertainty in Artificial Intelligence, 109-116.
+
+    Examples
+    --------
+    >>> import repsim
+    >>> repsim.thin([5, 1, 9, 2, 8, 0, 4, 6, 10], 3)
+    array([0, 1, 2])
+    >>> repsim.thin([5, 1, 9], 4, weights=[3, 0, 1], rng=0)
+    array([0, 0, 0, 2])
+    """
+    states = as_array(chain, "chain", ndim=(1, 2, 3))
+    generator = as_generator(rng)
+    n = as_count(n, "n", high=MAX_MULTIVARIATE_POINTS)
+    shape_message = _ambiguous_shape_message(states.shape)
+    masses = None if weights is None else _as_row_weights(weights, states.shape)
+    d = states.shape[-1] if states.ndim > 1 else 1
+    states = states.reshape(-1, d)
+    if masses is None and n > len(states):
+        message = f"chain has {len(states)} rows, fewer than n = {n}. {shape_message}"
+        raise ValueError(message.strip())
+    if shape_message:
+        warn(shape_message)
+
+    size = _count_candidates(n)
+    if masses is None:
+        return np.sort(_thin_equal(states, n, size, generator, workers))
+    rows = np.flatnonzero(masses)
+    states = states[rows]
+    masses = masses[rows]
+    if masses.min() == masses.max() and n <= len(rows):
+        chosen = _thin_equal(states, n, size, generator, workers)
+    else:
+        chosen = _thin_weighted(states, masses, n, size, generator, workers)
+    return np.sort(rows[chosen])

@@ -1,0 +1,186 @@
+"""The phases of k-means, which `kmeans.py` describes, for data."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from repsim._base.points.weighted_sample import WeightedPoints, WeightedSample
+from repsim._base.random import priority_sample
+from repsim._base.scaling import power_of_two_unit
+from repsim._base.subsample import probe_rows
+from repsim._base.types import Array
+from repsim._base.validation import warn
+from repsim._quantize.batches import CoresetBatches
+from repsim._quantize.quantizer import Quantizer, too_few_values_error
+from repsim._quantize.vector.kmeans import Solution, as_quantizer
+from repsim._quantize.vector.kmeans_common import Rows, Runner, kmeans_plusplus
+from repsim._quantize.vector.kmeans_effort import FULL_SIZE, Effort, work_of_step
+from repsim._quantize.vector.kmeans_lloyd import Lloyd, breathe, measure, shrunk_means
+from repsim._quantize.vector.kmeans_minibatch import (
+    MiniBatchKMeans,
+    data_stages,
+)
+
+# Sums over all the rows have no sampling noise, so steps go on to this gain, as a share of the
+# error, while their effort allows.
+_FINEST_TOLERANCE = 1e-8
+# However few the centres, a sample of data is as large as for this many.
+_LEAST_CENTRES_FOR_SAMPLE = 128
+# Breathing has mostly done its work after this many steps, so more are split among new starts.
+_STEPS_PER_START = 64
+_MAX_DATA_STARTS = 24
+# A round number of rows, whose range costs next to nothing.
+_ROWS_FOR_RANGE = 2**12
+# Data of a magnitude between these keep their unit. Their squares neither overflow nor underflow.
+_SAFE_MAGNITUDES = (2.0**-30, 2.0**100)
+
+
+def _draw_rows(
+    rows: Rows, size: int, rng: np.random.Generator, by_weight: bool
+) -> WeightedPoints:
+    """Return a sample that stands for some rows, or all if there are no more.
+
+    A batch of `CoresetBatches` is not drawn `by_weight`, as its light rows matter as much.
+    """
+    if size >= len(rows):
+        return WeightedPoints(rows.points, rows.weights)
+    if by_weight and rows.weights.min() < rows.weights.max():
+        chosen, weights = priority_sample(rows.weights, size, rng)
+    else:
+        chosen = np.sort(rng.choice(len(rows), size, replace=False))
+        weights = rows.weights[chosen]
+    return WeightedPoints(rows.points.take(chosen, axis=0), weights)
+
+
+def _starts_on_data(
+    sample: Rows, whole: Rows, n: int, effort: Effort, runner: Runner
+) -> Array:
+    """Return codebooks that have breathed on a sample of the whole, the best first."""
+    d = whole.points.shape[1]
+    affordable = int(effort.spare_work / work_of_step(len(sample), n, d))
+    n_steps = max(effort.breathing_steps, affordable)
+    n_starts = min(max(n_steps // _STEPS_PER_START, 1), _MAX_DATA_STARTS)
+    steps_per_start = min(n_steps // n_starts, 3 * _STEPS_PER_START)
+    # Seeding costs about ten steps on its rows, so where steps are plenty it gets them all.
+    seeding_size = effort.seeding_size * n if n_steps > affordable else len(sample)
+
+    results = []
+    for _ in range(n_starts):
+        few_rows = _draw_rows(
+            sample, seeding_size, runner.rng, by_weight=sample is whole
+        )
+        centres = kmeans_plusplus(few_rows, n, runner.rng)
+        if len(centres) < n:  # among repeated rows, a sample can miss the rare ones
+            every_row = WeightedPoints(whole.points, whole.weights)
+            centres = kmeans_plusplus(every_row, n, runner.rng)
+        if len(centres) < n:
+            raise too_few_values_error(len(centres), n)
+        results.append(breathe(sample, centres, steps_per_start, runner))
+    results.sort(key=lambda result: result.mse_of_means)
+    return np.array([result.means for result in results])
+
+
+def _search_on_short_data(rows: Rows, n: int, effort: Effort, runner: Runner) -> Array:
+    """Return the centres from which the last phase starts, after breaths on all the rows."""
+    starts = _starts_on_data(rows, rows, n, effort, runner)
+    stages = data_stages(starts, len(rows), effort)
+    if not stages:
+        return starts[0]
+    # The noise of batches finds better optima in smooth data, but may undo an exact fit.
+    trainer = MiniBatchKMeans(
+        CoresetBatches(rows, starts[0], runner), starts[0], runner
+    )
+    rivals = [
+        Lloyd(rows, centres, runner).run(effort.tolerance, effort.final_steps)
+        for centres in (starts[0], trainer.search(starts, stages))
+    ]
+    return min(rivals, key=lambda rival: rival.mse_of_means).means
+
+
+def _search_on_long_data(
+    rows: Rows, n: int, sample_size: int, effort: Effort, runner: Runner
+) -> Array:
+    """Return the centres from which the last phase starts, after work on samples alone."""
+    pilot_rows = _draw_rows(rows, effort.seeding_size * n, runner.rng, by_weight=True)
+    batches = CoresetBatches(rows, kmeans_plusplus(pilot_rows, n, runner.rng), runner)
+    sample = Rows(batches.draw(sample_size, runner.rng), rows.rescaling)
+    starts = _starts_on_data(sample, rows, n, effort, runner)
+    stages = data_stages(starts, len(rows), effort)
+    if not stages:
+        return starts[0]
+    # New rows show which centres have fitted only the noise of the sample.
+    fresh = Rows(batches.draw(sample_size, runner.rng), rows.rescaling)
+    starts = np.array([shrunk_means(fresh, start, runner) for start in starts])
+    return MiniBatchKMeans(batches, starts[0], runner).search(starts, stages)
+
+
+def _within_range(centres: Array, points: Array) -> Array:
+    """Return the centres, clipped to the range of each column of the points."""
+    # Most centres lie within the range of a few rows, which saves a pass over them all.
+    few = probe_rows(points, _ROWS_FOR_RANGE)
+    is_outside = (centres < few.min(axis=0)) | (centres > few.max(axis=0))
+    if not is_outside.any():
+        return centres
+    return centres.clip(points.min(axis=0), points.max(axis=0))
+
+
+def _finish_on_data(
+    rows: Rows, centres: Array, effort: Effort, max_iter: int, runner: Runner
+) -> Solution:
+    """Take Lloyd's steps on all the rows, until they gain too little.
+
+    It stops only at centres that have no empty cell, so it may take a few steps more than
+    `max_iter`.
+    """
+    n, d = centres.shape
+    work = effort.final_steps * work_of_step(min(len(rows), FULL_SIZE * n), n, d)
+    affordable = max(work, effort.spare_work) / work_of_step(len(rows), n, d)
+    n_steps = 0
+    while True:
+        lloyd = Lloyd(rows, centres, runner)
+        lloyd.run(_FINEST_TOLERANCE, min(math.floor(affordable), max_iter) - n_steps)
+        state = lloyd.run(effort.tolerance, max_iter - n_steps)
+        n_steps += lloyd.n_steps
+        converged = state.gain <= effort.tolerance * state.mse
+        # Momentum or rounding can leave a centre just past the data. Moving it back brings
+        # it nearer to every row.
+        inside = _within_range(state.centres, rows.points)
+        if (inside != state.centres).any():
+            state = measure(rows, inside, runner)
+        if state.sums.masses.all():
+            return Solution(state.centres, state.sums.masses, state.mse, converged)
+        centres = rows.relocate_empty_clusters(state.centres, state.sums.masses)
+
+
+def kmeans_of_data(
+    data: WeightedSample, n: int, effort: Effort, max_iter: int, runner: Runner
+) -> Quantizer:
+    """Return a locally optimal codebook of n centres for data of shape (N, d).
+
+    `max_iter` limits the steps of the last phase.
+    """
+    points, weights = data.positive
+    magnitude = max(map(abs, data.extent))
+    unit = 1.0
+    if not _SAFE_MAGNITUDES[0] < magnitude < _SAFE_MAGNITUDES[1]:
+        unit = float(power_of_two_unit(magnitude))
+        points = points / unit
+    rows = Rows(WeightedPoints(points, weights))
+    sample_size = effort.sample_size * max(n, _LEAST_CENTRES_FOR_SAMPLE)
+    # A sample of half the rows saves too little against exact steps on all of them.
+    if sample_size < len(rows) / 2:
+        centres = _search_on_long_data(rows, n, sample_size, effort, runner)
+    else:
+        centres = _search_on_short_data(rows, n, effort, runner)
+    best = _finish_on_data(rows, centres, effort, max_iter, runner)
+    if not best.converged:
+        warn(
+            f"mse_points stopped after {max_iter} steps on all the rows without converging; "
+            "raise max_iter"
+        )
+    in_original_unit = best._replace(
+        centres=best.centres * unit, mse=best.mse * unit * unit
+    )
+    return as_quantizer(in_original_unit, runner.n_steps)

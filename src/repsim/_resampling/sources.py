@@ -1,0 +1,40 @@
+"""Read the `source` argument of `resample`, which may be data, a point set or a law."""
+
+from typing import Any
+
+from repsim._base.points.discrete import Discrete, as_weighted_sample
+from repsim._kde.kde import KDE, univariate_model
+from repsim._laws.adapter import find_law, find_multivariate_law
+from repsim._sampling.inverse import InverseSampler, quantile_table_of
+from repsim._sampling.population import (
+    Drawable,
+    Population,
+    half_range,
+    population_of_law,
+    population_of_table,
+)
+
+
+def is_data(source: object) -> bool:
+    """Whether a source is an array, or like one, and not a law or a point set."""
+    if isinstance(source, Discrete | KDE | InverseSampler):
+        return False
+    return find_law(source) is None and find_multivariate_law(source) is None
+
+
+def as_population(source: Any) -> Population[Drawable]:
+    """Check the `source` argument of `resample`, and return its population."""
+    # A KDE is also a law, but data plus noise are exact draws that need no table.
+    if isinstance(source, KDE):
+        model = univariate_model(source, "resample")
+        data = model.free_space_sum.data
+        return Population(model, size=len(data), spread=data.std() + source.bandwidth)
+    if isinstance(source, InverseSampler):
+        return population_of_table(quantile_table_of(source))
+    law = find_law(source)
+    if law is not None:
+        return population_of_law(law)
+    if find_multivariate_law(source) is not None:
+        raise TypeError("to resample a law in several dimensions, pass its points")
+    points = as_weighted_sample(source, "source")
+    return Population(points, size=len(points), spread=half_range(*points.extent))
