@@ -23,7 +23,7 @@ MAX_U_ERROR: float
 FITTING_U_ERROR: float
 NEGLIGIBLE_TAIL: float
 TILE_WIDTH: int
-CLOUD_PADDING: int
+PACK_LENGTH: int
 PANEL_TERMS: int
 PIECE_STEP: float
 BOX_MOMENTS: int
@@ -234,14 +234,19 @@ class FastGaussTransform:
 
 # _bindings/kde_multi.pxi
 
-class Frame:
+class AffineMap:
     def __init__(self, origin: Array, matrix: Array) -> None: ...
     def bounding_box(self, x: Array) -> Array: ...
     def rows_in_box(self, x: Array, low: Array, high: Array) -> Indices: ...
 
 class Lattice:
     def __init__(
-        self, frame: Frame, nodes: Array, first_cell: Array, width: int, window: Array
+        self,
+        affine: AffineMap,
+        nodes: Array,
+        first_cell: Array,
+        width: int,
+        window: Array,
     ) -> None: ...
     @property
     def n_offsets(self) -> int: ...
@@ -282,15 +287,15 @@ class GridReader:
         self, nodes: Array, first_cell: float, shifts: Array, steps: Array, out: Array
     ) -> None: ...
 
-class Tiles:
+class Cubes:
     keys: Array
     order: Indices
     offsets: Indices
-    def __init__(self, frame: Frame, x: Array) -> None: ...
+    def __init__(self, affine: AffineMap, x: Array) -> None: ...
     def find(self, keys: Array) -> list[int]: ...
 
 class KernelTree:
-    def __init__(self, frame: Frame, x: Array, weights: Array) -> None: ...
+    def __init__(self, affine: AffineMap, x: Array, weights: Array) -> None: ...
     def sum_within(self, radius: float, x: Array, out: Array) -> None: ...
     def log_sum(self, x: Array, out: Array) -> None: ...
 

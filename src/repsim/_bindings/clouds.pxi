@@ -1,14 +1,14 @@
 # Points in several dimensions: kernel sums, distances and herding.
 from libc.stdint cimport int64_t
 
-from repsim._kernels.cloud cimport Cloud, panel_length, panel_of
+from repsim._kernels.cloud cimport Cloud, section_length, section_of
 from repsim._kernels.herding cimport HerdingState, add_best_point, remove_point
 from repsim._kernels.kde_multi cimport log_gauss_sum_nd
 from repsim._kernels.simd cimport RS_FEW, rs_simd
 
 
 cdef class PointCloud:
-    """Weighted points p_i. x is in tiles, as _kernels/cloud.pxd describes.
+    """Weighted points p_i. x is in packs, as _kernels/cloud.pxd describes.
 
     The arguments of the methods have a row for each point, and no padding.
     """
@@ -43,23 +43,23 @@ cdef class PointCloud:
         cdef double[:, ::1] out = np.zeros((len(x), 1 + n_derivatives))
         # The pass that sums the distances also stores each w_i / |x - p_i|, which every
         # coordinate of the gradient needs.
-        cdef double[::1] storage = empty(panel_length(d))
+        cdef double[::1] storage = empty(section_length(d))
         cdef double* weight_over_distance = &storage[0] if gradient else NULL
-        cdef Cloud panel
+        cdef Cloud section
         cdef int64_t start = 0
         cdef int64_t i, axis
         with nogil:
             while start < self.cloud.n:
-                panel = panel_of(&self.cloud, start)
+                section = section_of(&self.cloud, start)
                 for i in range(x.shape[0]):
                     out[i, 0] += rs_simd.distance_sum(
-                        panel.x, panel.weights, panel.n, d, &x[i, 0], weight_over_distance
+                        section.x, section.weights, section.n, d, &x[i, 0], weight_over_distance
                     )
                     for axis in range(n_derivatives):
                         out[i, 1 + axis] += rs_simd.distance_gradient(
-                            panel.x + axis * RS_FEW, weight_over_distance, panel.n, d, x[i, axis]
+                            section.x + axis * RS_FEW, weight_over_distance, section.n, d, x[i, axis]
                         )
-                start += panel.n
+                start += section.n
         return out.base
 
 

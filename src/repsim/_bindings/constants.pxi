@@ -49,7 +49,7 @@ NEGLIGIBLE_TAIL = constants.NEGLIGIBLE_TAIL_MASS
 # The number of short samples that are drawn and reduced side by side.
 TILE_WIDTH = RS_TILE
 # The number of points in a PointCloud is a multiple of this.
-CLOUD_PADDING = RS_FEW
+PACK_LENGTH = RS_FEW
 # The number of Chebyshev coefficients in one panel of a density.
 PANEL_TERMS = TERMS
 # The step in the variable of a quantile function's piece, which _simd/piece.h explains.

@@ -4,11 +4,11 @@ from libc.string cimport memcpy, memset
 
 from repsim._kernels.constants cimport ALIGNMENT_PADDING
 from repsim._kernels.kde_grid cimport (
-    GRID_PANEL_COLUMNS,
+    GRID_STRIP_COLUMNS,
     MAX_FILTER_LENGTH,
     GridFilter,
     NodeRows,
-    filter_panel,
+    filter_strip,
     line_margin,
     read_line,
 )
@@ -60,13 +60,13 @@ cdef class GridReader:
             n_columns=nodes.shape[1],
             first_cell=first_cell,
         )
-        cdef double[::1] storage = empty(rows.n_rows * GRID_PANEL_COLUMNS + ALIGNMENT_PADDING)
-        cdef double* panel = <double*>rs_aligned(&storage[0])
+        cdef double[::1] storage = empty(rows.n_rows * GRID_STRIP_COLUMNS + ALIGNMENT_PADDING)
+        cdef double* strip = <double*>rs_aligned(&storage[0])
         cdef int64_t n_places = places.shape[0]
         with nogil:
             while start < stop:
-                filter_panel(&self.filter, &rows, &places[0], n_places, start, panel, &out[0, 0])
-                start += GRID_PANEL_COLUMNS
+                filter_strip(&self.filter, &rows, &places[0], n_places, start, strip, &out[0, 0])
+                start += GRID_STRIP_COLUMNS
 
     def read_rows(
         self,

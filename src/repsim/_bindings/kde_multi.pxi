@@ -1,14 +1,14 @@
-# Fast sums of Gaussian kernels in two or three dimensions: lattices, tiles and a k-d tree.
+# Fast sums of Gaussian kernels in two or three dimensions: lattices, cubes and a k-d tree.
 #
 # Points are the rows of an array with d columns.
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t, uint32_t
 
 from repsim._kernels.constants cimport ALIGNMENT_PADDING, VECTOR_PADDING
-from repsim._kernels.frame cimport Box, bounding_box, find_rows_in_box
+from repsim._kernels.affine_map cimport Box, bounding_box, find_rows_in_box
 from repsim._kernels.kde_lattice cimport (
     BRICK_SIDE,
-    PANEL_COLUMNS,
+    STRIP_COLUMNS,
     Convolution,
     SortedRows,
     convolve_range,
@@ -31,25 +31,25 @@ from repsim._kernels.kde_tree cimport (
     locate_target,
     sum_within,
 )
-from repsim._kernels.simd cimport rs_aligned, rs_frame, rs_lattice
-from repsim._kernels.tiles cimport TileTable, assign_tiles, find_slot, sort_by_tile
+from repsim._kernels.simd cimport rs_aligned, rs_affine_map, rs_lattice
+from repsim._kernels.cubes cimport CubeTable, assign_cubes, find_slot, sort_by_cube
 
 
-cdef class Frame:
+cdef class AffineMap:
     """The coordinates matrix @ (x - origin), for a lower triangular matrix.
 
     They are clipped to 1e300 in size, and one that would be NaN is -1e300.
     """
 
-    cdef rs_frame frame
+    cdef rs_affine_map map
 
     def __init__(self, const double[:] origin, const double[:, :] matrix):
         cdef int64_t axis, column
-        self.frame.d = len(origin)
-        for axis in range(self.frame.d):
-            self.frame.origin[axis] = origin[axis]
+        self.map.d = len(origin)
+        for axis in range(self.map.d):
+            self.map.origin[axis] = origin[axis]
             for column in range(axis + 1):
-                self.frame.matrix[axis][column] = matrix[axis, column]
+                self.map.matrix[axis][column] = matrix[axis, column]
 
     def bounding_box(self, x):
         """Return the least and the greatest of each coordinate, as a 2 x d array."""
@@ -57,8 +57,8 @@ cdef class Frame:
         cdef int64_t n = len(x)
         cdef Box box
         with nogil:
-            box = bounding_box(&self.frame, rows, n)
-        return np.array([box.low, box.high])[:, :self.frame.d]
+            box = bounding_box(&self.map, rows, n)
+        return np.array([box.low, box.high])[:, :self.map.d]
 
     def rows_in_box(self, x, const double[:] low, const double[:] high):
         """Return the numbers of the rows whose coordinates are all from low to high."""
@@ -68,28 +68,28 @@ cdef class Frame:
         cdef Box box
         found = empty(n, np.int64)
         cdef int64_t* numbers = <int64_t*>address(found)
-        for axis in range(self.frame.d):
+        for axis in range(self.map.d):
             box.low[axis] = low[axis]
             box.high[axis] = high[axis]
         with nogil:
-            n_found = find_rows_in_box(&self.frame, rows, n, &box, numbers)
+            n_found = find_rows_in_box(&self.map, rows, n, &box, numbers)
         return found[:n_found]
 
 
 cdef class Lattice:
-    """Values at the whole coordinates of a frame, as _simd/lattice.h describes them.
+    """Values at the whole coordinates of a map, as _simd/lattice.h describes them.
 
     Each length of `nodes` is a multiple of LATTICE_STEP, and it has under 2^31 values.
     """
 
     cdef rs_lattice lattice
-    cdef rs_frame frame
+    cdef rs_affine_map map
     cdef object arrays  # kept alive for `lattice`
 
-    def __init__(self, Frame frame, nodes, const double[:] first_cell, int64_t width, window):
+    def __init__(self, AffineMap affine, nodes, const double[:] first_cell, int64_t width, window):
         cdef int64_t axis
         self.arrays = (nodes, window)
-        self.frame = frame.frame
+        self.map = affine.map
         self.lattice.d = nodes.ndim
         self.lattice.nodes = doubles(nodes)
         self.lattice.width = width
@@ -111,7 +111,7 @@ cdef class Lattice:
         cdef uint32_t[::1] order = empty(n, np.uint32)
         cdef uint32_t[::1] bricks = empty(n + VECTOR_PADDING, np.uint32)
         with nogil:
-            sort_by_brick(&self.lattice, &self.frame, rows, n, &bricks[0], &order[0], &offsets[0])
+            sort_by_brick(&self.lattice, &self.map, rows, n, &bricks[0], &order[0], &offsets[0])
         return order
 
     def sort(self, x, weights, sorted_x, sorted_weights, offsets):
@@ -149,7 +149,7 @@ cdef class Lattice:
         cdef int64_t brick
         with nogil:
             for brick in range(slab * bricks_per_slab, (slab + 1) * bricks_per_slab):
-                spread_brick(&self.lattice, &self.frame, &rows, brick, zeros)
+                spread_brick(&self.lattice, &self.map, &rows, brick, zeros)
 
     def interpolate(self, x, double[::1] out):
         """Write the value at each row of x, which is 0 outside and is never negative."""
@@ -159,7 +159,7 @@ cdef class Lattice:
         cdef uint32_t[::1] order = self.order_by_brick(x, offsets)
         cdef int64_t n_inside = offsets[count_bricks(&self.lattice)]
         with nogil:
-            read_off(&self.lattice, &self.frame, rows, &order[0], n_inside, n, &out[0])
+            read_off(&self.lattice, &self.map, rows, &order[0], n_inside, n, &out[0])
 
 
 def convolve_first_axis(
@@ -186,54 +186,54 @@ def convolve_first_axis(
         reach=middle - BRICK_SIDE,
         shift=shift,
     )
-    cdef double[::1] storage = empty((convolution.n_in + 1) * PANEL_COLUMNS + ALIGNMENT_PADDING)
+    cdef double[::1] storage = empty((convolution.n_in + 1) * STRIP_COLUMNS + ALIGNMENT_PADDING)
     with nogil:
         convolve_range(&convolution, start, stop, <double*>rs_aligned(&storage[0]))
 
 
-cdef class Tiles:
-    """Up to MAX_ROWS rows, grouped by the whole coordinates that are nearest to them in a frame.
+cdef class Cubes:
+    """Up to MAX_ROWS rows, grouped by the whole coordinates that are nearest to them once mapped.
 
-    Tile t has the centre keys[t], and the rows order[offsets[t]:offsets[t + 1]].
+    Cube t has the centre keys[t], and the rows order[offsets[t]:offsets[t + 1]].
     """
 
-    cdef TileTable table
+    cdef CubeTable table
     cdef object slots  # kept alive for `table`
     cdef readonly object keys
     cdef readonly object order
     cdef readonly object offsets
 
-    def __init__(self, Frame frame, x):
+    def __init__(self, AffineMap affine, x):
         cdef const double* rows = doubles(x)
         cdef int64_t n = len(x)
-        cdef int32_t[::1] tiles = empty(n, np.int32)
+        cdef int32_t[::1] cubes = empty(n, np.int32)
         # Room for the worst case costs little, as memory is taken only where it is touched.
         self.slots = np.zeros(1 << (2 * len(x) - 1).bit_length(), np.int32)
         self.keys = empty(x.shape)
-        self.table = TileTable(
-            d=frame.frame.d,
+        self.table = CubeTable(
+            d=affine.map.d,
             slots=<int32_t*>address(self.slots),
             n_slots=len(self.slots),
             keys=doubles(self.keys),
-            n_tiles=0,
+            n_cubes=0,
         )
         with nogil:
-            assign_tiles(&self.table, &frame.frame, rows, n, &tiles[0])
-        self.keys = self.keys[:self.table.n_tiles]
+            assign_cubes(&self.table, &affine.map, rows, n, &cubes[0])
+        self.keys = self.keys[:self.table.n_cubes]
         self.order = empty(n, np.int64)
-        self.offsets = np.zeros(self.table.n_tiles + 1, np.int64)
+        self.offsets = np.zeros(self.table.n_cubes + 1, np.int64)
         cdef int64_t* order = <int64_t*>address(self.order)
         cdef int64_t* offsets = <int64_t*>address(self.offsets)
         with nogil:
-            sort_by_tile(&tiles[0], n, self.table.n_tiles, order, offsets)
+            sort_by_cube(&cubes[0], n, self.table.n_cubes, order, offsets)
 
     def find(self, const double[:, ::1] keys):
-        """Return the number of the tile at each key, or -1 if it has no rows. No key is -0."""
+        """Return the number of the cube at each key, or -1 if it has no rows. No key is -0."""
         return [find_slot(&self.table, &keys[i, 0])[0] - 1 for i in range(keys.shape[0])]
 
 
 cdef class KernelTree:
-    """Weighted rows p_i in a k-d tree. Below, z_i is x - p_i in the frame's units.
+    """Weighted rows p_i in a k-d tree. Below, z_i is x - p_i in the map's units.
 
     The weights are positive, and sum to at most 1.
     """
@@ -241,16 +241,16 @@ cdef class KernelTree:
     cdef Tree tree
     cdef object arrays  # kept alive for `tree`
 
-    def __init__(self, Frame frame, x, weights):
+    def __init__(self, AffineMap affine, x, weights):
         cdef const double* rows = doubles(x)
         cdef const double* masses = doubles(weights)
         cdef int64_t n = len(x)
         cdef int64_t n_leaves = (n + LEAF_SIZE - 1) // LEAF_SIZE
         nodes = empty((2 * n_leaves - 1, sizeof(TreeNode) // sizeof(double)))
-        leaves = empty(n_leaves * (frame.frame.d + 1) * LEAF_SIZE + ALIGNMENT_PADDING)
+        leaves = empty(n_leaves * (affine.map.d + 1) * LEAF_SIZE + ALIGNMENT_PADDING)
         cdef double[:, ::1] points = empty((n, sizeof(TreePoint) // sizeof(double)))
         self.arrays = (nodes, leaves)
-        self.tree.frame = frame.frame
+        self.tree.map = affine.map
         self.tree.nodes = <TreeNode*>address(nodes)
         self.tree.leaves = <double*>rs_aligned(address(leaves))
         with nogil:

@@ -1,7 +1,7 @@
 # k-means in several dimensions: first centres, nearest centres, and sums over their cells.
 from libc.stdint cimport int64_t, uint32_t
 
-from repsim._kernels.cloud cimport panel_length
+from repsim._kernels.cloud cimport section_length
 from repsim._kernels.seeding cimport Seeding, add_centre
 from repsim._kernels.simd cimport (
     RS_CACHE_LINE,
@@ -15,7 +15,7 @@ from repsim._kernels.simd cimport (
 )
 from repsim._kernels.voronoi cimport (
     Search,
-    SearchTiles,
+    SearchPacks,
     count_centre_groups,
     find_nearest,
     prepare_search,
@@ -46,22 +46,22 @@ cdef class CentreSearch:
         cdef double* doubt = <double*>reserve(self.arrays, k * sizeof(double))
         prepare_search(&self.search, groups, doubt)
 
-    cdef SearchTiles new_tiles(self, list arrays) except *:
+    cdef SearchPacks new_packs(self, list arrays) except *:
         cdef int64_t n_bytes = self.search.screen.d * RS_FEW * sizeof(double) + RS_CACHE_LINE
-        cdef SearchTiles tiles
-        tiles.rounded = <float*>rs_aligned(reserve(arrays, n_bytes))
-        tiles.exact = <double*>rs_aligned(reserve(arrays, n_bytes))
-        return tiles
+        cdef SearchPacks packs
+        packs.rounded = <float*>rs_aligned(reserve(arrays, n_bytes))
+        packs.exact = <double*>rs_aligned(reserve(arrays, n_bytes))
+        return packs
 
     def assign(self, const double[:, ::1] rows, uint32_t[::1] labels):
         """Write each row's nearest centre. Return False if a distance from it is not finite."""
         cdef list arrays = []
-        cdef SearchTiles tiles = self.new_tiles(arrays)
+        cdef SearchPacks packs = self.new_packs(arrays)
         cdef double* leads = <double*>reserve(arrays, len(rows) * sizeof(double))
         cdef bint are_finite
         with nogil:
             are_finite = find_nearest(
-                &self.search, &rows[0, 0], rows.shape[0], tiles, &labels[0], leads
+                &self.search, &rows[0, 0], rows.shape[0], packs, &labels[0], leads
             )
         return are_finite
 
@@ -79,7 +79,7 @@ cdef class CentreSearch:
         """
         cdef int64_t d = self.search.screen.d
         cdef list arrays = []
-        cdef SearchTiles tiles = self.new_tiles(arrays)
+        cdef SearchPacks packs = self.new_packs(arrays)
         cdef double[:, ::1] sums = np.zeros((self.search.k, d + RS_CELL_TOTALS))
         cdef double leads[RS_CHUNK]
         cdef int64_t start = 0
@@ -87,7 +87,7 @@ cdef class CentreSearch:
         with nogil:
             while start < rows.shape[0]:
                 count = min(rows.shape[0] - start, <int64_t>RS_CHUNK)
-                find_nearest(&self.search, &rows[start, 0], count, tiles, &labels[start], leads)
+                find_nearest(&self.search, &rows[start, 0], count, packs, &labels[start], leads)
                 rs_simd.add_to_cells(
                     &rows[start, 0],
                     &weights[start],
@@ -115,19 +115,19 @@ cdef class GreedySeeding:
 
     def __init__(self, PointCloud cloud, int64_t n_trials, squared_distances=None):
         cdef int64_t n = cloud.cloud.n
-        cdef int64_t length = panel_length(cloud.cloud.d)
-        cdef int64_t n_panels = (n + length - 1) // length
+        cdef int64_t length = section_length(cloud.cloud.d)
+        cdef int64_t n_sections = (n + length - 1) // length
         squares = np.ones(n)
         if squared_distances is not None:
             squares[:len(squared_distances)] = squared_distances
-        panel_errors = np.add.reduceat(cloud.weights * squares, np.arange(0, n, length))
-        state = np.append(squares, panel_errors)
+        section_errors = np.add.reduceat(cloud.weights * squares, np.arange(0, n, length))
+        state = np.append(squares, section_errors)
         trial_states = empty((n_trials, len(state)))
         candidates = empty((n_trials, cloud.cloud.d))
         self.arrays = [cloud, state, trial_states, candidates]
         self.seeding = Seeding(
             cloud=&cloud.cloud,
-            n_panels=n_panels,
+            n_sections=n_sections,
             has_centres=squared_distances is not None,
             state=doubles(state),
             trial_states=doubles(trial_states),

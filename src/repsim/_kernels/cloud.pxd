@@ -1,15 +1,15 @@
 # Weighted points in several dimensions, as _base/points/point_cloud.py lays them out.
 #
-# They come in tiles of RS_FEW points. In a tile each coordinate has a row, so that one vector
+# They come in packs of RS_FEW points. In a pack each coordinate has a row, so that one vector
 # load takes it from several points, and memory is read in order however many coordinates there
-# are. The last point is repeated with zero weight until it fills its tile.
+# are. The last point is repeated with zero weight until it fills its pack.
 from libc.stdint cimport int64_t
 
 from repsim._kernels.simd cimport RS_FEW
 
 cdef enum:
-    # A panel is a run of tiles that stays in the L1 cache while several points meet it.
-    VALUES_PER_PANEL = 2048
+    # A section is a run of packs that stays in the L1 cache while several points meet it.
+    VALUES_PER_SECTION = 2048
 
 ctypedef struct Cloud:
     const double* x  # (n / RS_FEW) x d x RS_FEW
@@ -30,16 +30,16 @@ cdef inline void copy_point(const Cloud* cloud, int64_t i, double* out) noexcept
         out[axis] = x[axis * RS_FEW]
 
 
-cdef inline int64_t panel_length(int64_t d) noexcept nogil:
-    """Return the number of points in each panel but the last."""
-    return RS_FEW * max(VALUES_PER_PANEL // (RS_FEW * d), 1)
+cdef inline int64_t section_length(int64_t d) noexcept nogil:
+    """Return the number of points in each section but the last."""
+    return RS_FEW * max(VALUES_PER_SECTION // (RS_FEW * d), 1)
 
 
-cdef inline Cloud panel_of(const Cloud* cloud, int64_t start) noexcept nogil:
-    """Return the panel that starts at a multiple of panel_length."""
+cdef inline Cloud section_of(const Cloud* cloud, int64_t start) noexcept nogil:
+    """Return the section that starts at a multiple of section_length."""
     return Cloud(
         x=cloud.x + start * cloud.d,
         weights=cloud.weights + start,
-        n=min(panel_length(cloud.d), cloud.n - start),
+        n=min(section_length(cloud.d), cloud.n - start),
         d=cloud.d,
     )

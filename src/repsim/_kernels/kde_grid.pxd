@@ -19,7 +19,7 @@ from repsim._kernels.simd cimport (
 cdef enum:
     # Rows of a lattice lie far apart, and compete for the same sets of the cache. So this many
     # columns are copied together, and are filtered from the copy.
-    GRID_PANEL_COLUMNS = 4 * RS_LATTICE_STEP
+    GRID_STRIP_COLUMNS = 4 * RS_LATTICE_STEP
     # Room for the terms of a window's polynomials, and for the values of a filter.
     MAX_FILTER_TERMS = RS_LATTICE_STEP
     MAX_FILTER_LENGTH = 4 * RS_LATTICE_STEP
@@ -64,20 +64,20 @@ cdef inline void filter_at(const GridFilter* filter, double place, double* out) 
     )
 
 
-cdef inline void filter_panel(
+cdef inline void filter_strip(
     const GridFilter* filter,
     const NodeRows* rows,
     const double* places,
     int64_t n_places,
     int64_t column,
-    double* panel,
+    double* strip,
     double* out,
 ) noexcept nogil:
-    """Filter one panel of columns at each place. `out` has a row for each, as wide as the nodes'.
+    """Filter one strip of columns at each place. `out` has a row for each, as wide as the nodes'.
 
-    `panel` is scratch space for n_rows x GRID_PANEL_COLUMNS values.
+    `strip` is scratch space for n_rows x GRID_STRIP_COLUMNS values.
     """
-    cdef int64_t n_columns = min(rows.n_columns - column, <int64_t>GRID_PANEL_COLUMNS)
+    cdef int64_t n_columns = min(rows.n_columns - column, <int64_t>GRID_STRIP_COLUMNS)
     cdef int64_t length = filter.width + 2 * filter.reach
     cdef const double* values = rows.values + column
     cdef double factors[MAX_FILTER_LENGTH]
@@ -96,7 +96,7 @@ cdef inline void filter_panel(
     while start < stop and is_all_zero(values + (stop - 1) * rows.n_columns, n_columns):
         stop -= 1
     for row in range(start, stop):
-        memcpy(panel + row * n_columns, values + row * rows.n_columns, n_columns * sizeof(double))
+        memcpy(strip + row * n_columns, values + row * rows.n_columns, n_columns * sizeof(double))
 
     for i in range(n_places):
         first = first_covered_row(filter, rows, places[i])
@@ -108,7 +108,7 @@ cdef inline void filter_panel(
             continue
         filter_at(filter, places[i], factors)
         rs_simd.combine_rows(
-            panel + low * n_columns, n_columns, &factors[low - first], high - low, target, n_columns
+            strip + low * n_columns, n_columns, &factors[low - first], high - low, target, n_columns
         )
 
 

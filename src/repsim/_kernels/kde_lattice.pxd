@@ -10,14 +10,14 @@
 from libc.stdint cimport int32_t, int64_t, uint32_t
 from libc.string cimport memcpy, memset
 
-from repsim._kernels.frame cimport RowChunk, map_listed_rows, map_next_rows
+from repsim._kernels.affine_map cimport RowChunk, map_listed_rows, map_next_rows
 from repsim._kernels.simd cimport (
     RS_CHUNK,
     RS_CONVOLVED_COLUMNS,
     RS_LATTICE_STEP,
     RS_MAX_AXES,
     RS_MAX_VECTOR_LANES,
-    rs_frame,
+    rs_affine_map,
     rs_lattice,
     rs_simd,
 )
@@ -32,8 +32,8 @@ cdef enum:
     LEAST_BUFFERED_SOURCES = 256
     # The columns that are copied together for a convolution. Shorter pieces of each row would
     # each wait for memory, and longer ones would not stay in the L2 cache.
-    PANEL_COLUMNS = 16 * RS_CONVOLVED_COLUMNS
-    # The rows of a panel lie far apart, so the CPU must be told to fetch this many ahead.
+    STRIP_COLUMNS = 16 * RS_CONVOLVED_COLUMNS
+    # The rows of a strip lie far apart, so the CPU must be told to fetch this many ahead.
     ROWS_AHEAD = 4
 
 cdef extern from * nogil:
@@ -65,7 +65,7 @@ cdef inline int64_t count_brick_nodes(int64_t d) noexcept nogil:
 
 cdef inline void sort_by_brick(
     const rs_lattice* lattice,
-    const rs_frame* frame,
+    const rs_affine_map* map,
     const double* x,
     int64_t n,
     uint32_t* bricks,
@@ -83,7 +83,7 @@ cdef inline void sort_by_brick(
     cdef int64_t i
     cdef uint32_t brick, count
     while done < n:
-        map_next_rows(frame, x, done, n, &chunk)
+        map_next_rows(map, x, done, n, &chunk)
         rs_simd.find_bricks(lattice, &chunk.coordinates[0][0], chunk.count, n_bricks, bricks + done)
         done += chunk.count
 
@@ -193,7 +193,7 @@ cdef inline void spread_chunk(
 
 cdef inline void spread_brick(
     const rs_lattice* lattice,
-    const rs_frame* frame,
+    const rs_affine_map* map,
     const SortedRows* rows,
     int64_t brick,
     double* zeros,
@@ -211,22 +211,22 @@ cdef inline void spread_brick(
         first_row = rows.block_length * block
         for i in range(offsets[brick], offsets[brick + 1]):
             row = first_row + i
-            chunk.start[count] = frame.d * row  # three times the limit on rows fits in 32 bits
+            chunk.start[count] = map.d * row  # three times the limit on rows fits in 32 bits
             weights[count] = rows.weights[row] if rows.weights else 1
             count += 1
             if count == RS_CHUNK:
                 chunk.count = count
-                map_listed_rows(frame, rows.x, &chunk)
+                map_listed_rows(map, rows.x, &chunk)
                 spread_chunk(&local, lattice, &chunk, weights)
                 count = 0
     chunk.count = count
-    map_listed_rows(frame, rows.x, &chunk)
+    map_listed_rows(map, rows.x, &chunk)
     spread_chunk(&local, lattice, &chunk, weights)
 
 
 cdef inline void read_off(
     const rs_lattice* lattice,
-    const rs_frame* frame,
+    const rs_affine_map* map,
     const double* x,
     const uint32_t* order,
     int64_t n_inside,
@@ -241,8 +241,8 @@ cdef inline void read_off(
     while done < n_inside:
         chunk.count = min(n_inside - done, <int64_t>RS_CHUNK)
         for i in range(chunk.count):
-            chunk.start[i] = frame.d * order[done + i]
-        map_listed_rows(frame, x, &chunk)
+            chunk.start[i] = map.d * order[done + i]
+        map_listed_rows(map, x, &chunk)
         rs_simd.interpolate(lattice, &chunk.coordinates[0][0], chunk.count, values)
         for i in range(chunk.count):
             # Where the sum is nearly zero, its error could make it negative.
@@ -299,26 +299,26 @@ cdef inline void convolve_packed(
 
 
 cdef inline void convolve_range(
-    const Convolution* convolution, int64_t start, int64_t stop, double* panel
+    const Convolution* convolution, int64_t start, int64_t stop, double* strip
 ) noexcept nogil:
-    """Convolve a range of columns. `panel` is scratch space for (n_in + 1) x PANEL_COLUMNS."""
+    """Convolve a range of columns. `strip` is scratch space for (n_in + 1) x STRIP_COLUMNS."""
     # The spare row keeps the groups from all falling in the same sets of the cache.
     cdef int64_t group_size = (convolution.n_in + 1) * RS_CONVOLVED_COLUMNS
     cdef const double* row
     cdef const double* ahead
     cdef int64_t n_groups, group, k
     while start < stop:
-        n_groups = min(stop - start, <int64_t>PANEL_COLUMNS) // RS_CONVOLVED_COLUMNS
+        n_groups = min(stop - start, <int64_t>STRIP_COLUMNS) // RS_CONVOLVED_COLUMNS
         for k in range(convolution.n_in):
             row = convolution.values + convolution.n_columns * k + start
             ahead = row + convolution.n_columns * min(convolution.n_in - 1 - k, ROWS_AHEAD)
             for group in range(n_groups):
                 __builtin_prefetch(ahead + RS_CONVOLVED_COLUMNS * group)
                 memcpy(
-                    panel + group_size * group + RS_CONVOLVED_COLUMNS * k,
+                    strip + group_size * group + RS_CONVOLVED_COLUMNS * k,
                     row + RS_CONVOLVED_COLUMNS * group,
                     RS_CONVOLVED_COLUMNS * sizeof(double),
                 )
         for group in range(n_groups):
-            convolve_packed(convolution, start, panel + group_size * group)
+            convolve_packed(convolution, start, strip + group_size * group)
             start += RS_CONVOLVED_COLUMNS

@@ -10,9 +10,9 @@ from libc.math cimport INFINITY, exp, fabs, isfinite, log, log1p
 from libc.stdint cimport int64_t, uint32_t
 
 from repsim._kernels.cloud cimport Cloud
-from repsim._kernels.frame cimport Box, RowChunk, map_next_rows
+from repsim._kernels.affine_map cimport Box, RowChunk, map_next_rows
 from repsim._kernels.kde_multi cimport gauss_sum_nd, log_gauss_sum_nd
-from repsim._kernels.simd cimport RS_CHUNK, RS_FEW, RS_MAX_AXES, rs_frame, rs_splitmix_hash
+from repsim._kernels.simd cimport RS_CHUNK, RS_FEW, RS_MAX_AXES, rs_affine_map, rs_splitmix_hash
 from repsim._kernels.stream cimport index_from_bits
 
 cdef enum:
@@ -25,8 +25,8 @@ ctypedef struct TreeNode:
     int64_t n_leaves
 
 ctypedef struct Tree:
-    rs_frame frame
-    double whitening[RS_MAX_AXES * RS_MAX_AXES]  # the frame's matrix, as d x d
+    rs_affine_map map
+    double whitening[RS_MAX_AXES * RS_MAX_AXES]  # the map's matrix, as d x d
     TreeNode* nodes
     double* leaves  # for each, d rows of coordinates and one of weights, LEAF_SIZE long
 
@@ -56,7 +56,7 @@ cdef inline Subtree right_of(Subtree parent) noexcept nogil:
 
 
 cdef inline Cloud leaf_cloud(const Tree* tree, int64_t leaf) noexcept nogil:
-    cdef int64_t d = tree.frame.d
+    cdef int64_t d = tree.map.d
     cdef const double* x = tree.leaves + (d + 1) * LEAF_SIZE * leaf
     return Cloud(x=x, weights=x + d * LEAF_SIZE, n=LEAF_SIZE, d=d)
 
@@ -131,7 +131,7 @@ cdef inline double fill_leaf(
     Tree* tree, int64_t leaf, const TreePoint* points, int64_t n, const double* x, const double* w
 ) noexcept nogil:
     """Copy n sources to a leaf, padded as a cloud is, and return their weight."""
-    cdef int64_t d = tree.frame.d
+    cdef int64_t d = tree.map.d
     cdef double* values = tree.leaves + (d + 1) * LEAF_SIZE * leaf
     cdef double* weights = values + d * LEAF_SIZE
     cdef double total = 0
@@ -158,7 +158,7 @@ cdef inline void build_subtree(
     cdef const Box* box = &node.box
     cdef int64_t longest = 0
     cdef int64_t axis
-    for axis in range(1, tree.frame.d):
+    for axis in range(1, tree.map.d):
         if box.high[axis] - box.low[axis] > box.high[longest] - box.low[longest]:
             longest = axis
     cdef Subtree left = left_of(subtree)
@@ -173,16 +173,16 @@ cdef inline void build_subtree(
 cdef inline void build_tree(
     Tree* tree, const double* x, const double* w, int64_t n, TreePoint* points
 ) noexcept nogil:
-    """Fill a tree whose frame is set, for n rows with weights. `points` is scratch space."""
-    cdef int64_t d = tree.frame.d
+    """Fill a tree whose map is set, for n rows with weights. `points` is scratch space."""
+    cdef int64_t d = tree.map.d
     cdef RowChunk chunk
     cdef int64_t done = 0
     cdef int64_t i, axis
     for axis in range(d):
         for i in range(d):
-            tree.whitening[d * axis + i] = tree.frame.matrix[axis][i]
+            tree.whitening[d * axis + i] = tree.map.matrix[axis][i]
     while done < n:
-        map_next_rows(&tree.frame, x, done, n, &chunk)
+        map_next_rows(&tree.map, x, done, n, &chunk)
         for i in range(chunk.count):
             points[done + i].row = done + i
             for axis in range(RS_MAX_AXES):
@@ -202,11 +202,11 @@ cdef inline bint locate_target(const Tree* tree, const double* x, Target* target
     for axis in range(RS_MAX_AXES):
         target.z[axis] = 0
         target.slack[axis] = 0
-    for axis in range(tree.frame.d):
+    for axis in range(tree.map.d):
         if not isfinite(x[axis]):
             return False
         for column in range(axis + 1):
-            term = tree.frame.matrix[axis][column] * (x[column] - tree.frame.origin[column])
+            term = tree.map.matrix[axis][column] * (x[column] - tree.map.origin[column])
             target.z[axis] += term
             target.slack[axis] += roundings * DBL_EPSILON * fabs(term)
         if not target.slack[axis] < MAX_SLACK:

@@ -8,15 +8,15 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
-from repsim._kernels.cloud cimport Cloud, copy_point, panel_length, panel_of
+from repsim._kernels.cloud cimport Cloud, copy_point, section_length, section_of
 from repsim._kernels.simd cimport rs_simd
 
 ctypedef struct Seeding:
     const Cloud* cloud
-    int64_t n_panels
+    int64_t n_sections
     bint has_centres
     # The state: for each point its squared distance from the nearest centre, and then for each
-    # panel the weighted sum of those. Before the first centre, every distance is 1.
+    # section the weighted sum of those. Before the first centre, every distance is 1.
     double* state
     double* trial_states  # one such state for each candidate
     double* candidates  # their coordinates
@@ -25,26 +25,26 @@ ctypedef struct Seeding:
 cdef inline int64_t draw_candidate(const Seeding* seeding, double u) noexcept nogil:
     """Return the point that a uniform draws, or -1 if every point coincides with a centre."""
     cdef const Cloud* cloud = seeding.cloud
-    cdef const double* panel_errors = seeding.state + cloud.n
-    cdef int64_t length = panel_length(cloud.d)
+    cdef const double* section_errors = seeding.state + cloud.n
+    cdef int64_t length = section_length(cloud.d)
     cdef double remaining = 0
-    cdef int64_t panel = -1
+    cdef int64_t section = -1
     cdef int64_t point = -1
     cdef double error
     cdef int64_t i
-    for i in range(seeding.n_panels):
-        remaining += panel_errors[i]
+    for i in range(seeding.n_sections):
+        remaining += section_errors[i]
     remaining *= u
     # If rounding leaves something over, each loop ends on the last that could be drawn.
-    for i in range(seeding.n_panels):
-        if panel_errors[i] > 0:
-            panel = i
-            if remaining < panel_errors[i]:
+    for i in range(seeding.n_sections):
+        if section_errors[i] > 0:
+            section = i
+            if remaining < section_errors[i]:
                 break
-            remaining -= panel_errors[i]
-    if panel < 0:
+            remaining -= section_errors[i]
+    if section < 0:
         return -1
-    for i in range(panel * length, min((panel + 1) * length, cloud.n)):
+    for i in range(section * length, min((section + 1) * length, cloud.n)):
         error = cloud.weights[i] * seeding.state[i]
         if error > 0:
             point = i
@@ -60,10 +60,10 @@ cdef inline bint add_centre(
     """Write the best of n_trials candidates. Return False if no point is left to draw."""
     cdef const Cloud* cloud = seeding.cloud
     cdef int64_t d = cloud.d
-    cdef int64_t state_length = cloud.n + seeding.n_panels
+    cdef int64_t state_length = cloud.n + seeding.n_sections
     cdef int64_t trial, point, i, start
     cdef double* trial_state
-    cdef Cloud panel
+    cdef Cloud section
     for trial in range(n_trials):
         point = draw_candidate(seeding, uniforms[trial])
         if point < 0:
@@ -75,15 +75,15 @@ cdef inline bint add_centre(
         for i in range(cloud.n):
             seeding.state[i] = INFINITY
 
-    for i in range(seeding.n_panels):
-        start = i * panel_length(d)
-        panel = panel_of(cloud, start)
+    for i in range(seeding.n_sections):
+        start = i * section_length(d)
+        section = section_of(cloud, start)
         for trial in range(n_trials):
             trial_state = seeding.trial_states + trial * state_length
             trial_state[cloud.n + i] = rs_simd.capped_squares(
-                panel.x,
-                panel.weights,
-                panel.n,
+                section.x,
+                section.weights,
+                section.n,
                 d,
                 seeding.candidates + trial * d,
                 seeding.state + start,

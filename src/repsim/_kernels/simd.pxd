@@ -123,7 +123,7 @@ cdef extern from "simd.h" nogil:
         RS_LATTICE_STEP  # each length of a lattice is a multiple of this
         RS_CONVOLVED_COLUMNS
 
-    ctypedef struct rs_frame:
+    ctypedef struct rs_affine_map:
         int64_t d
         double origin[RS_MAX_AXES]
         double matrix[RS_MAX_AXES][RS_MAX_AXES]  # lower triangular
@@ -349,10 +349,10 @@ cdef extern from "simd.h" nogil:
             const double* derivatives, double* sums,
         ) noexcept nogil
 
-        # The frame's coordinates of the rows at x + start[i], as d rows of RS_CHUNK. start is
+        # The map's coordinates of the rows at x + start[i], as d rows of RS_CHUNK. start is
         # valid up to a multiple of RS_MAX_VECTOR_LANES.
         void map_rows(
-            const rs_frame* frame, const double* x, const uint32_t* start, int64_t count,
+            const rs_affine_map* map, const double* x, const uint32_t* start, int64_t count,
             double* coordinates,
         ) noexcept nogil
 
@@ -391,14 +391,14 @@ cdef extern from "simd.h" nogil:
             const rs_lattice* line, double* coordinates, int64_t count, double* out
         ) noexcept nogil
 
-        # The two least float32 scores of up to RS_FEW rows. tile is scratch space, d x RS_FEW.
+        # The two least float32 scores of up to RS_FEW rows. pack is scratch space, d x RS_FEW.
         void screen_rows(
-            const rs_screen* screen, const double* rows, int64_t count, float* tile, rs_scores* out
+            const rs_screen* screen, const double* rows, int64_t count, float* pack, rs_scores* out
         ) noexcept nogil
 
-        # For one d x RS_FEW tile, the nearest centre and the two least squared distances.
+        # For one d x RS_FEW pack, the nearest centre and the two least squared distances.
         void nearest_centres(
-            const double* tile, int64_t d, const double* centres, int64_t n_centres,
+            const double* pack, int64_t d, const double* centres, int64_t n_centres,
             double* index, double* least, double* second,
         ) noexcept nogil
 

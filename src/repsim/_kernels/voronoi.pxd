@@ -31,8 +31,8 @@ ctypedef struct Search:
     double gamma
     const double* doubt  # 2 gamma |c|^2 for each centre, or infinity if it was clipped
 
-# Work space for one thread. Each tile has room for d x RS_FEW values.
-ctypedef struct SearchTiles:
+# Work space for one thread. Each pack has room for d x RS_FEW values.
+ctypedef struct SearchPacks:
     float* rounded
     double* exact
 
@@ -78,7 +78,7 @@ cdef inline bint search_exactly(
     const double* rows,
     const int64_t* listed,
     int64_t count,
-    double* tile,
+    double* pack,
     uint32_t* labels,
     double* leads,
 ) noexcept nogil:
@@ -91,8 +91,8 @@ cdef inline bint search_exactly(
     cdef int64_t i, axis
     for i in range(RS_FEW):
         for axis in range(d):
-            tile[axis * RS_FEW + i] = rows[listed[min(i, count - 1)] * d + axis]
-    rs_simd.nearest_centres(tile, d, search.centres, search.k, index, least, second)
+            pack[axis * RS_FEW + i] = rows[listed[min(i, count - 1)] * d + axis]
+    rs_simd.nearest_centres(pack, d, search.centres, search.k, index, least, second)
     for i in range(count):
         labels[listed[i]] = <uint32_t>index[i]
         leads[listed[i]] = second[i] - least[i]
@@ -104,7 +104,7 @@ cdef inline bint find_nearest(
     const Search* search,
     const double* rows,
     int64_t n,
-    SearchTiles tiles,
+    SearchPacks packs,
     uint32_t* labels,
     double* leads,
 ) noexcept nogil:
@@ -123,7 +123,7 @@ cdef inline bint find_nearest(
     while start < n:
         count = min(n - start, <int64_t>RS_FEW)
         rs_simd.screen_rows(
-            &search.screen, rows + start * search.screen.d, count, tiles.rounded, &scores
+            &search.screen, rows + start * search.screen.d, count, packs.rounded, &scores
         )
         for i in range(count):
             lead = <double>scores.second[i] - scores.least[i]
@@ -137,10 +137,10 @@ cdef inline bint find_nearest(
             n_in_doubt += 1
             if n_in_doubt == RS_FEW:
                 are_finite &= search_exactly(
-                    search, rows, in_doubt, n_in_doubt, tiles.exact, labels, leads
+                    search, rows, in_doubt, n_in_doubt, packs.exact, labels, leads
                 )
                 n_in_doubt = 0
         start += count
     if n_in_doubt:
-        are_finite &= search_exactly(search, rows, in_doubt, n_in_doubt, tiles.exact, labels, leads)
+        are_finite &= search_exactly(search, rows, in_doubt, n_in_doubt, packs.exact, labels, leads)
     return are_finite

@@ -277,7 +277,7 @@ class _Refiner:
             parent_stalls=np.zeros(n_panels),
         )
         self.n_tried = n_panels
-        # Kept panels arrive in no order. They tile the range, so low edges are enough.
+        # Kept panels arrive in no order. They cover the range, so low edges are enough.
         self.kept_lows: list[Array] = []
         self.kept_series: list[Array] = []
         self.undefined_borders: list[Array] = []

@@ -1,7 +1,7 @@
 """The acceleration of BCa intervals, from leave-one-out values of the statistic.
 
 Let t_i be the statistic without the i-th of a sample's n units: its rows, its clusters, or
-the blocks that tile it. The jackknife estimates that unit's influence as
+the blocks that partition it. The jackknife estimates that unit's influence as
 U_i = (n - 1) (mean(t) - t_i), and the acceleration is
 
     a = Σ (U_i / n)³ / (6 (Σ (U_i / n)²)^(3/2)).

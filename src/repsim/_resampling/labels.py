@@ -28,9 +28,9 @@ def _columns_of(labels: Any) -> list[Any] | None:
     if is_arrow(labels, "Array", "ChunkedArray"):
         is_struct = hasattr(labels.type, "get_field_index")
         return list(labels.flatten()) if is_struct else None
-    if hasattr(type(labels), "get_columns"):  # a frame of Polars
+    if hasattr(type(labels), "get_columns"):  # a data frame of Polars
         return list(labels.get_columns())
-    if hasattr(type(labels), "iloc") and labels.ndim == 2:  # a frame of pandas
+    if hasattr(type(labels), "iloc") and labels.ndim == 2:  # a data frame of pandas
         return [column for _, column in labels.items()]
     dtype = getattr(labels, "dtype", None)
     if isinstance(dtype, np.dtype):

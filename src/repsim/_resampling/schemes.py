@@ -94,7 +94,7 @@ class CircularBlocks:
 
     @property
     def edges(self) -> Indices:
-        """The first row of each of the blocks that tile the data, and then n."""
+        """The first row of each of the blocks that partition the data, and then n."""
         return np.append(np.arange(0, self.n, self.length), self.n)
 
     def rows(self, units: Indices) -> Indices:

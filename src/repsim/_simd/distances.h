@@ -1,6 +1,6 @@
 /* Euclidean distances in several dimensions, for k-means and for the energy distance.
  *
- * The points x are stored in tiles of RS_FEW, each as d rows of RS_FEW values. So a vector holds
+ * The points x are stored in packs of RS_FEW, each as d rows of RS_FEW values. So a vector holds
  * one coordinate of neighbouring points, and no sum over coordinates crosses lanes. n is a
  * multiple of RS_FEW, so the loops have no remainder. Below, x_i is point i.
  */
@@ -15,7 +15,7 @@ _Static_assert(RS_FEW % BATCH_LANES == 0, "padded points fill whole batches");
 #define NEGLIGIBLE_SQUARED_DISTANCE 1e-300
 
 /* Return where point i starts. Its coordinates lie RS_FEW values apart. */
-INLINE const double *point_in_tiles(const double *x, int64_t d, uint64_t i)
+INLINE const double *point_in_packs(const double *x, int64_t d, uint64_t i)
 {
     return x + (i - i % RS_FEW) * d + i % RS_FEW;
 }
@@ -82,7 +82,7 @@ static double capped_squares(const double *x, const double *weights, int64_t n, 
     vec_f64 squares[BATCH];
     vec_f64 terms[BATCH];
     for (int64_t i = 0; i < n; i += BATCH_LANES) {
-        batch_squared_distances(point_in_tiles(x, d, i), d, at, squares);
+        batch_squared_distances(point_in_packs(x, d, i), d, at, squares);
         UNROLL(BATCH)
         for (int j = 0; j < BATCH; j++) {
             vec_f64 capped = vec_min(squares[j], vec_load(caps + i + j * VEC_LANES));
@@ -107,7 +107,7 @@ static double distance_sum(const double *x, const double *weights, int64_t n, in
     vec_f64 reciprocals[BATCH];
     vec_f64 terms[BATCH];
     for (int64_t i = 0; i < n; i += BATCH_LANES) {
-        const double *batch = point_in_tiles(x, d, i);
+        const double *batch = point_in_packs(x, d, i);
         if (gradient_weights) {
             batch_distances_and_reciprocals(batch, d, at, distances, reciprocals);
             UNROLL(BATCH)
@@ -141,7 +141,7 @@ static double distance_gradient(const double *x, const double *gradient_weights,
         UNROLL(BATCH)
         for (int j = 0; j < BATCH; j++) {
             vec_f64 weight = vec_load(gradient_weights + i + j * VEC_LANES);
-            vec_f64 difference = at - vec_load(point_in_tiles(x, d, i) + j * VEC_LANES);
+            vec_f64 difference = at - vec_load(point_in_packs(x, d, i) + j * VEC_LANES);
             sums[j] = vec_muladd(difference, weight, sums[j]);
         }
     }
@@ -156,7 +156,7 @@ static void add_distances(const double *x, int64_t n, int64_t d, const double *a
 {
     for (int64_t i = 0; i < n; i += BATCH_LANES) {
         vec_f64 distances[BATCH];
-        batch_distances(point_in_tiles(x, d, i), d, at, distances);
+        batch_distances(point_in_packs(x, d, i), d, at, distances);
         UNROLL(BATCH)
         for (int j = 0; j < BATCH; j++) {
             double *sum = sums + i + j * VEC_LANES;

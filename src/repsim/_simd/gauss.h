@@ -137,9 +137,9 @@ INLINE double cloud_sum(const double *x, const double *weights, int64_t n, int64
         vec_f64 squares[BATCH];
         vec_f64 terms[BATCH];
         if (whitening) {
-            batch_whitened_squares(point_in_tiles(x, d, i), d, whitening, at, squares);
+            batch_whitened_squares(point_in_packs(x, d, i), d, whitening, at, squares);
         } else {
-            batch_squared_distances(point_in_tiles(x, d, i), d, at, squares);
+            batch_squared_distances(point_in_packs(x, d, i), d, at, squares);
         }
         UNROLL(BATCH)
         for (int j = 0; j < BATCH; j++) {

@@ -20,11 +20,11 @@
  *     coordinates[:, i] = matrix * (x[start[i] : start[i] + d] - origin);
  *
  * d must be a constant. */
-INLINE void map_rows_in(const int d, const rs_frame *frame, const double *x,
+INLINE void map_rows_in(const int d, const rs_affine_map *map, const double *x,
                         const uint32_t *start, int64_t count, double *coordinates)
 {
-    /* With a local copy, the compiler knows that the stores cannot change the frame. */
-    const rs_frame local = *frame;
+    /* With a local copy, the compiler knows that the stores cannot change the map. */
+    const rs_affine_map local = *map;
     for (int64_t i = 0; i < count; i += VEC_LANES) {
         vec_f64 offsets[RS_MAX_AXES];
         /* Rows mostly follow one another. */
@@ -51,13 +51,13 @@ INLINE void map_rows_in(const int d, const rs_frame *frame, const double *x,
     }
 }
 
-static void map_rows(const rs_frame *frame, const double *x, const uint32_t *start,
+static void map_rows(const rs_affine_map *map, const double *x, const uint32_t *start,
                      int64_t count, double *coordinates)
 {
-    if (frame->d == 2) {
-        map_rows_in(2, frame, x, start, count, coordinates);
+    if (map->d == 2) {
+        map_rows_in(2, map, x, start, count, coordinates);
     } else {
-        map_rows_in(3, frame, x, start, count, coordinates);
+        map_rows_in(3, map, x, start, count, coordinates);
     }
 }
 

@@ -1,6 +1,6 @@
 /* The lattice on which Gaussian kernels are summed in two or three dimensions.
  *
- * A frame maps the data's coordinates to others in which the kernel is round. A lattice has a
+ * An affine map takes the data's coordinates to others in which the kernel is round. A lattice has a
  * node at each point of whole coordinates in a box. _kde/sums/lattice.py describes the method,
  * gridding.h has its loops, and _kernels/kde_lattice.pxd orders their work.
  */
@@ -31,7 +31,7 @@ typedef struct {
     int64_t d;
     double origin[RS_MAX_AXES];
     double matrix[RS_MAX_AXES][RS_MAX_AXES];
-} rs_frame;
+} rs_affine_map;
 
 /* Along an axis, a point at u lies in the cell round(u), and its window covers `width` nodes,
  * from the index round(u) - first_cell on. */

@@ -1,7 +1,7 @@
 /* The inner loops of k-means in several dimensions: nearest centres, and sums over their cells.
  *
  * Rows and centres are in C order, with d coordinates each. A search copies RS_FEW rows to a
- * tile, which is laid out as in distances.h, so that each lane follows one row.
+ * pack, which is laid out as in distances.h, so that each lane follows one row.
  */
 #ifndef RS_NEAREST_H
 #define RS_NEAREST_H
@@ -11,11 +11,11 @@
 
 /* The vectors of rows that meet a group of centres at a time. */
 enum { SCREEN_VECTORS = 2, SCREEN_LANES = SCREEN_VECTORS * VEC_LANES_32 };
-_Static_assert(RS_FEW % SCREEN_LANES == 0, "a tile is a whole number of steps");
+_Static_assert(RS_FEW % SCREEN_LANES == 0, "a pack is a whole number of steps");
 
-/* Score every centre for the SCREEN_LANES rows that start at `tile`. This is a product of
+/* Score every centre for the SCREEN_LANES rows that start at `pack`. This is a product of
  * matrices, of which only the two least entries in each row are kept. */
-INLINE void screen_lanes(const rs_screen *screen, const float *tile, uint32_t *label,
+INLINE void screen_lanes(const rs_screen *screen, const float *pack, uint32_t *label,
                          float *least_score, float *second_score)
 {
     const int64_t d = screen->d;
@@ -38,8 +38,8 @@ INLINE void screen_lanes(const rs_screen *screen, const float *tile, uint32_t *l
         }
         values += RS_CENTRE_GROUP;
         for (int64_t axis = 0; axis < d; axis++) {
-            const vec_f32 lower_rows = vec_load_f32(tile + axis * RS_FEW);
-            const vec_f32 upper_rows = vec_load_f32(tile + axis * RS_FEW + VEC_LANES_32);
+            const vec_f32 lower_rows = vec_load_f32(pack + axis * RS_FEW);
+            const vec_f32 upper_rows = vec_load_f32(pack + axis * RS_FEW + VEC_LANES_32);
             UNROLL(RS_CENTRE_GROUP)
             for (int c = 0; c < RS_CENTRE_GROUP; c++) {
                 const vec_f32 coordinate = vec_splat_f32(values[c]);
@@ -73,7 +73,7 @@ INLINE void screen_lanes(const rs_screen *screen, const float *tile, uint32_t *l
  *     out->least[i] = that score;
  *     out->second[i] = the least score of any other;
  * } */
-static void screen_rows(const rs_screen *screen, const double *rows, int64_t count, float *tile,
+static void screen_rows(const rs_screen *screen, const double *rows, int64_t count, float *pack,
                         rs_scores *out)
 {
     const int64_t d = screen->d;
@@ -87,23 +87,23 @@ static void screen_rows(const rs_screen *screen, const double *rows, int64_t cou
                 /* Spare lanes repeat the first row. */
                 column[lane] = rows[(i + lane < count ? i + lane : 0) * d + axis];
             }
-            vec_store_rounded(tile + axis * RS_FEW + i, (column - origin) * scale);
+            vec_store_rounded(pack + axis * RS_FEW + i, (column - origin) * scale);
         }
     }
     for (int64_t i = 0; i < RS_FEW; i += VEC_LANES_32) {
         vec_f32 squares = {0};
         for (int64_t axis = 0; axis < d; axis++) {
-            vec_f32 x = vec_load_f32(tile + axis * RS_FEW + i);
+            vec_f32 x = vec_load_f32(pack + axis * RS_FEW + i);
             squares += x * x;
         }
         vec_store_f32(out->squared_norm + i, squares);
     }
     for (int64_t i = 0; i < count; i += SCREEN_LANES) {
-        screen_lanes(screen, tile + i, out->label + i, out->least + i, out->second + i);
+        screen_lanes(screen, pack + i, out->label + i, out->least + i, out->second + i);
     }
 }
 
-/* The exact search, for a float64 tile:
+/* The exact search, for a float64 pack:
  *
  *     for (i = 0; i < RS_FEW; i++) {
  *         index[i] = the first c with the least |centres[c] - x_i|^2;
@@ -111,7 +111,7 @@ static void screen_rows(const rs_screen *screen, const double *rows, int64_t cou
  *         second[i] = the least value of any other centre;
  *     }
  */
-static void nearest_centres(const double *tile, int64_t d, const double *centres,
+static void nearest_centres(const double *pack, int64_t d, const double *centres,
                             int64_t n_centres, double *index, double *least, double *second)
 {
     for (int i = 0; i < RS_FEW; i += BATCH_LANES) {
@@ -128,7 +128,7 @@ static void nearest_centres(const double *tile, int64_t d, const double *centres
             best_index[j] = this_index;
         }
         for (int64_t c = 0; c < n_centres; c++) {
-            batch_squared_distances(tile + i, d, centres + c * d, squares);
+            batch_squared_distances(pack + i, d, centres + c * d, squares);
             UNROLL(BATCH)
             for (int j = 0; j < BATCH; j++) {
                 best_index[j] =

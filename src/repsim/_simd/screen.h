@@ -25,7 +25,7 @@ typedef struct {
     const float *groups;
 } rs_screen;
 
-/* What the screen finds for each row of a tile. */
+/* What the screen finds for each row of a pack. */
 typedef struct {
     uint32_t label[RS_FEW]; /* the centre of least score */
     float least[RS_FEW];

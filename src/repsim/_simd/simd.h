@@ -221,9 +221,9 @@ typedef struct {
      * coordinates is d x RS_CHUNK, and count is at most RS_CHUNK. Both it and `start` must be
      * valid for count rounded up to a multiple of RS_MAX_VECTOR_LANES. */
 
-    /* Write the frame's coordinates of the rows that begin at x + start[i]. They are clipped to
+    /* Write the mapped coordinates of the rows that begin at x + start[i]. They are clipped to
      * 1e300 in size, and NaN becomes -1e300. */
-    void (*map_rows)(const rs_frame *frame, const double *x, const uint32_t *start, int64_t count,
+    void (*map_rows)(const rs_affine_map *map, const double *x, const uint32_t *start, int64_t count,
                      double *coordinates);
 
     /* Write the number of each point's brick: a cube of RS_LATTICE_STEP cells a side. Write
@@ -260,14 +260,14 @@ typedef struct {
     /* ---- k-means in several dimensions (nearest.h) ----
      * Rows and centres are in C order, with d coordinates each. */
 
-    /* Score from 1 to RS_FEW rows against every centre, in float32. `tile` is scratch space for
+    /* Score from 1 to RS_FEW rows against every centre, in float32. `pack` is scratch space for
      * d x RS_FEW values. A row whose squared norm is not finite may get any label. */
-    void (*screen_rows)(const rs_screen *screen, const double *rows, int64_t count, float *tile,
+    void (*screen_rows)(const rs_screen *screen, const double *rows, int64_t count, float *pack,
                         rs_scores *out);
 
-    /* For each point of one d x RS_FEW tile, write the index of the nearest centre (the first,
+    /* For each point of one d x RS_FEW pack, write the index of the nearest centre (the first,
      * among equals), the squared distance to it, and that to the next nearest. */
-    void (*nearest_centres)(const double *tile, int64_t d, const double *centres,
+    void (*nearest_centres)(const double *pack, int64_t d, const double *centres,
                             int64_t n_centres, double *index, double *least, double *second);
 
     /* Add each row to the sums of its centre, which are laid out as screen.h says, and write its
@@ -277,8 +277,8 @@ typedef struct {
                          double *squared_distance);
 
     /* ---- Euclidean distances (distances.h) ----
-     * x is (n / RS_FEW) x d x RS_FEW: tiles of points, with a row for each coordinate. The points,
-     * and every array with a value for each, are padded to fill their tiles. `at` is one point. */
+     * x is (n / RS_FEW) x d x RS_FEW: packs of points, with a row for each coordinate. The points,
+     * and every array with a value for each, are padded to fill their packs. `at` is one point. */
 
     /* Write out[i] = min(|at - x_i|^2, caps[i]), and return the sum of weights[i] out[i]. */
     double (*capped_squares)(const double *x, const double *weights, int64_t n, int64_t d,

@@ -1,6 +1,6 @@
 """Distances between points of several dimensions, by direct search over all pairs.
 
-The vector loops put one point in each lane, so they read a *cloud*: tiles of a few
+The vector loops put one point in each lane, so they read a *cloud*: packs of a few
 points, each of which is the transpose of the callers' (n, d) layout.
 """
 
@@ -34,16 +34,16 @@ def median_point(points: Array) -> Array:
 def as_point_cloud(points: Array, weights: Array | None = None) -> _core.PointCloud:
     """Lay out (n, d) points for the vector loops. Weights are by default 1 / n each."""
     n, d = points.shape
-    # The last point is repeated, with no weight, to fill its tile.
-    size = _core.CLOUD_PADDING
+    # The last point is repeated, with no weight, to fill its pack.
+    size = _core.PACK_LENGTH
     n_whole, n_left = divmod(n, size)
-    tiles = np.empty((n_whole + (n_left > 0), d, size))
-    tiles[:n_whole] = points[: n - n_left].reshape(n_whole, size, d).transpose(0, 2, 1)
-    tiles[n_whole:, :, :n_left] = points[n - n_left :].T
-    tiles[n_whole:, :, n_left:] = points[-1:].T
-    masses = np.zeros(len(tiles) * size)
+    packs = np.empty((n_whole + (n_left > 0), d, size))
+    packs[:n_whole] = points[: n - n_left].reshape(n_whole, size, d).transpose(0, 2, 1)
+    packs[n_whole:, :, :n_left] = points[n - n_left :].T
+    packs[n_whole:, :, n_left:] = points[-1:].T
+    masses = np.zeros(len(packs) * size)
     masses[:n] = 1 / n if weights is None else weights
-    return _core.PointCloud(tiles, masses)
+    return _core.PointCloud(packs, masses)
 
 
 def points_per_block(rows: Array) -> int:

@@ -119,8 +119,8 @@ class CloudSum:
         points, weights = self.sources
         if weights is None:
             weights = np.full(self._n, 1 / self._n)
-        frame = _core.Frame(self._centre, self._whitening)
-        return _core.KernelTree(frame, points, weights)
+        affine = _core.AffineMap(self._centre, self._whitening)
+        return _core.KernelTree(affine, points, weights)
 
     def _ask_tree(
         self, query: Callable[[Array, Array], None], targets: Array, team: Team

@@ -74,11 +74,11 @@ def _aligned_nodes(shape: tuple[int, ...], allocate: Callable[[int], Array]) -> 
     return storage[start : start + size].reshape(shape)
 
 
-def _bounding_box(frame: _core.Frame, x: Array, team: Team) -> Array:
+def _bounding_box(affine: _core.AffineMap, x: Array, team: Team) -> Array:
     """Return the two corners of the least box that holds some rows."""
 
     def box_of_block(_: int, start: int, stop: int) -> Array:
-        return frame.bounding_box(x[start:stop])
+        return affine.bounding_box(x[start:stop])
 
     corners = np.vstack(team.run(box_of_block, len(x), 2 * _ROWS_PER_BLOCK))
     return np.array([corners.min(axis=0), corners.max(axis=0)])
@@ -138,8 +138,8 @@ class Patch:
         self._whitening = whitening
         self._window = window
         self._matrix = window.nodes_per_bandwidth * whitening
-        self.frame = _core.Frame(sources.points[0], self._matrix)
-        self._box = _bounding_box(self.frame, sources.points, team)
+        self.affine = _core.AffineMap(sources.points[0], self._matrix)
+        self._box = _bounding_box(self.affine, sources.points, team)
         self._reach = window.reach * window.nodes_per_bandwidth
         # No target outside this box gets anything from the patch.
         self.reached_box = self._box + np.array([[-self._reach], [self._reach]])
@@ -189,7 +189,7 @@ class Patch:
     def _lattice(self, nodes: Array, span: Span) -> _core.Lattice:
         window = self._window
         return _core.Lattice(
-            self.frame, nodes, span.first_cell, window.width, window.coefficients
+            self.affine, nodes, span.first_cell, window.width, window.coefficients
         )
 
     def _spread(self, span: Span, team: Team) -> Array:
@@ -225,7 +225,7 @@ class Patch:
 
     def sum_at(self, targets: Array, team: Team, bound_peak: bool) -> LatticeSum:
         """Return the sum at one or more rows. Without `bound_peak`, that bound is inf."""
-        target_low, target_high = _bounding_box(self.frame, targets, team)
+        target_low, target_high = _bounding_box(self.affine, targets, team)
         low = np.maximum(self.reached_box[0], target_low)
         high = np.minimum(self.reached_box[1], target_high)
         if (low > high).any():

@@ -1,7 +1,7 @@
 """Find where a cloud is crowded enough for a lattice, when one lattice cannot hold it all.
 
-Space is cut into equal tiles, of which only those that hold points are stored. The
-sources of a crowded tile become a `Patch`, and its targets come from the tiles around it.
+Space is cut into equal cubes, of which only those that hold points are stored. The
+sources of a crowded cube become a `Patch`, and its targets come from the cubes around it.
 So an outlier or a long tail costs no more than its own points.
 """
 
@@ -18,12 +18,12 @@ from repsim._base.types import Array, Indices
 from repsim._kde.sums.lattice import Patch
 from repsim._kde.sums.window import Window
 
-# The side of a tile in bandwidths, by the dimension. Smaller tiles would spend their time
+# The side of a cube in bandwidths, by the dimension. Smaller cubes would spend their time
 # on the margins that the kernels reach, and larger ones on empty nodes.
-_TILE_SIDE = {2: 64, 3: 40}
-# A tile with fewer sources costs each target under a microsecond without a lattice.
+_CUBE_SIDE = {2: 64, 3: 40}
+# A cube with fewer sources costs each target under a microsecond without a lattice.
 _LEAST_CROWD = 1024
-# Further than this many tiles from the origin, rounding could put a target in the wrong one.
+# Further than this many cubes from the origin, rounding could put a target in the wrong one.
 _MAX_EXACT_KEY = 2.0**30
 
 
@@ -47,23 +47,23 @@ class Division(NamedTuple):
     is_scattered: NDArray[np.bool_]
 
 
-def _rows_of(tiles: _core.Tiles, tile: int) -> Indices:
-    return tiles.order[tiles.offsets[tile] : tiles.offsets[tile + 1]]
+def _rows_of(cubes: _core.Cubes, cube: int) -> Indices:
+    return cubes.order[cubes.offsets[cube] : cubes.offsets[cube + 1]]
 
 
 def _task_for(
-    patch: Patch, key: Array, targets: Array, tiles: _core.Tiles
+    patch: Patch, key: Array, targets: Array, cubes: _core.Cubes
 ) -> PatchTask:
-    """Find the targets that a patch reaches. `key` is its tile, and `tiles` hold the targets."""
+    """Find the targets that a patch reaches. `key` is its cube, and `cubes` hold the targets."""
     if abs(key).max() < _MAX_EXACT_KEY:
         steps = np.array(list(itertools.product((-1.0, 0.0, 1.0), repeat=len(key))))
-        neighbours = [tile for tile in tiles.find(key + steps) if tile >= 0]
+        neighbours = [cube for cube in cubes.find(key + steps) if cube >= 0]
         no_rows = np.empty(0, np.int64)
-        rows = np.concatenate([no_rows, *(_rows_of(tiles, k) for k in neighbours)])
+        rows = np.concatenate([no_rows, *(_rows_of(cubes, k) for k in neighbours)])
     else:
         rows = np.arange(len(targets))
     candidates = targets.take(rows, axis=0)
-    reached = patch.frame.rows_in_box(candidates, *patch.reached_box)
+    reached = patch.affine.rows_in_box(candidates, *patch.reached_box)
     return PatchTask(patch, candidates.take(reached, axis=0), rows[reached])
 
 
@@ -75,21 +75,21 @@ def divide_into_patches(
     window: Window,
     team: Team,
 ) -> Division:
-    """Give each tile to a lattice if that is cheaper. `centre` is the middle of one tile."""
+    """Give each cube to a lattice if that is cheaper. `centre` is the middle of one cube."""
     points, weights = sources
-    frame = _core.Frame(centre, whitening / _TILE_SIDE[len(centre)])
-    source_tiles, target_tiles = team.run(
-        lambda k, *_: _core.Tiles(frame, (points, targets)[k]), total=2, size=1
+    affine = _core.AffineMap(centre, whitening / _CUBE_SIDE[len(centre)])
+    source_cubes, target_cubes = team.run(
+        lambda k, *_: _core.Cubes(affine, (points, targets)[k]), total=2, size=1
     )
-    crowded = np.flatnonzero(np.diff(source_tiles.offsets) >= _LEAST_CROWD)
+    crowded = np.flatnonzero(np.diff(source_cubes.offsets) >= _LEAST_CROWD)
     is_scattered = np.ones(len(points), bool)
 
-    def plan_tile(k: int, *_: int) -> PatchTask | None:
-        rows = _rows_of(source_tiles, crowded[k])
-        tile_weights = None if weights is None else weights[rows]
-        tile_sources = WeightedPoints(points.take(rows, axis=0), tile_weights)
-        patch = Patch(tile_sources, whitening, window, ALONE)
-        task = _task_for(patch, source_tiles.keys[crowded[k]], targets, target_tiles)
+    def plan_cube(k: int, *_: int) -> PatchTask | None:
+        rows = _rows_of(source_cubes, crowded[k])
+        cube_weights = None if weights is None else weights[rows]
+        cube_sources = WeightedPoints(points.take(rows, axis=0), cube_weights)
+        patch = Patch(cube_sources, whitening, window, ALONE)
+        task = _task_for(patch, source_cubes.keys[crowded[k]], targets, target_cubes)
         if len(task.rows) == 0:
             is_scattered[rows] = False  # no target needs these sources
         elif patch.fits and patch.saving(len(task.rows)) > 0:
@@ -97,5 +97,5 @@ def divide_into_patches(
             return task
         return None
 
-    tasks = team.run(plan_tile, len(crowded), size=1)
+    tasks = team.run(plan_cube, len(crowded), size=1)
     return Division([task for task in tasks if task is not None], is_scattered)

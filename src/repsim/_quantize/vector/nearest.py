@@ -60,11 +60,11 @@ def products_per_row(n: int, d: int) -> int:
 
 
 def rows_per_block(n: int, d: int) -> int:
-    """Return how many rows to search at a time. They fill whole tiles."""
+    """Return how many rows to search at a time. They fill whole packs."""
     size = min(
         _PRODUCTS_PER_BLOCK // products_per_row(n, d), _MAX_VALUES_PER_BLOCK // d
     )
-    return _core.CLOUD_PADDING * max(1, size // _core.CLOUD_PADDING)
+    return _core.PACK_LENGTH * max(1, size // _core.PACK_LENGTH)
 
 
 class RowEncoder:

@@ -1,10 +1,10 @@
-# Rows of two or three coordinates, as seen in a frame in which the kernel is round.
+# Rows of two or three coordinates, mapped to others in which the kernel is round.
 #
 # The vector loops take the rows a chunk at a time, and from any places in an array.
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint32_t
 
-from repsim._kernels.simd cimport RS_CHUNK, RS_MAX_AXES, RS_MAX_VECTOR_LANES, rs_frame, rs_simd
+from repsim._kernels.simd cimport RS_CHUNK, RS_MAX_AXES, RS_MAX_VECTOR_LANES, rs_affine_map, rs_simd
 
 # The loops write whole vectors, and each axis starts RS_CHUNK values after the last.
 ctypedef struct RowChunk:
@@ -18,31 +18,31 @@ ctypedef struct Box:
 
 
 cdef inline void map_listed_rows(
-    const rs_frame* frame, const double* x, RowChunk* chunk
+    const rs_affine_map* map, const double* x, RowChunk* chunk
 ) noexcept nogil:
     """Fill the coordinates of a chunk whose `start` and `count` are set."""
     cdef int64_t i = chunk.count
     while i % RS_MAX_VECTOR_LANES:  # spare lanes repeat a real row
         chunk.start[i] = chunk.start[0]
         i += 1
-    rs_simd.map_rows(frame, x, chunk.start, chunk.count, &chunk.coordinates[0][0])
+    rs_simd.map_rows(map, x, chunk.start, chunk.count, &chunk.coordinates[0][0])
 
 
 cdef inline void map_next_rows(
-    const rs_frame* frame, const double* x, int64_t done, int64_t n, RowChunk* chunk
+    const rs_affine_map* map, const double* x, int64_t done, int64_t n, RowChunk* chunk
 ) noexcept nogil:
     """Fill a chunk with as many as it holds of the rows from `done` up to n."""
-    cdef uint32_t d = frame.d
+    cdef uint32_t d = map.d
     cdef uint32_t count = min(n - done, <int64_t>RS_CHUNK)
     cdef uint32_t i
     for i in range(count):
         chunk.start[i] = d * i
     chunk.count = count
-    map_listed_rows(frame, x + frame.d * done, chunk)
+    map_listed_rows(map, x + map.d * done, chunk)
 
 
-cdef inline Box bounding_box(const rs_frame* frame, const double* x, int64_t n) noexcept nogil:
-    """Return the least box, in the frame's coordinates, that holds n rows."""
+cdef inline Box bounding_box(const rs_affine_map* map, const double* x, int64_t n) noexcept nogil:
+    """Return the least box, in mapped coordinates, that holds n rows."""
     cdef RowChunk chunk
     cdef Box box
     cdef double ranges[RS_MAX_AXES][2]
@@ -52,8 +52,8 @@ cdef inline Box bounding_box(const rs_frame* frame, const double* x, int64_t n) 
         ranges[axis][0] = INFINITY
         ranges[axis][1] = -INFINITY
     while done < n:
-        map_next_rows(frame, x, done, n, &chunk)
-        for axis in range(frame.d):
+        map_next_rows(map, x, done, n, &chunk)
+        for axis in range(map.d):
             rs_simd.widen_range(chunk.coordinates[axis], chunk.count, ranges[axis], NULL)
         done += chunk.count
     for axis in range(RS_MAX_AXES):
@@ -63,7 +63,7 @@ cdef inline Box bounding_box(const rs_frame* frame, const double* x, int64_t n) 
 
 
 cdef inline int64_t find_rows_in_box(
-    const rs_frame* frame, const double* x, int64_t n, const Box* box, int64_t* found
+    const rs_affine_map* map, const double* x, int64_t n, const Box* box, int64_t* found
 ) noexcept nogil:
     """Write the numbers of the rows that lie in a box, and return how many those are."""
     cdef RowChunk chunk
@@ -73,11 +73,11 @@ cdef inline int64_t find_rows_in_box(
     cdef bint is_inside
     cdef double u
     while done < n:
-        map_next_rows(frame, x, done, n, &chunk)
+        map_next_rows(map, x, done, n, &chunk)
         for i in range(chunk.count):
             # There is no branch, as the CPU could not predict one.
             is_inside = True
-            for axis in range(frame.d):
+            for axis in range(map.d):
                 u = chunk.coordinates[axis][i]
                 is_inside &= (box.low[axis] <= u) & (u <= box.high[axis])
             found[n_found] = done + i
