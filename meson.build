@@ -54,7 +54,7 @@ numpy = declare_dependency(
   ],
 )
 
-# The vector loops are compiled once for each CPU level, and dispatch.c tells at run time
+# The vector loops are compiled once for each CPU level, and _simd/cpu.h tells at run time
 # which of them the CPU can run. All other code is compiled for the baseline.
 levels = {'baseline': []}
 if host_machine.cpu_family() == 'x86_64'
@@ -73,45 +73,112 @@ if host_machine.system() == 'windows' and cc.get_id() == 'gcc'
   # Python does not search the PATH for the DLLs of a module, and so would not find GCC's.
   link_flags += '-static-libgcc'
 endif
-loops = []
-foreach level, flags : levels
-  loops += static_library(
-    'loops_' + level,
-    'src/repsim/_simd/loops.c',
-    c_args: flags + loop_flags + ['-DRS_LEVEL=' + level],
-    gnu_symbol_visibility: 'hidden',
-  )
+
+cython_flags = [
+  '-I', meson.project_source_root() / 'src',
+  # `cimport numpy` must find the NumPy above, even if Cython is installed elsewhere.
+  '-I', numpy_parent_folder,
+  '-X', 'boundscheck=' + get_option('boundscheck').to_string('True', 'False'),
+  # The kernels assume C's rules: no negative indices, and no check for division by zero.
+  '-X', 'wraparound=False,cdivision=True,initializedcheck=False,auto_pickle=False',
+  # The code behind memoryviews is compiled once, and not into every extension.
+  '--shared', 'repsim._cyutility',
+]
+c_flags = [
+  '-DRS_VERSION="' + meson.project_version() + '"',
+  # Raised by the error paths of Cython's own tuple conversions.
+  cc.get_supported_arguments('-Wno-maybe-uninitialized'),
+]
+headers = include_directories('src/repsim', 'src/repsim/include')
+libm = cc.find_library('m', required: false)
+
+# What each folder compiles: its extensions, x.pyx, and its vector loops, x.c. Every extension
+# may call the loops of its own folder, and those of the folders that are shared.
+features = {
+  '_simd': {'extensions': ['_level'], 'loops': ['stream'], 'shared': true},
+  '_base/points': {
+    'extensions': ['_draws', '_steps', '_sums'],
+    'loops': ['draw_table', 'extremes', 'locator', 'power_sums', 'take'],
+    'shared': true,
+  },
+  '_base': {'extensions': ['_buffers', '_status']},
+  '_laws': {'extensions': ['_panels']},
+  '_sampling': {'extensions': ['_indices', '_inverse'], 'loops': ['inverse_table', 'weight_runs']},
+  '_quantize/scalar': {'extensions': ['_kmeans_1d', '_lloyd'], 'loops': ['partition']},
+  '_quantize/vector': {'extensions': ['_kmeans'], 'loops': ['seeding', 'voronoi']},
+  '_quantize/gauss': {'extensions': ['_rules'], 'loops': ['recombination']},
+  '_quantize/energy': {'extensions': ['_distances'], 'loops': ['distances']},
+  '_kde': {'extensions': ['_smoothed']},
+  '_kde/sums': {
+    'extensions': ['_cloud_sum', '_gaussian_sum', '_lattice'],
+    'loops': ['affine_map', 'direct', 'fast_gauss', 'lattice', 'lattice_grid'],
+  },
+  '_resampling': {'extensions': ['_bootstrap', '_statistic'], 'loops': ['row_sums', 'select']},
+  '_bias': {'extensions': ['_bisection']},
+  '.': {'extensions': ['_core']},
+}
+
+shared_loops = []
+foreach folder, feature : features
+  path = 'src/repsim' / folder
+  loops = []
+  foreach name : feature.get('loops', [])
+    foreach level, flags : levels
+      loops += static_library(
+        name + '_' + level,
+        path / name + '.c',
+        c_args: flags + loop_flags + ['-DRS_LEVEL_SUFFIX=_' + level],
+        include_directories: headers,
+        gnu_symbol_visibility: 'hidden',
+      )
+    endforeach
+  endforeach
+  foreach name : feature['extensions']
+    py.extension_module(
+      name,
+      path / name + '.pyx',
+      cython_args: cython_flags,
+      c_args: c_flags,
+      include_directories: headers,
+      link_with: loops + shared_loops,
+      link_args: link_flags,
+      dependencies: [numpy, libm],
+      install: true,
+      subdir: folder == '.' ? 'repsim' : 'repsim' / folder,
+    )
+  endforeach
+  if feature.get('shared', false)
+    shared_loops += loops
+  endif
 endforeach
 
 py.extension_module(
-  '_core',
-  ['src/repsim/_core.pyx', 'src/repsim/_simd/dispatch.c'],
-  cython_args: [
-    '-I', meson.project_source_root() / 'src',
-    # `cimport numpy` must find the NumPy above, even if Cython is installed elsewhere.
-    '-I', numpy_parent_folder,
-    '-X', 'boundscheck=' + get_option('boundscheck').to_string('True', 'False'),
-    # The kernels assume C's rules: no negative indices, and no check for division by zero.
-    '-X', 'wraparound=False,cdivision=True,initializedcheck=False,auto_pickle=False',
-  ],
-  c_args: [
-    '-DRS_VERSION="' + meson.project_version() + '"',
-    # Raised by the error paths of Cython's own tuple conversions.
-    cc.get_supported_arguments('-Wno-maybe-uninitialized'),
-  ],
-  include_directories: ['src/repsim/_simd', 'src/repsim/include'],
-  link_with: loops,
+  '_cyutility',
+  custom_target(
+    output: '_cyutility.c',
+    command: [meson.get_compiler('cython').cmd_array(), '-3', '--generate-shared', '@OUTPUT@'],
+  ),
   link_args: link_flags,
-  dependencies: [numpy, cc.find_library('m', required: false)],
   install: true,
   subdir: 'repsim',
 )
 
-# Install everything but the sources of _core. Users compile against capi.pxd and include/.
+# Install everything but the sources of compiled code. Users compile against capi.pxd and include/.
+compiled_sources = run_command(
+  py, '-c',
+  '''
+import pathlib, sys
+root = pathlib.Path(sys.argv[1])
+for path in [root / "_core.pyx", *root.glob("_*/**/*")]:
+    if path.suffix in (".pyx", ".pxd", ".c", ".h"):
+        print(path.relative_to(root))
+''',
+  meson.project_source_root() / 'src/repsim',
+  check: true,
+).stdout().splitlines()
 install_subdir(
   'src/repsim',
   install_dir: py.get_install_dir(),
   install_tag: 'python-runtime',
-  exclude_directories: ['_bindings', '_kernels', '_simd'],
-  exclude_files: ['_core.pyx'],
+  exclude_files: compiled_sources,
 )

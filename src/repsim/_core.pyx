@@ -1,36 +1,142 @@
-"""The only compiled module: Python's interface to the kernels.
+"""The choice among the CPU levels of the vector loops, and the table of the C interface.
 
-A binding takes arrays, releases the GIL and calls a kernel from _kernels/. It trusts its
-arguments, which the Python code has checked: a wrong dtype or length can crash the
-interpreter. Arrays are C-contiguous float64 unless a docstring says otherwise.
-
-Each topic is a file in _bindings/. They are included as text, so they share one namespace.
-_core.pyi lists what Python sees of them.
+include/repsim.h declares the table. Each feature has its own functions of it, and fills their
+places. Those that make a handle from a Python object are here: _embed/handles.py knows the
+public classes, and takes their arrays out. No exception may reach a C caller, so each becomes
+a status code.
 """
 
-# The other files use the helpers in buffers.pxi, and the Sampler class in draws.pxi.
-include "_bindings/buffers.pxi"
-include "_bindings/constants.pxi"
-include "_bindings/dispatch.pxi"
-include "_bindings/draws.pxi"
-include "_bindings/indices.pxi"
-include "_bindings/cells.pxi"
-include "_bindings/lloyd.pxi"
-include "_bindings/inverse.pxi"
-include "_bindings/partition.pxi"
-include "_bindings/moments.pxi"
-include "_bindings/resample.pxi"
-include "_bindings/bootstrap.pxi"
-include "_bindings/kde.pxi"
-include "_bindings/kde_multi.pxi"
-include "_bindings/kde_grid.pxi"
-include "_bindings/clouds.pxi"
-include "_bindings/kmeans.pxi"
-include "_bindings/capi_errors.pxi"
-include "_bindings/capi_sampler.pxi"
-include "_bindings/capi_handles.pxi"
-include "_bindings/capi_density.pxi"
-include "_bindings/capi_lloyd.pxi"
-include "_bindings/capi_inverse.pxi"
-include "_bindings/capi_objects.pxi"
-include "_bindings/capi.pxi"
+from cpython.exc cimport PyErr_SetInterrupt
+from cpython.object cimport PyObject
+from cpython.pycapsule cimport PyCapsule_GetPointer, PyCapsule_New
+
+from repsim cimport capi
+from repsim._base cimport _status
+from repsim._base._buffers cimport doubles
+from repsim._base.points cimport _draws, _steps
+from repsim._kde.sums cimport _gaussian_sum
+from repsim._quantize.scalar cimport _lloyd
+from repsim._sampling cimport _indices, _inverse
+from repsim._simd cimport _level
+from repsim.capi cimport repsim_api, repsim_encoder, repsim_inverse, repsim_kde, repsim_sampler
+
+
+cdef extern from "_simd/cpu.h":
+    int rs_fastest_level()
+
+cdef extern from *:
+    const char* RS_VERSION  # defined in meson.build
+    const char* COMPILER "__VERSION__"  # defined by GCC and Clang
+
+version = RS_VERSION.decode()
+compiler = COMPILER.decode()
+
+# In the order of the enum in _simd/simd.h.
+cdef list LEVEL_NAMES = ["baseline", "avx2", "avx512"]
+
+
+def simd_levels():
+    """Return the names of the CPU levels that can run here, slowest first."""
+    return LEVEL_NAMES[:rs_fastest_level() + 1]
+
+
+def simd_level():
+    """Return the name of the level in use, which is "baseline" until another is set."""
+    return LEVEL_NAMES[_level.cpu_level]
+
+
+def set_simd_level(name):
+    """Make every kernel in the process use one of `simd_levels()`."""
+    _level.cpu_level = simd_levels().index(name)
+
+
+cdef repsim_api table
+
+cdef enum HandleKind:
+    SAMPLER_HANDLE
+    ENCODER_HANDLE
+    KDE_HANDLE
+    INVERSE_HANDLE
+    BITGEN_HANDLE
+
+
+cdef int make_handle(HandleKind kind, object thing, void* out) except -1:
+    """Write a handle to where `out` points, and return a status code."""
+    # That module needs this one, so it cannot be imported along with it.
+    from repsim._embed import handles
+
+    if kind == SAMPLER_HANDLE:
+        points, weights = handles.sampler_arrays(thing)
+        return _draws.sampler_from_arrays(points, weights, <repsim_sampler**>out)
+    if kind == ENCODER_HANDLE:
+        points = handles.encoder_points(thing)
+        return table.encoder_create(doubles(points), len(points), <repsim_encoder**>out)
+    if kind == KDE_HANDLE:
+        points, weights, bandwidth = handles.kde_arrays(thing)
+        return table.kde_create(
+            doubles(points), doubles(weights), len(points), bandwidth, <repsim_kde**>out
+        )
+    if kind == INVERSE_HANDLE:
+        rows, (low, high) = handles.inverse_arrays(thing)
+        return _inverse.inverse_from_rows(rows, low, high, <repsim_inverse**>out)
+    capsule = handles.bit_generator_of(thing).capsule
+    (<void**>out)[0] = PyCapsule_GetPointer(capsule, "BitGenerator")
+    return capi.REPSIM_OK
+
+
+cdef int handle_from_object(HandleKind kind, PyObject* thing, void* out) noexcept nogil:
+    if not (thing and out):
+        return capi.REPSIM_NULL
+    with gil:
+        try:
+            return table.error_cause(make_handle(kind, <object>thing, out))
+        except MemoryError:
+            return capi.REPSIM_NO_MEMORY
+        except NotImplementedError:
+            return capi.REPSIM_UNSUPPORTED
+        except KeyboardInterrupt:
+            # Python raises it again, once the caller returns to it.
+            PyErr_SetInterrupt()
+            return capi.REPSIM_INVALID
+        except BaseException:
+            return capi.REPSIM_WRONG_TYPE
+
+
+# Cython passes an object as a borrowed PyObject*, so these need no GIL until they take it.
+
+cdef int capi_sampler_from_object(object points, repsim_sampler** out) noexcept nogil:
+    return handle_from_object(SAMPLER_HANDLE, <PyObject*>points, out)
+
+
+cdef int capi_encoder_from_object(object codebook, repsim_encoder** out) noexcept nogil:
+    return handle_from_object(ENCODER_HANDLE, <PyObject*>codebook, out)
+
+
+cdef int capi_kde_from_object(object kde, repsim_kde** out) noexcept nogil:
+    return handle_from_object(KDE_HANDLE, <PyObject*>kde, out)
+
+
+cdef int capi_inverse_from_object(object sampler, repsim_inverse** out) noexcept nogil:
+    return handle_from_object(INVERSE_HANDLE, <PyObject*>sampler, out)
+
+
+cdef int capi_bitgen_from_object(object rng, void** out) noexcept nogil:
+    return handle_from_object(BITGEN_HANDLE, <PyObject*>rng, out)
+
+
+table.version = capi.REPSIM_API_VERSION
+_status.fill_c_table(&table)
+_draws.fill_c_table(&table)
+_steps.fill_c_table(&table)
+_indices.fill_c_table(&table)
+_inverse.fill_c_table(&table)
+_lloyd.fill_c_table(&table)
+_gaussian_sum.fill_c_table(&table)
+table.sampler_from_object = capi_sampler_from_object
+table.encoder_from_object = capi_encoder_from_object
+table.kde_from_object = capi_kde_from_object
+table.inverse_from_object = capi_inverse_from_object
+table.bitgen_from_object = capi_bitgen_from_object
+
+# repsim_import() finds the table by this name, which is compiled into users' modules.
+_C_API = PyCapsule_New(&table, "repsim._core._C_API", NULL)

@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from repsim import _core, bootstrap
-from repsim._resampling import sum_resampler
+from repsim import bootstrap
+from repsim._base import _buffers
+from repsim._resampling import _bootstrap, sum_resampler
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:every resample gave the same", "ignore:no interval within the data"
@@ -63,7 +64,7 @@ def test_a_count_of_successes_is_binomial():
 
 
 def test_tied_data_need_no_draws_of_rows(rng, monkeypatch):
-    monkeypatch.delattr(_core, "sum_draws")
+    monkeypatch.delattr(_bootstrap, "sum_draws")
     x = KINDS["ratings"](rng, 10**5)
     assert_allclose(bootstrap(x, "mean", rng=0).standard_error, stats.sem(x), rtol=0.03)
 
@@ -88,13 +89,13 @@ def test_many_parts_and_ties_together(rng, monkeypatch, n_groups, assert_same_la
 def test_the_kernels_add_the_rows_that_they_count(at_each_level, rng, width):
     n_draws = np.array([0, 1, 3, 4, 5, 15, 16, 17, 2047, 2048, 2049, 5000] + [9] * 4)
     table = rng.normal(size=(23, width))
-    flat = np.append(table, np.full(_core.ARRAY_PADDING, np.nan))
+    flat = np.append(table, np.full(_buffers.ARRAY_PADDING, np.nan))
 
     def both_ways():
-        counts = _core.count_draws(23, n_draws, (1, 2))
+        counts = _bootstrap.count_draws(23, n_draws, (1, 2))
         counted = np.zeros((width, 16))
-        _core.add_counted_rows(flat, counts, counted)
-        return counts, counted, _core.sum_draws(flat, 23, width, n_draws, (1, 2))
+        _bootstrap.add_counted_rows(flat, counts, counted)
+        return counts, counted, _bootstrap.sum_draws(flat, 23, width, n_draws, (1, 2))
 
     first, *others = at_each_level(both_ways)
     counts, counted, added = first

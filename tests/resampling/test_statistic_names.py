@@ -4,14 +4,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import repsim
-from repsim import _core
+from repsim._resampling import _statistic
 from repsim._resampling.names import STATISTICS
 
 PERCENTS = [0, 0.1, 2.5, 7, 50, 95, 99.9, 100]
 
 
 def test_the_table_and_the_kernel_know_the_same_names():
-    kernel_names = set(_core.STATISTIC_CODES) - {"percentile"}
+    kernel_names = set(_statistic.STATISTIC_CODES) - {"percentile"}
     assert set(STATISTICS) == kernel_names | {"min", "max"}
 
 

@@ -15,8 +15,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from statsmodels.tsa.statespace.structural import UnobservedComponents
 
-from repsim import _core, sample_indices
+from repsim import sample_indices
 from repsim._base.random import DRAWS_PER_BLOCK
+from repsim._sampling import _indices
 
 METHODS = ["random", "stratified", "systematic"]
 RUN = 256  # the weights that the kernels read at a time
@@ -81,8 +82,8 @@ def test_the_extreme_uniforms_draw_no_zero_weight(rng, method, word):
         weights = np.concatenate([[0], np.full(n, rng.random()), np.zeros(RUN)])
         for size in (1, n):
             padded = np.full(size + 2, -1)
-            fresh = _core.FreshWeights(weights, False)
-            fresh.draw(_core.INDEX_METHODS[method], key, padded[1:-1])
+            fresh = _indices.FreshWeights(weights, False)
+            fresh.draw(_indices.INDEX_METHODS[method], key, padded[1:-1])
             assert padded[0] == padded[-1] == -1
             assert 1 <= padded[1:-1].min() <= padded[1:-1].max() <= n
 

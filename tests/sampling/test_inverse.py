@@ -7,7 +7,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from repsim import KDE, InverseSampler, Law, _core, random_points, resample
+from repsim import KDE, InverseSampler, Law, random_points, resample
+from repsim._base.points import _draws
+from repsim._sampling import _inverse
 
 MIXTURE = stats.Mixture(
     [stats.Normal(mu=-300), stats.Normal(mu=9, sigma=1e-3)], weights=[0.3, 0.7]
@@ -86,14 +88,14 @@ def test_draws(at_each_level):
 def test_a_draw_is_the_quantile_of_its_uniform(simd, rng, n_pieces):
     """Each piece is flat at its own number, and some start at or beside a uniform."""
     u = np.empty(9001)
-    _core.UniformSampler().fill((1, 2), 0, u)
+    _draws.UniformSampler().fill((1, 2), 0, u)
     starts = [u[0], *np.nextafter(u[1:60], 0), *u[60:120], *np.nextafter(u[120:180], 1)]
     starts += [1 - 2**-53, 1e-17, *rng.random(n_pieces) ** 3]
     rows = np.zeros((n_pieces, 8))
     rows[1:, 0] = np.sort(starts[: n_pieces - 1])
     rows[:, 2] = np.arange(n_pieces)
     drawn = np.empty(len(u))
-    _core.QuantileSampler(rows, (0, n_pieces)).fill((1, 2), 0, drawn)
+    _inverse.QuantileSampler(rows, (0, n_pieces)).fill((1, 2), 0, drawn)
     assert_array_equal(drawn, np.searchsorted(rows[1:, 0], u))
 
 

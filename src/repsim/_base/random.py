@@ -2,7 +2,7 @@
 
 NumPy's generators are too slow for the bulk of the draws, so a call takes only a key of
 128 bits from `rng`. The key and a block's number seed that block's own stream
-(_kernels/stream.pxd), which is why threads can share the blocks and change no draw.
+(_simd/stream.pxd), which is why threads can share the blocks and change no draw.
 """
 
 from __future__ import annotations
@@ -14,13 +14,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from repsim import _core
 from repsim._base.blocks import for_each_block
+from repsim._base.points import _draws
 from repsim._base.types import Array, Indices, Seed, Size, StreamKey
 from repsim._base.validation import as_output, scalar_or_array
 
 # Each block has its own stream, so changing this would change what a seed gives.
-DRAWS_PER_BLOCK = _core.DRAWS_PER_BLOCK
+DRAWS_PER_BLOCK = _draws.DRAWS_PER_BLOCK
 
 
 def as_generator(rng: Seed) -> np.random.Generator:
@@ -42,7 +42,7 @@ def draw_key(rng: Seed) -> StreamKey:
     if rng is None:
         return struct.unpack("QQ", os.urandom(16))
     generator = rng if type(rng) is np.random.Generator else as_generator(rng)
-    return _core.draw_key(generator.bit_generator)
+    return _draws.draw_key(generator.bit_generator)
 
 
 def block_generator(key: StreamKey, block: int) -> np.random.Generator:
@@ -50,14 +50,8 @@ def block_generator(key: StreamKey, block: int) -> np.random.Generator:
     return np.random.default_rng([*key, block])
 
 
-def standard_normal() -> _core.Sampler:
-    """Return a sampler of N(0, 1): the single point 0, smoothed with bandwidth 1."""
-    origin = _core.PointSampler(np.zeros(1), None)
-    return _core.SmoothedSampler(origin, 1.0, -np.inf, np.inf, period=0)
-
-
 def draw_values(
-    sampler: _core.Sampler, size: Size, out: Any, rng: Seed, workers: int
+    sampler: _draws.Sampler, size: Size, out: Any, rng: Seed, workers: int
 ) -> Any:
     """Return float64 draws for the arguments that every `sample` method takes."""
     if out is None and workers == 1:
@@ -69,7 +63,7 @@ def draw_values(
 
 
 def fill_with_draws(
-    sampler: _core.Sampler, out: NDArray[Any], rng: Seed, workers: int
+    sampler: _draws.Sampler, out: NDArray[Any], rng: Seed, workers: int
 ) -> Any:
     """Fill `out` with draws, and return it."""
     key = draw_key(rng)

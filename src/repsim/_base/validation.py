@@ -16,13 +16,13 @@ from typing import Any, Literal, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from repsim import _core
+from repsim._base import _status
 from repsim._base.conversion import is_real_dtype, is_real_number, to_numpy, to_real
 from repsim._base.memory import check_memory
 from repsim._base.types import Array, Size
 
-MAX_POINTS = _core.MAX_POINTS  # in a point set that the library computes
-MAX_ROWS = _core.MAX_ROWS  # in a point set or data set that the caller gives
+MAX_POINTS = _status.MAX_POINTS  # in a point set that the library computes
+MAX_ROWS = _status.MAX_ROWS  # in a point set or data set that the caller gives
 # More than any machine will draw, and few enough to be counted exactly in float64.
 MAX_DRAWS = 2**50
 # The ranks of an array that has an axis. NumPy allows no more.

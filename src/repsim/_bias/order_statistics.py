@@ -17,14 +17,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from repsim import _core
 from repsim._base.cached import cached
+from repsim._base.points import _draws
 from repsim._base.random import block_generator
 from repsim._base.sobol import SobolNet
 from repsim._base.types import Array, Indices, StreamKey
+from repsim._bias import _bisection
 from repsim._laws.interpolation import interpolate_density
 from repsim._laws.panels import Panels
 from repsim._laws.univariate import UnivariateLaw
+from repsim._sampling import _inverse
 from repsim._sampling.quantile_table import tabulate_quantiles
 
 # Seven levels of bisection. The finer detail of a sample gains nothing from Sobol'
@@ -90,7 +92,7 @@ def _bisection_steps(size: int) -> Indices:
 def _uniforms(shape: tuple[int, ...], key: StreamKey, stream: int) -> Array:
     """Return independent uniforms from one of the key's numbered streams."""
     out = np.empty(shape)
-    _core.UniformSampler().fill(key, stream, out.ravel())
+    _draws.UniformSampler().fill(key, stream, out.ravel())
     return out
 
 
@@ -133,9 +135,10 @@ class Bisection:
         }
 
     @cached
-    def _samplers(self) -> list[_core.QuantileSampler]:
+    def _samplers(self) -> list[_inverse.QuantileSampler]:
         return [
-            _core.QuantileSampler(table.rows, support=(0, 1)) for table in self._tables
+            _inverse.QuantileSampler(table.rows, support=(0, 1))
+            for table in self._tables
         ]
 
     def net(self, count: int) -> SobolNet:
@@ -163,4 +166,4 @@ class Bisection:
             selected = fractions[table.steps].ravel()
             sampler.quantiles(selected, selected)
             fractions[table.steps] = selected.reshape(len(table.steps), -1)
-        return _core.order_statistics(fractions, self._steps)
+        return _bisection.order_statistics(fractions, self._steps)

@@ -19,11 +19,11 @@ from typing import Literal, TypeAlias, TypedDict, get_args, overload
 
 import numpy as np
 
-from repsim import _core
 from repsim._base.blocks import run_blocks
 from repsim._base.results import as_result
 from repsim._base.types import Array, ArrayLike, Count, FloatOrArray, StatisticName
 from repsim._base.validation import ANY_RANK, as_array, as_choice, as_count
+from repsim._resampling import _statistic
 from repsim._resampling.engine import resamples_per_block
 from repsim._resampling.statistic import as_statistic
 
@@ -88,7 +88,7 @@ def _robust_scale(
     factor = _scale_factor(name, scale, n)
     samples = array.reshape(-1, n)
     # The kernel sorts short samples many at a time. NumPy is faster on long ones.
-    sort_first = n > _core.MAX_TILED_SIZE
+    sort_first = n > _statistic.MAX_TILED_SIZE
 
     def of_block(block: int, start: int, stop: int) -> Array:
         # The copy is contiguous, as the kernel needs, and spares the caller's array.

@@ -1,6 +1,6 @@
 """The arrays from which the C interface makes a handle for a public object.
 
-_bindings/capi_objects.pxi calls these. It turns a TypeError into REPSIM_WRONG_TYPE, and a
+_core.pyx calls these. It turns a TypeError into REPSIM_WRONG_TYPE, and a
 NotImplementedError into REPSIM_UNSUPPORTED.
 """
 

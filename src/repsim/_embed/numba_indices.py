@@ -12,13 +12,13 @@ from numba import TypingError, types
 from numba.extending import overload, register_jitable
 from numba.np.random.generator_core import next_uint64
 
-from repsim import _core
+from repsim._base import _status
 from repsim._embed.numba_methods import check_generator, check_size, is_absent
-from repsim._sampling import indices
+from repsim._sampling import _indices, indices
 
 # Caches hold this name, so a function with other arguments needs another.
 _SYMBOL = "repsim_check_and_draw_1"
-# It is `check_and_draw` of _bindings/indices.pxi.
+# It is `check_and_draw` of _sampling/_indices.pyx.
 _check_and_draw = types.ExternalFunction(
     _SYMBOL,
     types.intc(
@@ -28,9 +28,9 @@ _check_and_draw = types.ExternalFunction(
         *(types.voidptr, types.int64),  # the result
     ),
 )
-_RANDOM = _core.INDEX_METHODS["random"]
-_STRATIFIED = _core.INDEX_METHODS["stratified"]
-_SYSTEMATIC = _core.INDEX_METHODS["systematic"]
+_RANDOM = _indices.INDEX_METHODS["random"]
+_STRATIFIED = _indices.INDEX_METHODS["stratified"]
+_SYSTEMATIC = _indices.INDEX_METHODS["systematic"]
 
 
 @register_jitable
@@ -60,7 +60,7 @@ def _overlaps(weights: Any, out: Any) -> bool:
 
 @register_jitable
 def _fill(weights: Any, method: str, log: bool, rng: Any, out: Any) -> None:
-    if not 0 < len(weights) <= _core.MAX_ROWS:
+    if not 0 < len(weights) <= _status.MAX_ROWS:
         raise ValueError("weights is empty, or longer than the limit of 2**30")
     if _overlaps(weights, out):
         raise ValueError("out overlaps weights, which are read while it is written")
@@ -79,9 +79,9 @@ def _fill(weights: Any, method: str, log: bool, rng: Any, out: Any) -> None:
         out.ctypes.data,
         out.size,
     )
-    if status == _core.STATUS_NO_MEMORY:
+    if status == _status.STATUS_NO_MEMORY:
         raise MemoryError("sample_indices is out of memory")
-    if status != _core.STATUS_OK:
+    if status != _status.STATUS_OK:
         raise ValueError(_describe_fault(status, log))
 
 
@@ -170,7 +170,7 @@ def _choose_sample_indices(
 
 def register_sample_indices() -> None:
     """Teach Numba `sample_indices`."""
-    binding.add_symbol(_SYMBOL, _core.CHECK_AND_DRAW)
+    binding.add_symbol(_SYMBOL, _indices.CHECK_AND_DRAW)
     overload(_as_floats, strict=False)(_choose_as_floats)
     overload(_as_output, strict=False)(_choose_output)
     overload(_scalar_or_array, strict=False)(_choose_scalar_or_array)

@@ -14,10 +14,10 @@ from numba import TypingError, types
 from numba.core import cgutils
 from numba.extending import intrinsic, register_jitable
 
-from repsim import _core
+from repsim._kde.sums import _gaussian_sum
 
 _FLOAT64_BYTES = 8
-_LOGPDF = _core.KDE_LOGPDF
+_LOGPDF = _gaussian_sum.KDE_LOGPDF
 # `Generator.random` gives multiples of 2^-53. In place of 0, whose quantile may be infinite,
 # a draw takes the middle of that first step.
 _LEAST_LEVEL = 2.0**-54

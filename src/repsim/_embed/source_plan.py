@@ -10,12 +10,12 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from repsim import _core
 from repsim._base.points.discrete import Discrete
 from repsim._base.points.weighted_sample import WeightedSample
 from repsim._base.scaling import power_of_two_unit
 from repsim._base.types import Array
 from repsim._quantize.quantizer import Quantizer
+from repsim._sampling import _inverse
 from repsim._sampling.quantile_table import QuantileTable
 
 Function: TypeAlias = Literal[
@@ -86,9 +86,9 @@ def plan_inverse(table: QuantileTable) -> Plan:
     _add_cells(plan, table.piece_starts[1:])
     plan.functions.append("ppf_of_pieces")
     plan.numbers["low"], plan.numbers["high"] = table.support
-    # _simd/piece.h explains these two.
-    plan.numbers["last_place"] = 1 - _core.PIECE_STEP
-    plan.numbers["rounder"] = _core.PIECE_STEP / np.finfo(float).eps
+    # _sampling/inverse_table.h explains these two.
+    plan.numbers["last_place"] = 1 - _inverse.PIECE_STEP
+    plan.numbers["rounder"] = _inverse.PIECE_STEP / np.finfo(float).eps
     return plan
 
 

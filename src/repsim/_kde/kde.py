@@ -12,7 +12,6 @@ from typing import Any, get_args, overload
 
 import numpy as np
 
-from repsim import _core
 from repsim._base.cached import cached
 from repsim._base.numba_hook import EntryPoint, Mirrors, NativeTables, NumbaTyped
 from repsim._base.points.discrete import as_discrete, as_weighted_sample
@@ -58,6 +57,7 @@ from repsim._kde.multivariate import (
     as_kernel_covariance,
 )
 from repsim._kde.regions import DensityIntervals, DensityQuantiles, as_masses
+from repsim._kde.sums import _gaussian_sum
 from repsim._kde.sums.gaussian_sum import TAILS, Quantity
 from repsim._kde.sums.window import LEAST_TOL, as_tolerance
 from repsim._kde.univariate import SummationMethod, UnivariateKDE
@@ -252,7 +252,7 @@ class KDE(Stored, NumbaTyped):
         direct_sum, n_images = self._univariate_model("compiled code").image_sum
         low, high, period = self._domains[0]
         return NativeTables(
-            EntryPoint(*_core.native_entry_point(direct_sum)),
+            EntryPoint(*direct_sum.entry_point()),
             mirrors=Mirrors(low, high, float(n_images), period or 0.0),
         )
 
@@ -268,7 +268,7 @@ class KDE(Stored, NumbaTyped):
         return self._model
 
     @cached
-    def _scalar_sum(self) -> _core.DirectGaussSum | None:
+    def _scalar_sum(self) -> _gaussian_sum.DirectGaussSum | None:
         """The compiled sum that alone gives the value at one number, if there is one."""
         if isinstance(self._model, UnivariateKDE) and self._model.domain.is_free:
             return self._model.free_space_sum.direct_sum

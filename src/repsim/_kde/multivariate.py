@@ -17,11 +17,13 @@ import numpy as np
 from repsim._base.blocks import for_each_block
 from repsim._base.cached import cached
 from repsim._base.memory import check_memory
+from repsim._base.points import _draws
 from repsim._base.points.weighted_sample import WeightedSample
-from repsim._base.random import as_generator, fill_with_draws, standard_normal
+from repsim._base.random import as_generator, fill_with_draws
 from repsim._base.team import Team
 from repsim._base.types import Array, Seed
 from repsim._base.validation import as_array
+from repsim._kde import _smoothed
 from repsim._kde.domain import Domain, column_of
 from repsim._kde.sums.cloud_sum import CloudSum
 from repsim._kde.sums.folded_sum import FoldedSum
@@ -51,6 +53,12 @@ _LEAST_TARGETS_FOR_FAST = 64
 # A fast sum takes this many targets at once, or as many as there are sources. Its memory is
 # in proportion to those, and it spreads the sources again each time.
 TARGETS_PER_FAST_SUM = 2**22
+
+
+def _standard_normal() -> _draws.Sampler:
+    """Return a sampler of N(0, 1): the single point 0, smoothed with bandwidth 1."""
+    origin = _draws.PointSampler(np.zeros(1), None)
+    return _smoothed.SmoothedSampler(origin, 1.0, -np.inf, np.inf, period=0)
 
 
 def is_singular(covariance: Array) -> bool:
@@ -242,7 +250,7 @@ class MultivariateKDE:
         generator = as_generator(rng)
         rows = np.asarray(out).reshape(-1, self.d)
         chosen = self.data.draw_indices(len(rows), rng=generator, workers=workers)
-        fill_with_draws(standard_normal(), rows, generator, workers)
+        fill_with_draws(_standard_normal(), rows, generator, workers)
 
         def transform_block(_: int, start: int, stop: int) -> None:
             centres = self.data.points[chosen[start:stop]]

@@ -10,13 +10,15 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from repsim import _core
 from repsim._base.cached import cached
 from repsim._base.memory import check_memory
+from repsim._base.points import _draws
 from repsim._base.points.weighted_sample import WeightedSample
 from repsim._base.types import Array
+from repsim._kde import _smoothed
 from repsim._kde.domain import Domain
 from repsim._kde.quantiles import invert_tail
+from repsim._kde.sums import _gaussian_sum
 from repsim._kde.sums.gaussian_sum import TAILS, GaussianSum, Quantity, Summation
 from repsim._kde.sums.images import folding_of
 from repsim._laws.interpolation import interpolate_density
@@ -65,7 +67,7 @@ class ImageSum(NamedTuple):
     times its value. A source counts as one of its own images.
     """
 
-    direct_sum: _core.DirectGaussSum
+    direct_sum: _gaussian_sum.DirectGaussSum
     n_images: int
 
 
@@ -271,12 +273,14 @@ class UnivariateKDE:
         if weights is not None:
             weights = np.tile(weights, len(images))
         sources = np.concatenate(images)
-        direct_sum = _core.DirectGaussSum(sources, weights, self.bandwidth)
+        direct_sum = _gaussian_sum.DirectGaussSum(sources, weights, self.bandwidth)
         return ImageSum(direct_sum, n_images=len(images))
 
     @cached
-    def sampler(self) -> _core.Sampler:
+    def sampler(self) -> _draws.Sampler:
         """Draws a source, adds normal noise, and folds the sum into the domain."""
         low, high, period = self.domain
         centres = self.data.sampler
-        return _core.SmoothedSampler(centres, self.bandwidth, low, high, period or 0)
+        return _smoothed.SmoothedSampler(
+            centres, self.bandwidth, low, high, period or 0
+        )

@@ -19,8 +19,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
-from repsim import _core
 from repsim._base.types import Array, Function
+from repsim._laws import _panels
 from repsim._laws.panels import NODES, TERMS, constant_series
 from repsim._laws.target import Target
 
@@ -32,7 +32,7 @@ NEGLIGIBLE_ERROR = 1e-30
 # width apart, which is then five floats.
 _MIN_FLOATS_PER_PANEL = 512
 # The share of its width, 1e-17, by which a panel's end nodes move into it at least.
-_END_NODE_INSET = _core.PANEL_NODE_INSET
+_END_NODE_INSET = _panels.PANEL_NODE_INSET
 # The least width of a panel with a series. Floats near zero would allow less, but the
 # first node is then at 1e-297, and a pole like 1 / x is close to overflowing.
 MIN_PANEL_WIDTH = 1e-280

@@ -8,7 +8,7 @@ The factor b - a gives the coefficients the size of the panel's mass, so they ca
 overflow at a pole. The panels cover a finite range. What lies past each end is
 described by a `Tail`, which decides whether moments are finite and adds to them.
 
-`tabulate.py` fits panels to a law, and `_kernels/panels.pxd` evaluates them.
+`tabulate.py` fits panels to a law, and `panels.pxd` evaluates them.
 """
 
 import math
@@ -19,13 +19,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from repsim import _core
 from repsim._base.blocks import map_array
 from repsim._base.cached import cached
+from repsim._base.points import _sums
 from repsim._base.types import Array
 from repsim._base.validation import warn
+from repsim._laws import _panels
 
-TERMS = _core.PANEL_TERMS
+TERMS = _panels.PANEL_TERMS
 # The Chebyshev points of the second kind, which include both ends, mapped to [0, 1].
 NODES = (1 - np.cos(np.pi * np.arange(TERMS) / (TERMS - 1))) / 2
 
@@ -184,7 +185,7 @@ class Panels:
     error : float
         An estimate of the share of the mass that is misplaced or left out, which
         includes the mass of the tails.
-    compiled : _core.PanelDensity
+    compiled : _panels.PanelDensity
         The same arrays, for the kernels.
     """
 
@@ -207,12 +208,12 @@ class Panels:
         self.series = series[start:stop] / self.total
         self.masses = masses / self.total
         # `cumulative` normalises its sums, and needs a contiguous array.
-        self.mass_below = np.append(0.0, _core.cumulative(masses))
-        from_the_top = _core.cumulative(masses[::-1].copy())
+        self.mass_below = np.append(0.0, _sums.cumulative(masses))
+        from_the_top = _sums.cumulative(masses[::-1].copy())
         self.mass_above = np.append(from_the_top[::-1], 0.0)
         self.tails = tails
         self.error = error
-        self.compiled = _core.PanelDensity(
+        self.compiled = _panels.PanelDensity(
             self.edges, self.series, self.mass_below, self.mass_above
         )
 
@@ -229,7 +230,7 @@ class Panels:
         # The tails' masses are left to `moment_error`, unless they are large.
         noise = self.error - sum(tail.mass for tail in self.tails)
         is_noisy_cdf = is_fitted_to_cdf and noise > _MAX_CDF_NOISE
-        if self.error <= _core.MAX_MASS_ERROR and not is_noisy_cdf:
+        if self.error <= _panels.MAX_MASS_ERROR and not is_noisy_cdf:
             return
         cause = "it is noisy, passes the range of floats, or disagrees with its CDF"
         if is_fitted_to_cdf:

@@ -26,8 +26,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from repsim import _core
 from repsim._base.types import Array, Function
+from repsim._laws import _panels
 from repsim._laws.interpolation import (
     NEGLIGIBLE_ERROR,
     PanelFits,
@@ -40,7 +40,7 @@ from repsim._laws.panels import constant_series, series_masses
 from repsim._laws.target import Target
 
 # The error allowed in a panel, relative to its own height: 2e-13.
-_TOLERANCE = _core.PANEL_TOLERANCE
+_TOLERANCE = _panels.PANEL_TOLERANCE
 # Takes the place of a height of zero, as a divisor.
 _MIN_HEIGHT = 1e-300
 # A mass that is too small to show at that tolerance, beside the total of 1.

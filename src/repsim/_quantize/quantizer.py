@@ -7,11 +7,11 @@ from typing import Any, TypeAlias, overload
 import numpy as np
 from numpy.typing import NDArray
 
-from repsim import _core
 from repsim._base.blocks import map_array
 from repsim._base.cached import cached
 from repsim._base.memory import check_memory
 from repsim._base.numba_hook import Cells, NativeTables
+from repsim._base.points import _steps
 from repsim._base.points.discrete import Discrete
 from repsim._base.points.step_function import evaluate_steps
 from repsim._base.points.weighted_sample import WeightedSample
@@ -136,8 +136,8 @@ class Quantizer(Discrete):
         return self._boundaries.view()
 
     @cached
-    def _cells(self) -> _core.StepFunction:
-        return _core.StepFunction(self._boundaries, self._sample.points)
+    def _cells(self) -> _steps.StepFunction:
+        return _steps.StepFunction(self._boundaries, self._sample.points)
 
     @cached
     def _code_type(self) -> np.dtype[Code]:
@@ -148,7 +148,7 @@ class Quantizer(Discrete):
         draws = self._native_draws()
         if self._sample.point_shape:
             return draws
-        function, handle = _core.native_entry_point(self._cells)
+        function, handle = self._cells.entry_point()
         points = self._sample.points.ctypes.data
         return draws._replace(cells=Cells(function, handle, points))
 

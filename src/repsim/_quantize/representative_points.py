@@ -7,8 +7,8 @@ from typing import get_args
 
 import numpy as np
 
-from repsim import _core
 from repsim._base.blocks import count_workers
+from repsim._base.points import _draws
 from repsim._base.points.discrete import Discrete, as_discrete
 from repsim._base.points.weighted_sample import WeightedSample
 from repsim._base.progress import progress_bar
@@ -327,7 +327,7 @@ def moment_points(
 def _draw_uniforms(shape: tuple[int, ...], rng: Seed) -> Array:
     """Return draws strictly between 0 and 1, whose quantiles are therefore finite."""
     out = as_output(shape, None)
-    return fill_with_draws(_core.UniformSampler(), out, rng, workers=1)
+    return fill_with_draws(_draws.UniformSampler(), out, rng, workers=1)
 
 
 def random_points(source: SourceLike, n: Count, *, rng: Seed = None) -> Discrete:

@@ -12,10 +12,10 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from repsim import _core
 from repsim._base.cached import cached
 from repsim._base.points.weighted_sample import WeightedSample
 from repsim._base.types import Array, StreamKey
+from repsim._resampling import _statistic
 from repsim._resampling.dependence import Stratum
 from repsim._resampling.engine import AnyResampler, Resampler
 from repsim._resampling.jackknife import JackknifeOptions, acceleration, leave_one_out
@@ -63,7 +63,7 @@ class Arm:
             n_samples == 1 and sample.ndim == 1 and isinstance(scheme, SingleRows)
         )
         # The kernel takes short vectors many at a time, as fast as any shortcut would.
-        is_short = is_vector and scheme.n <= _core.MAX_TILED_SIZE
+        is_short = is_vector and scheme.n <= _statistic.MAX_TILED_SIZE
 
         if not isinstance(statistic, PythonStatistic) and not is_short:
             names = statistic.names

@@ -17,14 +17,15 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from repsim import _core
 from repsim._base.blocks import run_blocks
 from repsim._base.cached import cached
 from repsim._base.memory import check_memory
+from repsim._base.points import _draws
 from repsim._base.points.weighted_sample import WeightedSample
 from repsim._base.progress import Advance, progress_bar
 from repsim._base.types import Array, Indices, StreamKey
 from repsim._base.validation import warn
+from repsim._resampling import _statistic
 from repsim._resampling.statistic import (
     CheckedStatistic,
     PythonStatistic,
@@ -56,8 +57,8 @@ def resamples_per_block(size: int) -> int:
     """Return the number of resamples in a block, if each holds `size` values."""
     rows = VALUES_PER_BLOCK // size
     # The kernel takes short resamples a tile at a time, and would waste part of the last.
-    if rows > _core.TILE_WIDTH:
-        rows -= rows % _core.TILE_WIDTH
+    if rows > _statistic.TILE_WIDTH:
+        rows -= rows % _statistic.TILE_WIDTH
     return max(1, min(rows, _MAX_RESAMPLES_PER_BLOCK))
 
 
@@ -108,9 +109,9 @@ class UniformIndices:
     n: int
 
     @cached
-    def sampler(self) -> _core.PointSampler:
+    def sampler(self) -> _draws.PointSampler:
         """Draws them, for `draw_indices`."""
-        return _core.PointSampler(np.arange(self.n, dtype=np.int64), None)
+        return _draws.PointSampler(np.arange(self.n, dtype=np.int64), None)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The sampler cannot be pickled, and another process builds its own.
@@ -138,7 +139,7 @@ class Resampler:
 
 
 def draw_indices(
-    sampler: _core.PointSampler, key: StreamKey, block: int, size: int, count: int
+    sampler: _draws.PointSampler, key: StreamKey, block: int, size: int, count: int
 ) -> Indices:
     """Return what `draw_resamples` does, from a sampler whose values are integers."""
     # A sampler copies 8-byte values without reading them.

@@ -22,10 +22,10 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from repsim import _core
 from repsim._base.results import as_result
 from repsim._base.types import Array, Indices
 from repsim._base.validation import warn
+from repsim._resampling import _bootstrap
 from repsim._resampling.results import ConfidenceInterval
 
 IntervalMethod: TypeAlias = Literal["bca", "percentile", "basic"]
@@ -76,7 +76,7 @@ class _Rows(NamedTuple):
         """Return NumPy's linear quantiles, but infinite ones next to an infinite value."""
         ranks = levels * np.maximum(self.counts - 1, 0)[:, None]
         fractions = ranks % 1
-        lower, upper = _core.select_from_rows(self.filled, ranks.astype(np.int64))
+        lower, upper = _bootstrap.select_from_rows(self.filled, ranks.astype(np.int64))
         lower[self.counts == 0] = np.nan
         upper = np.where(fractions > 0, upper, lower)
         gaps = upper - lower

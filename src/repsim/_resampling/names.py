@@ -109,5 +109,5 @@ def as_name(given: object, size: int) -> StatisticName:
 
 
 def fractional_rank(size: Any, percent: Any) -> Any:
-    """Return the rank of a percentile, counted from 0, as _kernels/robust.pxd has it."""
+    """Return the rank of a percentile, counted from 0, as robust.pxd has it."""
     return (size - 1) * percent / 100

@@ -10,8 +10,8 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from repsim import _core
 from repsim._base.types import Array
+from repsim._resampling import _statistic
 
 # `double (double *, intptr_t)` in SciPy's notation, under any of the usual names of a
 # length, and with an optional pointer to the user's data. On Windows, SciPy writes the
@@ -41,7 +41,7 @@ class NativeFunction:
     def __call__(self, rows: Array, axis: int) -> Array:
         """Return the function of each row. `axis` is always the last."""
         matrix = np.ascontiguousarray(rows).reshape(-1, rows.shape[-1])
-        values = _core.call_on_rows(
+        values = _statistic.call_on_rows(
             self.address, self.takes_user_data, self.user_data, matrix
         )
         return values.reshape(rows.shape[:-1])
@@ -75,7 +75,7 @@ def find_native(statistic: Any) -> NativeFunction | None:
         # A LowLevelCallable is a tuple that starts with a capsule, and refuses indexing.
         capsule = tuple.__getitem__(statistic, 0)
         signature = statistic.signature
-        address, user_data = _core.capsule_contents(capsule)
+        address, user_data = _statistic.capsule_contents(capsule)
     elif hasattr(statistic, "address") and hasattr(statistic, "ctypes"):
         signature = _ctypes_signature(statistic.ctypes)
         address = statistic.address

@@ -10,8 +10,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from repsim import _core
 from repsim._base.types import Array, StatisticName
+from repsim._resampling import _bootstrap
 from repsim._resampling.block_size import standardised
 from repsim._resampling.statistic import (
     CompiledStatistic,
@@ -35,7 +35,7 @@ def _spearman(x_levels: NDArray[np.int32], y_levels: NDArray[np.int32]) -> Array
     n_levels = int(max(x_levels.max(), y_levels.max())) + 1
     x_rows = x_levels.reshape(-1, x_levels.shape[-1])
     y_rows = y_levels.reshape(x_rows.shape)
-    return _core.rank_correlations(x_rows, y_rows, n_levels).reshape(
+    return _bootstrap.rank_correlations(x_rows, y_rows, n_levels).reshape(
         x_levels.shape[:-1]
     )
 

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from repsim import _core
 from repsim._base.conversion import to_numpy
+from repsim._base.points import _draws, _sums
 from repsim._base.points.discrete import Discrete, as_weighted_sample
 from repsim._base.random import draw_key
 from repsim._base.types import Array, Seed
@@ -37,7 +37,7 @@ _LARGEST_EXACT_INTEGER = 2.0**53
 class _Source:
     """A sampler, its number of points, their range, and the dtype that they came in."""
 
-    sampler: _core.Sampler
+    sampler: _draws.Sampler
     n: int
     low: float
     high: float
@@ -63,12 +63,12 @@ def _plain_source(source: Any) -> _Source | None:
     if source.dtype not in _PLAIN_DTYPES or not 0 < n <= VALUES_PER_BLOCK:
         return None
     copy = np.empty(n)
-    squares, low, high = _core.copy_and_summarise(source.astype(_FLOAT64), copy)
+    squares, low, high = _sums.copy_and_summarise(source.astype(_FLOAT64), copy)
     if not math.isfinite(squares):
         return None
     if source.dtype.kind != "f" and max(-low, high) >= _LARGEST_EXACT_INTEGER:
         return None
-    return _Source(_core.PointSampler(copy, None), n, low, high, source.dtype)
+    return _Source(_draws.PointSampler(copy, None), n, low, high, source.dtype)
 
 
 # A program that makes many small calls repeats its arguments.

@@ -17,11 +17,12 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from repsim import _core
 from repsim._base.memory import check_memory
+from repsim._base.points import _draws
 from repsim._base.scaling import power_of_two_unit
 from repsim._base.types import Array, Statistic, StatisticName, StreamKey
 from repsim._base.validation import as_array
+from repsim._resampling import _statistic
 from repsim._resampling.names import as_name, traits_of
 from repsim._resampling.native import find_native
 
@@ -59,7 +60,7 @@ def scales_of_groups(sample: Array) -> Array:
 
 
 def draw_resamples(
-    sampler: _core.Sampler, key: StreamKey, block: int, size: int, count: int
+    sampler: _draws.Sampler, key: StreamKey, block: int, size: int, count: int
 ) -> Array:
     """Return `count` samples of one size, as rows, from the stream of a key and a block.
 
@@ -67,7 +68,7 @@ def draw_resamples(
     """
     check_memory(8 * count * size, "size")
     rows = np.empty((count, size))
-    _core.resample_rows(sampler, key, block, rows)
+    _statistic.resample_rows(sampler, key, block, rows)
     return rows
 
 
@@ -79,16 +80,16 @@ def resamples_first(values: Array) -> Array:
 
 
 @lru_cache
-def kernel_statistics(names: tuple[StatisticName, ...]) -> _core.StatisticList:
+def kernel_statistics(names: tuple[StatisticName, ...]) -> _statistic.StatisticList:
     """Return checked names in the form that the kernels take."""
     pairs = []
     for name in names:
-        if name in _core.STATISTIC_CODES:
-            pairs.append((_core.STATISTIC_CODES[name], 0.0))
+        if name in _statistic.STATISTIC_CODES:
+            pairs.append((_statistic.STATISTIC_CODES[name], 0.0))
         else:
             (percent,) = traits_of(name).percents
-            pairs.append((_core.STATISTIC_CODES["percentile"], percent))
-    return _core.StatisticList(pairs)
+            pairs.append((_statistic.STATISTIC_CODES["percentile"], percent))
+    return _statistic.StatisticList(pairs)
 
 
 @dataclass(frozen=True)
@@ -117,23 +118,23 @@ class CompiledStatistic:
         wanted = kernel_statistics(self.names)
         if isinstance(self.scale, float):
             rows = batch.reshape(-1, batch.shape[-1])
-            by_name = _core.row_statistics(rows, ascending, wanted, self.scale)
+            by_name = _statistic.row_statistics(rows, ascending, wanted, self.scale)
         else:
             groups = batch.reshape(-1, *batch.shape[-2:])
             by_name = np.hstack(
                 [
-                    _core.row_statistics(rows, ascending, wanted, scale)
+                    _statistic.row_statistics(rows, ascending, wanted, scale)
                     for rows, scale in zip(groups, self.scale.flat, strict=True)
                 ]
             )
         return resamples_first(by_name.reshape(*self.shape, *batch.shape[:-1]))
 
     def of_draws(
-        self, sampler: _core.Sampler, key: StreamKey, block: int, size: int, count: int
+        self, sampler: _draws.Sampler, key: StreamKey, block: int, size: int, count: int
     ) -> Array:
         """Return the statistic of the samples of `draw_resamples`, without storing them."""
         assert isinstance(self.scale, float)
-        by_name = _core.resample_statistics(
+        by_name = _statistic.resample_statistics(
             sampler, key, block, size, count, kernel_statistics(self.names), self.scale
         )
         return by_name.T if self.shape else by_name[0]
@@ -241,7 +242,7 @@ class PythonStatistic:
         return _as_values([self.function(rows, **options) for rows in resamples])
 
     def of_draws(
-        self, sampler: _core.Sampler, key: StreamKey, block: int, size: int, count: int
+        self, sampler: _draws.Sampler, key: StreamKey, block: int, size: int, count: int
     ) -> Array:
         """Return the statistic of the samples of `draw_resamples`."""
         return self(draw_resamples(sampler, key, block, size, count))

@@ -22,10 +22,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from repsim import _core
+from repsim._base import _buffers
 from repsim._base.random import block_generator, draw_key
 from repsim._base.subsample import probe_rows
 from repsim._base.types import Array, Indices, StatisticName, StreamKey
+from repsim._resampling import _bootstrap, _statistic
 from repsim._resampling.dependence import Stratum
 from repsim._resampling.engine import resamples_per_block
 from repsim._resampling.schemes import Pool
@@ -43,7 +44,7 @@ _LEAST_COUNTED_WIDTH = 16
 _LEAST_DRAWS_PER_COUNTED_ROW = 0.5
 # The kernel multiplies by the counts of a tile of resamples at once. Those also share the
 # cost of bringing a part into the cache.
-_TILE = _core.TILE_WIDTH
+_TILE = _statistic.TILE_WIDTH
 
 # Ties are looked for in a subsample of this many rows. Unless they make up this share of
 # those, a pass over all the rows would cost more than it saves.
@@ -124,7 +125,7 @@ class _PartedTable:
         least_rows = _DRAWS_PER_COUNT * n_units / pool.n_draws
         ties = _split_ties(rows, least_rows if merge_ties else math.inf)
 
-        values = np.zeros(ties.others.size + _core.ARRAY_PADDING)
+        values = np.zeros(ties.others.size + _buffers.ARRAY_PADDING)
         values[: ties.others.size].reshape(-1, width)[...] = ties.others
         n_others = len(ties.others)
         n_parts = math.ceil(n_others / max(_VALUES_PER_PART / width, least_rows))
@@ -157,16 +158,16 @@ class _PartedTable:
         by_part = rng.multinomial(self.n_draws, self.shares, sums.shape[1]).T
         if n_tied:
             counts = np.array(by_part[:n_tied], np.float64, order="C")
-            _core.add_counted_rows(self.tied_rows.ravel(), counts, sums)
+            _bootstrap.add_counted_rows(self.tied_rows.ravel(), counts, sums)
         bounds = itertools.pairwise(self.part_edges)
         for (start, stop), n_draws in zip(bounds, by_part[n_tied:], strict=True):
             part = self.values[start * width :]
             key = draw_key(rng)
             if self.is_counted:
-                counts = _core.count_draws(stop - start, n_draws, key)
-                _core.add_counted_rows(part, counts, sums)
+                counts = _bootstrap.count_draws(stop - start, n_draws, key)
+                _bootstrap.add_counted_rows(part, counts, sums)
             else:
-                sums += _core.sum_draws(part, stop - start, width, n_draws, key).T
+                sums += _bootstrap.sum_draws(part, stop - start, width, n_draws, key).T
 
 
 class SumResampler:

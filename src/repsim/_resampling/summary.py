@@ -22,7 +22,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from repsim import _core
+from repsim._base.points import _sums
 from repsim._base.scaling import is_safe_sum_of_squares, power_of_two_unit
 from repsim._base.types import Array
 
@@ -47,7 +47,7 @@ class _ColumnSummary(NamedTuple):
 
 
 def _summarise_column(values: Array) -> _ColumnSummary:
-    mean, squares = _core.mean_and_squares(values)
+    mean, squares = _sums.mean_and_squares(values)
     # Squares can also be 0 by underflow, but only if the values themselves are tiny.
     are_equal = squares == 0 and (abs(mean) > _LEAST_SAFE_MEAN or not values.any())
     if are_equal or is_safe_sum_of_squares(squares):
@@ -61,7 +61,7 @@ def _summarise_column(values: Array) -> _ColumnSummary:
         mean = sum(np.unique(infinities).tolist())
         return _ColumnSummary(len(values), mean, math.inf)
     unit = float(power_of_two_unit(abs(values).max(initial=0)))
-    mean, squares = _core.mean_and_squares(values / unit)
+    mean, squares = _sums.mean_and_squares(values / unit)
     return _ColumnSummary(len(values), mean * unit, math.sqrt(squares) * unit)
 
 
@@ -139,7 +139,7 @@ def std_of_rows(values: Array) -> tuple[Array, int]:
     """
     n = values.shape[-1]
     rows = values.reshape(-1, n)
-    _, squares = _core.summarise_rows(rows)
+    _, squares = _sums.summarise_rows(rows)
     is_ordinary = is_safe_sum_of_squares(squares)
     std = np.empty(len(rows))
     std[is_ordinary] = np.sqrt(squares[is_ordinary]) / math.sqrt(n - 1)

@@ -5,7 +5,7 @@ correlation needs those of dx, dy, dx², dy² and dx dy, and the ratio the first
 *terms* are computed once, and added up once for each block or cluster. A resample is then
 a sum of drawn rows (`sum_resampler.py`), and the jackknife a subtraction.
 
-The formulas are those of _kernels/moments.pxd. Here the centre cannot follow the resample,
+The formulas are those of moments.pxd. Here the centre cannot follow the resample,
 so it is chosen to suit them all:
 
 - For means and ratios it is the value in the data's range that is nearest to 0. That keeps

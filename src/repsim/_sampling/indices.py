@@ -7,7 +7,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from repsim import _core
+from repsim._base import _status
 from repsim._base.random import draw_key
 from repsim._base.types import ArrayLike, Indices, Seed, Size
 from repsim._base.validation import (
@@ -16,6 +16,7 @@ from repsim._base.validation import (
     as_strided_vector,
     scalar_or_array,
 )
+from repsim._sampling import _indices
 
 Method: TypeAlias = Literal["random", "stratified", "systematic"]
 
@@ -36,11 +37,11 @@ NO_LOG_WEIGHT = "weights are all -inf; at least one log weight must be finite"
 
 def describe_fault(status: int, log: bool) -> str:
     """Return the message for what the kernel found wrong with the weights."""
-    if status == _core.STATUS_NAN:
+    if status == _status.STATUS_NAN:
         return NAN_WEIGHT
-    if status == _core.STATUS_NEGATIVE:
+    if status == _status.STATUS_NEGATIVE:
         return NEGATIVE_WEIGHT
-    if status == _core.STATUS_INFINITE:
+    if status == _status.STATUS_INFINITE:
         return INFINITE_LOG_WEIGHT if log else INFINITE_WEIGHT
     return NO_LOG_WEIGHT if log else NO_WEIGHT
 
@@ -125,13 +126,13 @@ def sample_indices(
     >>> repsim.sample_indices([-5000, -1000], 3, log=True, rng=0)
     array([1, 1, 1])
     """
-    code = _core.INDEX_METHODS[as_choice(method, "method", _core.INDEX_METHODS)]
+    code = _indices.INDEX_METHODS[as_choice(method, "method", _indices.INDEX_METHODS)]
     if not isinstance(log, bool | np.bool_):
         raise TypeError(f"log must be True or False, not {log!r}")
     vector = as_strided_vector(weights, "weights")
     indices = _as_indices(size, out, vector)
-    fresh = _core.FreshWeights(vector, log)
-    if fresh.status != _core.STATUS_OK:
+    fresh = _indices.FreshWeights(vector, log)
+    if fresh.status != _status.STATUS_OK:
         raise ValueError(describe_fault(fresh.status, log))
     fresh.draw(code, draw_key(rng), indices)
     return scalar_or_array(indices)

@@ -6,7 +6,6 @@ from typing import Any, overload
 
 import numpy as np
 
-from repsim import _core
 from repsim._base.cached import cached
 from repsim._base.numba_hook import EntryPoint, NativeTables, NumbaTyped
 from repsim._base.random import draw_values
@@ -92,7 +91,7 @@ class InverseSampler(Stored, NumbaTyped):
 
     @cached
     def _native(self) -> NativeTables:
-        return NativeTables(EntryPoint(*_core.native_entry_point(self._table.sampler)))
+        return NativeTables(EntryPoint(*self._table.sampler.entry_point()))
 
     @property
     def u_error(self) -> float:

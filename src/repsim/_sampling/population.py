@@ -4,7 +4,7 @@ from typing import Generic, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
-from repsim import _core
+from repsim._base.points import _draws
 from repsim._base.points.weighted_sample import WeightedSample
 from repsim._laws.univariate import UnivariateLaw
 from repsim._sampling.quantile_table import QuantileTable
@@ -19,14 +19,14 @@ class Drawable(Protocol):
     """An object that can be pickled, and that has a compiled sampler, which cannot."""
 
     @property
-    def sampler(self) -> _core.Sampler:
+    def sampler(self) -> _draws.Sampler:
         """Draws the values. It is built anew wherever the object is unpickled."""
 
 
 # What a one-dimensional law is drawn from. Each of these also has `quantiles`.
 DrawableLaw: TypeAlias = WeightedSample | QuantileTable | RoundedSampler
 
-_Source_co = TypeVar("_Source_co", bound=Drawable, covariant=True)
+_Source_co = TypeVar("_Source_co", covariant=True)
 
 
 class Population(NamedTuple, Generic[_Source_co]):

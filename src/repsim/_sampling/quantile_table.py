@@ -16,25 +16,25 @@ from typing import Any, Self
 
 import numpy as np
 
-from repsim import _core
 from repsim._base.blocks import CHEAP_VALUES_PER_BLOCK, map_array, run_blocks
 from repsim._base.types import Array
 from repsim._base.validation import warn
 from repsim._laws.interpolation import MIN_PANEL_WIDTH
 from repsim._laws.univariate import UnivariateLaw
+from repsim._sampling import _inverse
 
-# _kernels/constants.pxd explains these.
-PROMISED_U_ERROR = _core.MAX_U_ERROR
-_FITTING_U_ERROR = _core.FITTING_U_ERROR
-_NEGLIGIBLE_TAIL = _core.NEGLIGIBLE_TAIL
+# _base/constants.pxd explains these.
+PROMISED_U_ERROR = _inverse.MAX_U_ERROR
+_FITTING_U_ERROR = _inverse.FITTING_U_ERROR
+_NEGLIGIBLE_TAIL = _inverse.NEGLIGIBLE_TAIL
 
 # The table has a row for each piece, with these two columns and then x0 and c1 to c5.
 # Compiled code reads them in this order and pickles hold them, so it must not change.
 _U_START = 0  # u0
 _INVERSE_U_WIDTH = 1  # 1 / (u1 - u0)
 
-# The columns of `_core.inverse_pieces` that hold a piece's ends, in the standardised
-# variable. They are x_start and x_stop of `Piece` in _kernels/inverse_fit.pxd.
+# The columns of `_inverse.inverse_pieces` that hold a piece's ends, in the standardised
+# variable. They are x_start and x_stop of `Piece` in inverse_fit.pxd.
 _PIECE_ENDS = slice(1, 3)
 
 # The finished table is checked at about this many levels, within the limits for each piece.
@@ -51,7 +51,7 @@ _PANELS_PER_BLOCK = 2**12
 
 
 def _fit_pieces(law: UnivariateLaw, u_error: float) -> Array:
-    """Return the rows of `_core.inverse_pieces` for all panels that a draw can reach."""
+    """Return the rows of `_inverse.inverse_pieces` for all panels that a draw can reach."""
     panels = law.panels
     past_lower_tail = panels.mass_below[1:] > _NEGLIGIBLE_TAIL
     before_upper_tail = panels.mass_above[:-1] > _NEGLIGIBLE_TAIL
@@ -59,7 +59,7 @@ def _fit_pieces(law: UnivariateLaw, u_error: float) -> Array:
     first = reachable[0]
 
     def fit_block(_: int, start: int, stop: int) -> Array:
-        return _core.inverse_pieces(
+        return _inverse.inverse_pieces(
             panels.compiled, first + start, first + stop, u_error
         )
 
@@ -71,7 +71,7 @@ def tabulate_quantiles(law: UnivariateLaw, u_error: float = _FITTING_U_ERROR) ->
     """Return the rows of a law's table, whose pieces are fitted to within `u_error`."""
     pieces = _fit_pieces(law, u_error)
     pieces[:, _PIECE_ENDS] = law.from_standard(pieces[:, _PIECE_ENDS])
-    return _core.rows_of_pieces(pieces)
+    return _inverse.rows_of_pieces(pieces)
 
 
 class QuantileTable:
@@ -85,7 +85,7 @@ class QuantileTable:
         The ends of the law's support, which the pieces need not reach.
     u_error : float
         The largest u-error that was measured.
-    sampler : _core.QuantileSampler
+    sampler : _inverse.QuantileSampler
         Evaluates the table, and draws from it.
     """
 
@@ -96,7 +96,7 @@ class QuantileTable:
         self.support = support
         self.u_error = u_error
         # Rows that were unpickled from a raw buffer need not be aligned.
-        self.sampler = _core.QuantileSampler(np.array(rows, order="C"), support)
+        self.sampler = _inverse.QuantileSampler(np.array(rows, order="C"), support)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The compiled sampler cannot be pickled, so other processes build their own.

@@ -18,8 +18,8 @@ from typing import Any, NamedTuple, overload
 
 import numpy as np
 
-from repsim import _core
 from repsim._base.blocks import run_blocks
+from repsim._base.points import _draws
 from repsim._base.random import draw_key
 from repsim._base.results import as_result
 from repsim._base.storage import Stored
@@ -266,7 +266,7 @@ class RejectionSampler(Stored):
     def _accept_batch(self, x: Array, key: StreamKey, batch_index: int) -> Array:
         """Return those of one batch's proposals that are accepted."""
         u = np.empty(len(x))
-        _core.UniformSampler().fill(key, 2 * batch_index + 1, u)
+        _draws.UniformSampler().fill(key, 2 * batch_index + 1, u)
         logs = self._log_acceptance_probabilities(x)
         probabilities = np.exp(logs, out=logs)
         return x.compress(u < probabilities)

@@ -10,9 +10,10 @@ from typing import Self
 
 import numpy as np
 
-from repsim import _core
+from repsim._base.points import _draws
 from repsim._base.types import Array
 from repsim._laws.univariate import UnivariateLaw
+from repsim._sampling import _inverse
 from repsim._sampling.quantile_table import QuantileTable
 
 
@@ -33,10 +34,10 @@ class RoundedSampler:
         return cls(continuous=continuous, support=law.support, loc=law.loc)
 
     @property
-    def sampler(self) -> _core.Sampler:
+    def sampler(self) -> _draws.Sampler:
         """A compiled sampler. It is not kept, since it could not be pickled."""
         low, high = self.support
-        return _core.RoundedSampler(self.continuous.sampler, low, high, self.loc)
+        return _inverse.RoundedSampler(self.continuous.sampler, low, high, self.loc)
 
     def quantiles(self, u: Array) -> Array:
         """Return the quantiles at contiguous levels from 0 to 1, which are not checked."""

@@ -1,5 +1,5 @@
-/* The sizes on which the vector loops and their callers agree. They are the same at every
- * CPU level, so a caller pads a buffer in one way for all of them. */
+/* The sizes on which the vector loops of all features and their callers agree. They are the
+ * same at every CPU level, so a caller pads a buffer in one way for all of them. */
 #ifndef RS_SIZES_H
 #define RS_SIZES_H
 
@@ -26,9 +26,6 @@ enum {
      * cache. */
     RS_CHUNK = 2048,
 
-    /* The draws by inversion in one pass. Short runs leave the L1 cache to the table's rows. */
-    RS_INVERSION_RUN = 256,
-
     /* The doubles in four of the widest vectors, which can stay in registers. Tables of
      * values are padded to at least this length, points in several dimensions are padded
      * to a multiple of it, and it is the most that sort_few sorts. */
@@ -37,16 +34,7 @@ enum {
     /* From this many points on, a table is taken to have outgrown the L2 cache, so it has
      * buckets, and its entries are prefetched. The values alone then fill 512 KiB. Only speed
      * depends on it. */
-    RS_LARGE_TABLE = 1 << 16,
-
-    /* The rows whose monomials are formed at a time. Those of degree 3 in five variables
-     * then take 28 KiB, and stay in the L1 cache. */
-    RS_MONOMIAL_ROWS = 64,
-
-    /* The moments, of orders 0 to 7, that the fast Gauss transform keeps for each box.
-     * _kernels/kde_fast.pxd bounds the error of stopping there, and its evaluate_series
-     * is written out for eight. */
-    RS_MOMENTS = 8
+    RS_LARGE_TABLE = 1 << 16
 };
 
 #endif

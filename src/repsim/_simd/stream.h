@@ -1,11 +1,10 @@
-/* The state of a random stream, and the hash that seeds it.
+/* The state of a random stream, the hash that seeds it, and the loops that draw from it.
  *
- * xoshiro.h runs the generators, and _kernels/stream.pxd seeds them.
+ * xoshiro.h runs the generators, and stream.pxd seeds them.
  */
 #ifndef RS_STREAM_H
 #define RS_STREAM_H
-#include "sizes.h"
-#include <stdint.h>
+#include "simd.h"
 
 enum { RS_STATE_WORDS = 4 }; /* xoshiro256++ has 256 bits of state */
 
@@ -13,7 +12,8 @@ typedef struct {
     /* Each column is the state of one generator, so a row loads as a vector. */
     uint64_t state[RS_STATE_WORDS][RS_GENERATORS];
     /* A discrete draw takes 32 bits from the generators. When it needs 32 more, they are
-     * a hash of this key and of the draw's position in the stream; see draw.h. */
+     * a hash of this key and of the draw's position in the stream.
+     * See _base/points/draw_passes.h. */
     uint64_t tie_key;
     /* The number of discrete draws made so far, with those that rounded a count up. */
     uint64_t position;
@@ -32,5 +32,19 @@ static inline uint64_t rs_splitmix_hash(uint64_t z)
     z = (z ^ (z >> 27)) * 0x94d049bb133111ebu;
     return z ^ (z >> 31);
 }
+
+/* Each loop rounds count up, and both writes and consumes the rounded number of values. */
+
+/* Write random 64-bit words. Word i comes from generator i % RS_GENERATORS. Rounds count up
+ * to a multiple of RS_GENERATORS. */
+RS_DECLARE_LOOP(void, rs_random_words, (rs_stream *stream, uint64_t *out, int64_t count));
+
+/* Write uniform draws from the open interval (0, 1). Rounds count, which is at most
+ * RS_CHUNK, up to a multiple of RS_GENERATORS. */
+RS_DECLARE_LOOP(void, rs_uniforms, (rs_stream *stream, double *out, int64_t count));
+
+/* Write standard normal draws. Rounds count, which is at most RS_CHUNK, up to a
+ * multiple of RS_TILE. */
+RS_DECLARE_LOOP(void, rs_normals, (rs_stream *stream, double *out, int64_t count));
 
 #endif

@@ -1,10 +1,11 @@
-/* Random words and uniform draws from RS_GENERATORS independent xoshiro256++ generators.
+/* RS_GENERATORS independent xoshiro256++ generators, for the loops that draw from a stream.
  *
  * The generator is version 1.0 of David Blackman and Sebastiano Vigna (2019), and its shifts
  * and rotations are those of their xoshiro256plusplus.c. Each lane of a vector runs one.
  */
 #ifndef RS_XOSHIRO_H
 #define RS_XOSHIRO_H
+#include "stream.h"
 #include "vec.h"
 
 INLINE vec_u64 rotate_left(vec_u64 x, int bits)
@@ -33,7 +34,7 @@ INLINE void xoshiro_advance(vec_u64 s[RS_STATE_WORDS])
 /* for (i = 0; i < count; i++)
  *     out[i] = the next output of generator i % RS_GENERATORS;
  */
-static void random_words(rs_stream *stream, uint64_t *out, int64_t count)
+static inline void random_words(rs_stream *stream, uint64_t *out, int64_t count)
 {
     /* A level whose vectors hold only some of the generators makes a pass for each group,
      * so that the state stays in registers. */
@@ -61,18 +62,6 @@ INLINE vec_f64 open_uniform(vec_u64 word)
     vec_u64 k = word >> (64 - FRACTION_BITS);
     vec_f64 from_one_to_two = (vec_f64)(k | (vec_u64)vec_splat(1));
     return from_one_to_two - (1 - 0.5 / TWO_TO_52);
-}
-
-/* for (i = 0; i < count; i++)
- *     out[i] = open_uniform(word i of the stream);
- */
-static void uniforms(rs_stream *stream, double *out, int64_t count)
-{
-    _Alignas(RS_CACHE_LINE) uint64_t buffer[RS_CHUNK];
-    random_words(stream, buffer, count);
-    for (int64_t i = 0; i < count; i += VEC_LANES) {
-        vec_store(out + i, open_uniform(vec_load_u64(buffer + i)));
-    }
 }
 
 #endif

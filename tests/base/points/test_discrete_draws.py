@@ -8,7 +8,8 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy import stats
 
-from repsim import KDE, Discrete, _core, resample, sample_indices
+from repsim import KDE, Discrete, resample, sample_indices
+from repsim._base.points import _draws
 from repsim._base.random import DRAWS_PER_BLOCK, draw_key
 
 MASK = 2**64 - 1
@@ -33,7 +34,7 @@ def splitmix(z):
 def uniforms(seed, count):
     """Return the 64-bit uniforms behind the first draws of a seed."""
     words = np.empty(8 * (count // 16 + 1), np.uint64)
-    _, tie_key = _core.stream_words(draw_key(seed), 0, words)
+    _, tie_key = _draws.stream_words(draw_key(seed), 0, words)
     return [
         high << 32 | splitmix((tie_key + 0x9E3779B97F4A7C15 * i) & MASK) >> 32
         for i, high in enumerate(words.view(np.uint32)[:count].tolist())
@@ -52,7 +53,7 @@ def test_generator_gives_the_known_answers(simd):
         word for word, _ in zip(xoshiro([1, 2, 3, 4]), known, strict=False)
     ] == known
     words = np.empty((50, 8), np.uint64)
-    state, _ = _core.stream_words((1, 2), 3, words.ravel())
+    state, _ = _draws.stream_words((1, 2), 3, words.ravel())
     for lane in range(8):
         expected = xoshiro([part[lane] for part in state])
         assert words[:, lane].tolist() == [next(expected) for _ in range(50)]

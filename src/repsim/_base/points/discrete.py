@@ -8,7 +8,6 @@ from typing import Any, ClassVar, Self, overload
 
 import numpy as np
 
-from repsim import _core
 from repsim._base.cached import cached
 from repsim._base.conversion import to_numpy
 from repsim._base.elementwise import call_elementwise
@@ -256,10 +255,10 @@ class Discrete(Stored, NumbaTyped):
         return self._native_draws()
 
     def _native_draws(self) -> NativeTables:
-        indices = EntryPoint(*_core.index_entry_point(self._sample.index_sampler))
+        indices = EntryPoint(*self._sample.index_sampler.index_entry_point())
         if self._sample.point_shape:
             return NativeTables(indices=indices)
-        values = EntryPoint(*_core.native_entry_point(self._sample.sampler))
+        values = EntryPoint(*self._sample.sampler.entry_point())
         return NativeTables(values, indices)
 
     @overload

@@ -1,4 +1,4 @@
-"""Distances between points of several dimensions, by direct search over all pairs.
+"""Points of several dimensions, laid out for sums over all their pairs.
 
 The vector loops put one point in each lane, so they read a *cloud*: packs of a few
 points, each of which is the transpose of the callers' (n, d) layout.
@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from repsim import _core
-from repsim._base.blocks import run_blocks
+from repsim._base import _buffers
 from repsim._base.types import Array
 
 # A block of this many pairs takes milliseconds: long enough to hide a thread's start,
@@ -19,11 +18,11 @@ PAIRS_PER_BLOCK = 2**22
 _COORDINATES_PER_PAIR = 16
 
 
-class MeanDistances(NamedTuple):
-    """The mean distance from each of n points to some rows, and its (n, d) gradient."""
+class PointCloud(NamedTuple):
+    """Weighted points in the layout of point_cloud.pxd. `x` is n_packs x d x PACK_LENGTH."""
 
-    values: Array
-    gradients: Array
+    x: Array
+    weights: Array
 
 
 def median_point(points: Array) -> Array:
@@ -31,11 +30,11 @@ def median_point(points: Array) -> Array:
     return np.sort(points, axis=0)[len(points) // 2].copy()
 
 
-def as_point_cloud(points: Array, weights: Array | None = None) -> _core.PointCloud:
+def as_point_cloud(points: Array, weights: Array | None = None) -> PointCloud:
     """Lay out (n, d) points for the vector loops. Weights are by default 1 / n each."""
     n, d = points.shape
     # The last point is repeated, with no weight, to fill its pack.
-    size = _core.PACK_LENGTH
+    size = _buffers.PACK_LENGTH
     n_whole, n_left = divmod(n, size)
     packs = np.empty((n_whole + (n_left > 0), d, size))
     packs[:n_whole] = points[: n - n_left].reshape(n_whole, size, d).transpose(0, 2, 1)
@@ -43,37 +42,10 @@ def as_point_cloud(points: Array, weights: Array | None = None) -> _core.PointCl
     packs[n_whole:, :, n_left:] = points[-1:].T
     masses = np.zeros(len(packs) * size)
     masses[:n] = 1 / n if weights is None else weights
-    return _core.PointCloud(packs, masses)
+    return PointCloud(packs, masses)
 
 
 def points_per_block(rows: Array) -> int:
     """Return how many points may meet all of some rows in one block of work."""
     n, d = rows.shape
     return max(1, PAIRS_PER_BLOCK // (n * (1 + d // _COORDINATES_PER_PAIR)))
-
-
-def _distance_table(
-    x: Array, rows: Array, weights: Array | None, workers: int, gradient: bool
-) -> Array:
-    """Return a row for each point of x: its mean distance, and then any gradient."""
-    cloud = as_point_cloud(rows, weights)
-    x = np.ascontiguousarray(x)
-
-    def measure_block(_: int, start: int, stop: int) -> Array:
-        return cloud.mean_distances(x[start:stop], gradient)
-
-    blocks = run_blocks(measure_block, len(x), points_per_block(rows), workers=workers)
-    return np.vstack(list(blocks))
-
-
-def mean_distances(x: Array, rows: Array, weights: Array | None, workers: int) -> Array:
-    """Return the weighted mean distance from each point of x to the rows."""
-    return _distance_table(x, rows, weights, workers, gradient=False).ravel()
-
-
-def mean_distances_with_gradients(
-    x: Array, rows: Array, weights: Array | None, workers: int
-) -> MeanDistances:
-    """Return `mean_distances`, and how each changes as its point of x moves."""
-    table = _distance_table(x, rows, weights, workers, gradient=True)
-    return MeanDistances(values=table[:, 0], gradients=table[:, 1:])

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from repsim import _core
 from repsim._base.blocks import CHEAP_VALUES_PER_BLOCK, map_array
+from repsim._base.points import _steps
 from repsim._base.types import ArrayLike
 from repsim._base.validation import as_array, nan_error
 
 
 def evaluate_steps(
-    steps: _core.StepFunction,
+    steps: _steps.StepFunction,
     x: ArrayLike,
     code_type: np.dtype[Any] | None = None,
     workers: int = 1,

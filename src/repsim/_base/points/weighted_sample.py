@@ -12,9 +12,9 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from repsim import _core
 from repsim._base.cached import cached
 from repsim._base.memory import check_memory
+from repsim._base.points import _draws, _steps, _sums
 from repsim._base.points.step_function import evaluate_steps
 from repsim._base.random import fill_with_draws
 from repsim._base.scaling import is_safe_sum_of_squares, power_of_two_unit
@@ -75,7 +75,7 @@ class WeightedSample:
         given = as_array(points, name, ndim=ndim, allow="nan")
         copy = np.empty(given.shape)
         # One pass over memory copies, checks, and finds what a KDE asks for first.
-        squares, low, high = _core.copy_and_summarise(given.ravel(), copy.ravel())
+        squares, low, high = _sums.copy_and_summarise(given.ravel(), copy.ravel())
         if not math.isfinite(squares):
             as_array(copy, name)  # raises, unless the squares have only overflowed
         if weights is not None:
@@ -204,20 +204,20 @@ class WeightedSample:
         points, weights = self.ascending
         if weights is None:
             return EmpiricalCDF(points, np.arange(1, len(points) + 1) / len(points))
-        return EmpiricalCDF(points, _core.cumulative(weights))
+        return EmpiricalCDF(points, _sums.cumulative(weights))
 
     @cached
-    def _cdf_steps(self) -> _core.StepFunction:
+    def _cdf_steps(self) -> _steps.StepFunction:
         points, levels = self.ecdf
         # A step function's edge belongs to the step below it, and a CDF's to the step
         # above, so each edge moves down by one float.
         edges = np.nextafter(points, -np.inf)
-        return _core.StepFunction(edges, np.append(0.0, levels))
+        return _steps.StepFunction(edges, np.append(0.0, levels))
 
     @cached
-    def _quantile_steps(self) -> _core.StepFunction:
+    def _quantile_steps(self) -> _steps.StepFunction:
         edges = self.ecdf.quantile_edges()
-        return _core.StepFunction(edges, self.ecdf.points, may_stretch=False)
+        return _steps.StepFunction(edges, self.ecdf.points, may_stretch=False)
 
     def cdf(self, x: ArrayLike) -> Any:
         """Return the weight of the points that are at most x, which is checked."""
@@ -231,15 +231,15 @@ class WeightedSample:
         return evaluate_steps(self._quantile_steps, levels)
 
     @cached
-    def sampler(self) -> _core.PointSampler:
+    def sampler(self) -> _draws.PointSampler:
         """Draws the points' values."""
         self.require_univariate("compiled draws of values have")
-        return _core.PointSampler(*self.positive)
+        return _draws.PointSampler(*self.positive)
 
     @cached
-    def index_sampler(self) -> _core.PointSampler:
+    def index_sampler(self) -> _draws.PointSampler:
         """Draws the positions of the points that `sampler` would draw."""
-        return _core.PointSampler(np.flatnonzero(self.masses), self.positive.weights)
+        return _draws.PointSampler(np.flatnonzero(self.masses), self.positive.weights)
 
     def draw_indices(self, count: int, rng: Seed, workers: int = 1) -> Indices:
         """Return the positions of so many draws."""

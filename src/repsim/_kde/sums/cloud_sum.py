@@ -24,10 +24,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from repsim import _core
 from repsim._base.cached import cached
 from repsim._base.points.point_cloud import (
     PAIRS_PER_BLOCK,
+    PointCloud,
     as_point_cloud,
     median_point,
 )
@@ -35,6 +35,7 @@ from repsim._base.points.weighted_sample import WeightedPoints
 from repsim._base.subsample import probe_rows
 from repsim._base.team import ALONE, Team
 from repsim._base.types import Array
+from repsim._kde.sums import _cloud_sum
 from repsim._kde.sums.lattice import LatticeSum, Patch
 from repsim._kde.sums.patches import PatchTask, divide_into_patches
 from repsim._kde.sums.window import Window
@@ -90,7 +91,7 @@ class CloudSum:
             return (x - self._centre) @ self._whitening.T
 
     @cached
-    def _cloud(self) -> tuple[_core.PointCloud, bool]:
+    def _cloud(self) -> tuple[PointCloud, bool]:
         """The sources as the direct sum reads them, and whether they are whitened."""
         points, weights = self.sources
         whitened = self._whiten(points)
@@ -107,20 +108,22 @@ class CloudSum:
         def sum_block(_: int, start: int, stop: int) -> None:
             block = targets[start:stop]
             if is_whitened:
-                cloud.log_gauss_sum(None, self._whiten(block), out[start:stop])
+                _cloud_sum.log_gauss_sum(
+                    cloud, None, self._whiten(block), out[start:stop]
+                )
             else:
-                cloud.log_gauss_sum(self._whitening, block, out[start:stop])
+                _cloud_sum.log_gauss_sum(cloud, self._whitening, block, out[start:stop])
 
         team.run(sum_block, len(targets), max(1, PAIRS_PER_BLOCK // self._n))
         return out
 
     @cached
-    def _tree(self) -> _core.KernelTree:
+    def _tree(self) -> _cloud_sum.KernelTree:
         points, weights = self.sources
         if weights is None:
             weights = np.full(self._n, 1 / self._n)
-        affine = _core.AffineMap(self._centre, self._whitening)
-        return _core.KernelTree(affine, points, weights)
+        affine = _cloud_sum.AffineMap(self._centre, self._whitening)
+        return _cloud_sum.KernelTree(affine, points, weights)
 
     def _ask_tree(
         self, query: Callable[[Array, Array], None], targets: Array, team: Team

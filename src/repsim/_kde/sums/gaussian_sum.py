@@ -14,7 +14,7 @@ are three ways to compute them:
   nearby boxes into a Taylor series about each target's box.
 
 The first two have a small relative error, and the third a small absolute one. This
-file prepares the arrays for `_kernels/kde_direct.pxd` and `_kernels/kde_fast.pxd`.
+file prepares the arrays for `direct.pxd` and `fast_gauss.pxd`.
 
 [1] L. Greengard and J. Strain, "The fast Gauss transform", 1991.
 """
@@ -26,15 +26,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from repsim import _core
 from repsim._base.blocks import map_array, run_blocks
 from repsim._base.cached import cached
+from repsim._base.points import _sums
 from repsim._base.points.point_cloud import PAIRS_PER_BLOCK
 from repsim._base.points.weighted_sample import WeightedSample
 from repsim._base.types import Array
+from repsim._kde.sums import _gaussian_sum
 
 _SIGNED_FACTORIALS = np.array(
-    [(-1) ** k * math.factorial(k) for k in range(_core.BOX_MOMENTS)], float
+    [(-1) ** k * math.factorial(k) for k in range(_gaussian_sum.BOX_MOMENTS)], float
 )
 # A point is then within h / 18 of its box's centre, so that cutting a series at eight
 # terms errs by at most (1/18)^8 * 105 / 8! = 2.4e-13 of the peak.
@@ -73,10 +74,10 @@ class Quantity:
     They are plain integers, because an enum would slow small calls by a third.
     """
 
-    PDF = _core.KDE_PDF
-    LOGPDF = _core.KDE_LOGPDF
-    CDF = _core.KDE_CDF
-    SF = _core.KDE_SF
+    PDF = _gaussian_sum.KDE_PDF
+    LOGPDF = _gaussian_sum.KDE_LOGPDF
+    CDF = _gaussian_sum.KDE_CDF
+    SF = _gaussian_sum.KDE_SF
 
 
 TAILS = (Quantity.CDF, Quantity.SF)
@@ -105,8 +106,8 @@ def _partial_masses(masses: Array, total: float, tail: int) -> Array:
     """
     # `cumulative` works in place, and scales its sums to end at 1.
     if tail == Quantity.CDF:
-        return np.append(0, total * _core.cumulative(masses.copy()))
-    return np.append(total * _core.cumulative(masses[::-1].copy())[::-1], 0)
+        return np.append(0, total * _sums.cumulative(masses.copy()))
+    return np.append(total * _sums.cumulative(masses[::-1].copy())[::-1], 0)
 
 
 class GaussianSum:
@@ -124,9 +125,11 @@ class GaussianSum:
             self.total_weight = len(self.sources)
         else:
             self.total_weight = float(self.weights.sum())
-        self.direct_sum = _core.DirectGaussSum(self.sources, self.weights, bandwidth)
+        self.direct_sum = _gaussian_sum.DirectGaussSum(
+            self.sources, self.weights, bandwidth
+        )
         # Both are indexed by the quantity.
-        self._transforms: dict[int, _core.FastGaussTransform] = {}
+        self._transforms: dict[int, _gaussian_sum.FastGaussTransform] = {}
         self._source_masses: dict[int, Array] = {}
 
     def direct(self, quantity: int, targets: Array, workers: int) -> Array:
@@ -136,9 +139,9 @@ class GaussianSum:
         return map_array(kernel, targets, block_size, workers)
 
     @cached
-    def _sorted_sum(self) -> _core.DirectGaussSum:
+    def _sorted_sum(self) -> _gaussian_sum.DirectGaussSum:
         sources, weights = self.data.ascending
-        return _core.DirectGaussSum(sources, weights, self.bandwidth)
+        return _gaussian_sum.DirectGaussSum(sources, weights, self.bandwidth)
 
     def windowed(self, quantity: int, targets: Array, workers: int) -> Array:
         """Return what `direct` does, as accurately, and far cheaper in the tails."""
@@ -189,7 +192,7 @@ class GaussianSum:
         if high - low < dense_limit and abs(low) < _MAX_DENSE_KEY:
             # A spare box at each end allows for the rounding of low and high.
             keys = np.arange(math.floor(low) - 1.0, math.ceil(high) + 2)
-            moments = _core.dense_moments(
+            moments = _gaussian_sum.dense_moments(
                 self.sources, self.weights, width, keys[0], len(keys)
             )
             is_occupied = _Boxes(keys, moments).masses > 0
@@ -197,23 +200,23 @@ class GaussianSum:
             moments = moments[is_occupied]
         else:
             sources, weights = self.data.ascending
-            keys, moments = _core.sorted_moments(sources, weights, width)
+            keys, moments = _gaussian_sum.sorted_moments(sources, weights, width)
         moments /= _SIGNED_FACTORIALS
         return _Boxes(keys, moments)
 
     def _new_transform(
         self, order: int, outside: Array | None = None, upper: bool = False
-    ) -> _core.FastGaussTransform:
+    ) -> _gaussian_sum.FastGaussTransform:
         """Return the transform that sums a derivative of phi, or one of its tails.
 
         A tail needs the boxes' `_partial_masses` as `outside`, and `upper` for the SF.
         """
         keys, moments = self._boxes
-        return _core.FastGaussTransform(
+        return _gaussian_sum.FastGaussTransform(
             keys, moments, self._box_width, self.bandwidth, order, outside, upper
         )
 
-    def _transform_of(self, quantity: int) -> _core.FastGaussTransform:
+    def _transform_of(self, quantity: int) -> _gaussian_sum.FastGaussTransform:
         """Return the transform for the pdf, the CDF or the SF, and keep it."""
         if quantity not in self._transforms:
             if quantity == Quantity.PDF:

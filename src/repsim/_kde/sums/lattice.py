@@ -18,15 +18,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from repsim import _core
 from repsim._base.points.weighted_sample import WeightedPoints
 from repsim._base.subsample import probe_rows
 from repsim._base.team import Team
 from repsim._base.types import Array
+from repsim._kde.sums import _cloud_sum, _lattice
 from repsim._kde.sums.lattice_grid import SpreadNodes, grid_cost, read_grid
 from repsim._kde.sums.window import Window
 
-_NODES_PER_VECTOR = _core.LATTICE_STEP // 2  # in the widest, which fills a cache line
+_NODES_PER_VECTOR = (
+    _lattice.LATTICE_STEP // 2
+)  # in the widest, which fills a cache line
 # Rows are sorted a block at a time, which stays in the cache and takes about a millisecond.
 _ROWS_PER_BLOCK = 2**15
 # Batches of sources share one array for their sorted copies, which bounds its size.
@@ -62,8 +64,8 @@ def _span_of(box: Array, window: Window) -> Span:
     first_cell, last_cell = np.rint(box)
     # The loops pad a window to whole vectors.
     padded_width = _NODES_PER_VECTOR * math.ceil(window.width / _NODES_PER_VECTOR)
-    steps = np.ceil((last_cell - first_cell + padded_width) / _core.LATTICE_STEP)
-    return Span(first_cell, tuple(_core.LATTICE_STEP * int(k) for k in steps))
+    steps = np.ceil((last_cell - first_cell + padded_width) / _lattice.LATTICE_STEP)
+    return Span(first_cell, tuple(_lattice.LATTICE_STEP * int(k) for k in steps))
 
 
 def _aligned_nodes(shape: tuple[int, ...], allocate: Callable[[int], Array]) -> Array:
@@ -74,7 +76,7 @@ def _aligned_nodes(shape: tuple[int, ...], allocate: Callable[[int], Array]) -> 
     return storage[start : start + size].reshape(shape)
 
 
-def _bounding_box(affine: _core.AffineMap, x: Array, team: Team) -> Array:
+def _bounding_box(affine: _cloud_sum.AffineMap, x: Array, team: Team) -> Array:
     """Return the two corners of the least box that holds some rows."""
 
     def box_of_block(_: int, start: int, stop: int) -> Array:
@@ -92,7 +94,7 @@ def _rows(sources: WeightedPoints, start: int, stop: int) -> WeightedPoints:
 
 
 def _spread_batch(
-    lattice: _core.Lattice,
+    lattice: _lattice.Lattice,
     n_slabs: int,
     batch: WeightedPoints,
     scratch: WeightedPoints,
@@ -138,7 +140,7 @@ class Patch:
         self._whitening = whitening
         self._window = window
         self._matrix = window.nodes_per_bandwidth * whitening
-        self.affine = _core.AffineMap(sources.points[0], self._matrix)
+        self.affine = _cloud_sum.AffineMap(sources.points[0], self._matrix)
         self._box = _bounding_box(self.affine, sources.points, team)
         self._reach = window.reach * window.nodes_per_bandwidth
         # No target outside this box gets anything from the patch.
@@ -186,9 +188,9 @@ class Patch:
         squared_distances = ((z[:, None] - z) ** 2).sum(axis=-1)
         return float(np.mean(squared_distances < self._window.reach**2))
 
-    def _lattice(self, nodes: Array, span: Span) -> _core.Lattice:
+    def _lattice(self, nodes: Array, span: Span) -> _lattice.Lattice:
         window = self._window
-        return _core.Lattice(
+        return _lattice.Lattice(
             self.affine, nodes, span.first_cell, window.width, window.coefficients
         )
 
@@ -202,7 +204,7 @@ class Patch:
         scratch = WeightedPoints(
             np.empty((size, nodes.ndim)), None if weights is None else np.empty(size)
         )
-        n_slabs = span.shape[0] // _core.LATTICE_STEP
+        n_slabs = span.shape[0] // _lattice.LATTICE_STEP
         for start in range(0, len(x), size):
             batch = _rows(self.sources, start, start + size)
             _spread_batch(lattice, n_slabs, batch, scratch, team)
@@ -214,12 +216,12 @@ class Patch:
         out = _aligned_nodes((columns.shape[1], length), np.empty)
 
         def convolve_block(_: int, start: int, stop: int) -> None:
-            _core.convolve_first_axis(
+            _lattice.convolve_first_axis(
                 columns, self._window.taps, shift, out, start, stop
             )
 
-        steps_per_block = math.ceil(_NODES_PER_BLOCK / length / _core.LATTICE_STEP)
-        block_size = _core.LATTICE_STEP * steps_per_block
+        steps_per_block = math.ceil(_NODES_PER_BLOCK / length / _lattice.LATTICE_STEP)
+        block_size = _lattice.LATTICE_STEP * steps_per_block
         team.run(convolve_block, len(out), block_size)
         return out.reshape(*nodes.shape[1:], length)
 

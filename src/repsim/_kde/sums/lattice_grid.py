@@ -16,15 +16,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from repsim import _core
 from repsim._base.team import Team
 from repsim._base.types import Array
+from repsim._kde.sums import _lattice
 from repsim._kde.sums.window import Window
 
 # Planes are made this many at a time, which bounds their memory.
 _PLANES_PER_PASS = 32
 # Blocks of these sizes take a millisecond or less.
-_COLUMNS_PER_BLOCK = 64 * _core.LATTICE_STEP
+_COLUMNS_PER_BLOCK = 64 * _lattice.LATTICE_STEP
 _VALUES_PER_BLOCK = 2**15
 
 # Costs in the units of `lattice`: the multiply-adds in one unit, the Python calls for a
@@ -66,7 +66,9 @@ class _Grid:
         self, nodes: SpreadNodes, axes: tuple[Array, ...], window: Window
     ) -> None:
         self._nodes = nodes
-        self._reader = _core.GridReader(window.width, window.coefficients, window.taps)
+        self._reader = _lattice.GridReader(
+            window.width, window.coefficients, window.taps
+        )
         # _terms[k][j] is what each value of the grid's axis j adds to the coordinate k.
         offsets = [x - x0 for x, x0 in zip(axes, nodes.origin, strict=True)]
         self._terms = [

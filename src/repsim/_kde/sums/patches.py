@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from repsim import _core
 from repsim._base.points.weighted_sample import WeightedPoints
 from repsim._base.team import ALONE, Team
 from repsim._base.types import Array, Indices
+from repsim._kde.sums import _cloud_sum
 from repsim._kde.sums.lattice import Patch
 from repsim._kde.sums.window import Window
 
@@ -47,12 +47,12 @@ class Division(NamedTuple):
     is_scattered: NDArray[np.bool_]
 
 
-def _rows_of(cubes: _core.Cubes, cube: int) -> Indices:
+def _rows_of(cubes: _cloud_sum.Cubes, cube: int) -> Indices:
     return cubes.order[cubes.offsets[cube] : cubes.offsets[cube + 1]]
 
 
 def _task_for(
-    patch: Patch, key: Array, targets: Array, cubes: _core.Cubes
+    patch: Patch, key: Array, targets: Array, cubes: _cloud_sum.Cubes
 ) -> PatchTask:
     """Find the targets that a patch reaches. `key` is its cube, and `cubes` hold the targets."""
     if abs(key).max() < _MAX_EXACT_KEY:
@@ -77,9 +77,9 @@ def divide_into_patches(
 ) -> Division:
     """Give each cube to a lattice if that is cheaper. `centre` is the middle of one cube."""
     points, weights = sources
-    affine = _core.AffineMap(centre, whitening / _CUBE_SIDE[len(centre)])
+    affine = _cloud_sum.AffineMap(centre, whitening / _CUBE_SIDE[len(centre)])
     source_cubes, target_cubes = team.run(
-        lambda k, *_: _core.Cubes(affine, (points, targets)[k]), total=2, size=1
+        lambda k, *_: _cloud_sum.Cubes(affine, (points, targets)[k]), total=2, size=1
     )
     crowded = np.flatnonzero(np.diff(source_cubes.offsets) >= _LEAST_CROWD)
     is_scattered = np.ones(len(points), bool)

@@ -22,10 +22,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from repsim import _core
 from repsim._base.cached import cached
 from repsim._base.types import Array
 from repsim._base.validation import as_number
+from repsim._kde.sums import _lattice
 
 # Integrals over the frequencies from 0 to pi use the midpoint rule. It repeats the taps
 # with twice this period, which is far beyond their reach.
@@ -62,7 +62,7 @@ class Window:
     @cached
     def coefficients(self) -> Array:
         """The window at each node, as a polynomial in a point's offset from its cell."""
-        n_terms = _core.WINDOW_TERMS[self.width]
+        n_terms = _lattice.WINDOW_TERMS[self.width]
         offsets = np.polynomial.chebyshev.chebpts1(n_terms) / 2
         nodes = np.arange(self.width) - (self.width - 1) / 2
         # An error at one frequency reaches the sum through the taps and the other window.
@@ -75,7 +75,7 @@ class Window:
             np.vstack([wanted.real, wanted.imag]),
             rcond=None,
         )[0]
-        table = np.zeros((n_terms, _core.LATTICE_STEP))
+        table = np.zeros((n_terms, _lattice.LATTICE_STEP))
         table[:, : self.width] = np.linalg.solve(np.vander(offsets), values.T)
         return table
 
@@ -86,7 +86,7 @@ class Window:
         distances = np.arange(-reach, reach + 1)
         transform = self._kernel_transform / self._filter**2
         taps = (np.cos(np.outer(distances, _FREQUENCIES)) * transform).mean(axis=1)
-        return np.pad(taps, _core.LATTICE_STEP)
+        return np.pad(taps, _lattice.LATTICE_STEP)
 
 
 # Each shape was found by a scan for the least error over all places of a source and a

@@ -19,7 +19,6 @@ import math
 
 import numpy as np
 
-from repsim._base.points.point_cloud import mean_distances
 from repsim._base.points.weighted_sample import WeightedPoints, WeightedSample
 from repsim._base.results import as_result
 from repsim._base.scaling import power_of_two_unit
@@ -28,6 +27,7 @@ from repsim._laws.source import Source, SourceLike, as_source, flattened, point_
 from repsim._laws.univariate import UnivariateLaw
 from repsim._quantize.batches import SobolBatches
 from repsim._quantize.cdf_distance import lp_distance
+from repsim._quantize.energy.mean_distances import mean_distances
 
 # The Sobol' points that replace a law in several dimensions. The time grows with the
 # square of this. The docstring of `energy_distance` gives the error that it leaves.

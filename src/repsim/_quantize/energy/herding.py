@@ -16,10 +16,10 @@ in Artificial Intelligence, 109-116.
 
 import numpy as np
 
-from repsim import _core
 from repsim._base.blocks import for_each_block
 from repsim._base.points.point_cloud import as_point_cloud, points_per_block
 from repsim._base.types import Array, Indices
+from repsim._quantize.energy import _distances
 
 _NOT_CHOSEN = -1  # how the kernel knows a place that it has yet to fill
 
@@ -41,7 +41,9 @@ def kernel_herding(
         The most passes after the greedy one. Each chooses every point again with all
         the others in place, which cannot raise the energy distance.
     """
-    herder = _core.KernelHerding(as_point_cloud(candidates), candidates, attraction)
+    herder = _distances.KernelHerding(
+        as_point_cloud(candidates), candidates, attraction
+    )
     chosen = np.full(n, _NOT_CHOSEN, np.int64)
 
     def choose_block(block: int, start: int, stop: int) -> None:

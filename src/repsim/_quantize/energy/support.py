@@ -18,16 +18,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from repsim._base.points.point_cloud import (
-    mean_distances,
-    mean_distances_with_gradients,
-)
 from repsim._base.points.weighted_sample import WeightedPoints, WeightedSample
 from repsim._base.types import Array
 from repsim._base.validation import warn
 from repsim._laws.multivariate import MultivariateLaw
 from repsim._quantize.batches import SobolBatches, next_power_of_two
 from repsim._quantize.energy.herding import kernel_herding
+from repsim._quantize.energy.mean_distances import (
+    mean_distances,
+    mean_distances_with_gradients,
+)
 from repsim._quantize.energy.stratified import is_worth_sampling, stratified_rows
 
 # The sizes below are round numbers that trade time against accuracy. The first two give

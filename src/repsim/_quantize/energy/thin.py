@@ -11,12 +11,12 @@ import math
 
 import numpy as np
 
-from repsim._base.points.point_cloud import mean_distances
 from repsim._base.random import as_generator
 from repsim._base.types import Array, ArrayLike, Count, Indices, Seed
 from repsim._base.validation import as_array, as_count, as_weights, warn
 from repsim._quantize.batches import MAX_MULTIVARIATE_POINTS, next_power_of_two
 from repsim._quantize.energy.herding import kernel_herding
+from repsim._quantize.energy.mean_distances import mean_distances
 from repsim._quantize.energy.stratified import stratified_rows
 
 # The time grows with the square of the number of candidates, and in proportion to the

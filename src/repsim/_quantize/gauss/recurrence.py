@@ -18,9 +18,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from repsim import _core
 from repsim._base.blocks import for_each_block
 from repsim._base.types import Array
+from repsim._quantize.gauss import _rules
 
 # A far node of a heavy tail can decide a high moment, with a mass that no float can hold.
 # Its entries in the Lanczos vectors are kept at 2 to this power, where they change no
@@ -116,7 +116,9 @@ def recurrence_of_data(x: Array, masses: Array, n: int) -> Recurrence:
     squares = np.zeros(n)
 
     def add_block(_: int, start: int, stop: int) -> None:
-        _core.add_to_jacobi_matrix(x[start:stop], masses[start:stop], diagonal, squares)
+        _rules.add_to_jacobi_matrix(
+            x[start:stop], masses[start:stop], diagonal, squares
+        )
 
     for_each_block(add_block, len(x), _ROTATIONS_PER_BLOCK // n)
     return Recurrence(diagonal, np.sqrt(squares[1:]), len(x))

@@ -10,7 +10,6 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from repsim import _core
 from repsim._base.blocks import count_workers, run_blocks
 from repsim._base.cached import cached
 from repsim._base.literals import for_json
@@ -28,6 +27,7 @@ from repsim._base.validation import (
     read_only,
 )
 from repsim._quantize.quantizer import Code, Quantizer, cell_boundaries, make_quantizer
+from repsim._quantize.scalar import _kmeans_1d
 from repsim._quantize.scalar.kmeans_1d import (
     Clusterings,
     as_fixed_points,
@@ -205,7 +205,7 @@ class Codebooks(Stored):
         return edges
 
     def _encode_piece(self, numbers: Indices, x: Array, codes: NDArray[Any]) -> None:
-        has_nan = _core.encode_in_rows(self._upper_edges, numbers, x, codes)
+        has_nan = _kmeans_1d.encode_in_rows(self._upper_edges, numbers, x, codes)
         if has_nan:
             where = self._slicing.locate(numbers[np.isnan(x).argmax()])
             raise ValueError(f"x contains NaN{where}; fill those entries first")

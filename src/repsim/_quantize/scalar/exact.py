@@ -14,6 +14,7 @@ from repsim._laws.atoms import Atoms
 from repsim._laws.integer_law import MAX_REACH, IntegerLaw
 from repsim._laws.univariate import UnivariateLaw
 from repsim._quantize.quantizer import Quantizer, make_quantizer, too_few_values_error
+from repsim._quantize.scalar import _lloyd
 from repsim._quantize.scalar.kmeans_1d import kmeans_1d
 from repsim._quantize.scalar.lloyd_max import infinite_variance_error
 
@@ -84,7 +85,7 @@ def _solve_grouped(
             f"{_MAX_POINTS_IF_GROUPED:,} points; pass a continuous law that "
             "approximates it"
         )
-    cuts = integer_law.panels.compiled.companded_points(_GROUPS_PER_POINT * n)
+    cuts = _lloyd.companded_start(integer_law.panels.compiled, _GROUPS_PER_POINT * n)
     atoms = integer_law.list_atoms(reach, cuts)
     best = _solve_atoms(law, atoms, n, fixed)
     for _ in range(_MAX_ROUNDS):

@@ -1,6 +1,6 @@
 """Exact k-means in one dimension, for one row of values or for a block of them.
 
-This file sorts the rows, and words the errors. _kernels/kmeans_1d.pxd solves them.
+This file sorts the rows, and words the errors. kmeans_1d.pxd solves them.
 """
 
 from __future__ import annotations
@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from repsim import _core
 from repsim._base.memory import check_memory
 from repsim._base.types import Array, Indices
 from repsim._base.validation import as_array
+from repsim._quantize.scalar import _kmeans_1d
 
 # The solver's work space for each value, with its sorted copy.
 _BYTES_PER_VALUE = 64
@@ -142,7 +142,7 @@ def _count_patterns(
 def _solve_by_sorting(
     rows: NDArray[Any], weights: NDArray[Any] | None, fixed: Array, out: Clusterings
 ) -> tuple[int, int] | None:
-    """Fill `out`, and return what `_core.kmeans_of_rows` does."""
+    """Fill `out`, and return what `_kmeans_1d.kmeans_of_rows` does."""
     check_memory(_BYTES_PER_VALUE * rows.size, "data")
     if weights is None:
         # Narrow types fit in float32, in which NumPy sorts them fastest.
@@ -150,9 +150,9 @@ def _solve_by_sorting(
         values = np.array(rows, np.float32 if is_narrow else np.float64, order="C")
         values.sort(axis=1)
         ascending = values.astype(np.float64, copy=False)
-        return _core.kmeans_of_rows(ascending, None, None, fixed, *out)
+        return _kmeans_1d.kmeans_of_rows(ascending, None, None, fixed, *out)
 
-    ascending, order, is_exact = _core.nearly_sort_rows(
+    ascending, order, is_exact = _kmeans_1d.nearly_sort_rows(
         as_array(rows, "data", allow="nan")
     )
     if not is_exact:
@@ -161,7 +161,7 @@ def _solve_by_sorting(
         ascending = np.take_along_axis(ascending, correction, axis=1)
         order = np.take_along_axis(order, correction, axis=1)
     masses = as_array(weights, "weights", allow="nan")
-    return _core.kmeans_of_rows(ascending, masses, order, fixed, *out)
+    return _kmeans_1d.kmeans_of_rows(ascending, masses, order, fixed, *out)
 
 
 def _solve_by_counting(
@@ -210,7 +210,7 @@ def solve_rows(
         i, status = failure
         row_weights = None if weights is None else weights[i]
         raise _row_error(
-            _core.ROW_STATUS_NAMES[status], rows[i], row_weights, locate(i)
+            _kmeans_1d.ROW_STATUS_NAMES[status], rows[i], row_weights, locate(i)
         )
 
 

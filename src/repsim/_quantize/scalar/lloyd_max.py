@@ -2,7 +2,7 @@
 
 The points x[1] < ... < x[n] that minimise E min (X - x[j])² meet the conditions of
 Lloyd (1982) and Max (1960): each boundary lies midway between its two points, and each
-point is the mean of its cell. _kernels/lloyd.pxd solves them from a given start. This
+point is the mean of its cell. lloyd.pxd solves them from a given start. This
 file chooses the starts, keeps the best result, and checks that it can be trusted.
 
 The first start is the companded one: quantiles of pdf^(1/3), which is how optimal points
@@ -16,12 +16,12 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from repsim import _core
 from repsim._base.types import Array
 from repsim._base.validation import warn
 from repsim._laws.panels import Panels
 from repsim._laws.univariate import UnivariateLaw
 from repsim._quantize.quantizer import Quantizer, make_quantizer
+from repsim._quantize.scalar import _lloyd
 from repsim._quantize.scalar.kmeans_1d import kmeans_1d
 
 Method: TypeAlias = Literal["auto", "newton", "lloyd"]
@@ -63,7 +63,7 @@ _MASS_TOLERANCE = 1e-6
 class _Solution(NamedTuple):
     """The best solver's state, and what the panels leave out of it."""
 
-    solver: _core.LloydMax
+    solver: _lloyd.LloydMax
     origin: float = 0.0  # from which the solver's points are measured
     tail_mse: float = 0.0  # the error of the mass past the last panels
     are_points_known: bool = True
@@ -87,7 +87,7 @@ def _too_narrow_error(n: int) -> ValueError:
 
 def _is_log_concave(panels: Panels) -> bool:
     """Whether the slope of the log density never rises."""
-    grid = panels.compiled.companded_points(_CONCAVITY_POINTS)
+    grid = _lloyd.companded_start(panels.compiled, _CONCAVITY_POINTS)
     span = np.ptp(grid)
     middles = panels.edges[:-1] / 2 + panels.edges[1:] / 2
     is_wide = np.diff(panels.edges) > _LEAST_RELATIVE_WIDTH * span
@@ -106,7 +106,7 @@ def _discretise(panels: Panels, n: int) -> tuple[Array, Array]:
     """Return the means and masses of a grid of cells, much finer than n points."""
     count = max(_MIN_GRID_CELLS, min(_GRID_CELLS_PER_POINT * n, _MAX_GRID_CELLS))
     # With the panels' edges among them, no cell of the grid spans a gap.
-    edges = np.union1d(panels.compiled.companded_points(count), panels.edges)
+    edges = np.union1d(_lloyd.companded_start(panels.compiled, count), panels.edges)
     middles = edges[:-1] / 2 + edges[1:] / 2
     masses, first_moments, _ = panels.compiled.cells(edges, middles).T
     has_mass = masses > 0
@@ -114,19 +114,21 @@ def _discretise(panels: Panels, n: int) -> tuple[Array, Array]:
     return means, masses[has_mass]
 
 
-def _started_solvers(panels: Panels, n: int, fixed: Array) -> Iterator[_core.LloydMax]:
+def _started_solvers(panels: Panels, n: int, fixed: Array) -> Iterator[_lloyd.LloydMax]:
     """Yield solvers at the companded start, and at the grid's optimum if that may be better."""
     if not fixed.size:
-        yield _core.LloydMax(panels.compiled.companded_points(n), panels.compiled)
+        yield _lloyd.LloydMax(
+            _lloyd.companded_start(panels.compiled, n), panels.compiled
+        )
         if not 1 < n <= _MAX_POINTS_FOR_GRID or _is_log_concave(panels):
             return
     start = kmeans_1d(*_discretise(panels, n), n, fixed).points
     if len(start) == n:
         is_fixed = np.isin(start, fixed).astype(np.float64)
-        yield _core.LloydMax(start, panels.compiled, is_fixed)
+        yield _lloyd.LloydMax(start, panels.compiled, is_fixed)
 
 
-def _iterate(solver: _core.LloydMax, use_newton: bool, max_iter: int) -> None:
+def _iterate(solver: _lloyd.LloydMax, use_newton: bool, max_iter: int) -> None:
     """Step until the solver has finished or has taken max_iter steps."""
     steps_per_call = max(1, _CELLS_PER_CALL // len(solver.points))
     while solver.iterations < max_iter:
@@ -136,7 +138,7 @@ def _iterate(solver: _core.LloydMax, use_newton: bool, max_iter: int) -> None:
             break
 
 
-def _best_of(solvers: list[_core.LloydMax]) -> _core.LloydMax:
+def _best_of(solvers: list[_lloyd.LloydMax]) -> _lloyd.LloydMax:
     """Return the solver of least error.
 
     Among equals, take one that converged, and then the first, whose start is symmetric
@@ -147,7 +149,7 @@ def _best_of(solvers: list[_core.LloydMax]) -> _core.LloydMax:
     return max(equals, key=lambda solver: solver.converged)
 
 
-def _tails_leave_points_in_place(panels: Panels, solver: _core.LloydMax) -> bool:
+def _tails_leave_points_in_place(panels: Panels, solver: _lloyd.LloydMax) -> bool:
     """Whether the mass past the panels would hardly move the two outer cells' means."""
     outer = [0, -1]
     distances = abs(solver.points[outer] - panels.median) + np.sqrt(solver.mse)
@@ -197,8 +199,8 @@ def _solve_on_panels(
 
 def _default_max_iter(n: int, use_newton: bool) -> int:
     if use_newton:
-        return _core.MAX_NEWTON_STEPS
-    ample = _LLOYD_STEPS_PER_SQUARE * n * n + _core.MAX_NEWTON_STEPS
+        return _lloyd.MAX_NEWTON_STEPS
+    ample = _LLOYD_STEPS_PER_SQUARE * n * n + _lloyd.MAX_NEWTON_STEPS
     return min(ample, _MAX_LLOYD_CELLS // n)
 
 
@@ -229,7 +231,7 @@ def solve_lloyd_max(
         max_iter = _default_max_iter(n, use_newton)
     if law.kind == "normal" and not fixed.size:
         # Its cells have closed forms, so it needs no panels, and it makes its own start.
-        solution = _Solution(_core.LloydMax(np.empty(n)))
+        solution = _Solution(_lloyd.LloydMax(np.empty(n)))
         _iterate(solution.solver, use_newton, max_iter)
     else:
         solution = _solve_on_panels(law, n, fixed, use_newton, max_iter)

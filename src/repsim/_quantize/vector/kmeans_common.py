@@ -12,12 +12,12 @@ from operator import add
 
 import numpy as np
 
-from repsim import _core
 from repsim._base.blocks import run_blocks
 from repsim._base.points.point_cloud import as_point_cloud, points_per_block
 from repsim._base.points.weighted_sample import WeightedPoints
 from repsim._base.progress import Advance
 from repsim._base.types import Array
+from repsim._quantize.vector import _kmeans
 from repsim._quantize.vector.nearest import Rescaling, rows_per_block
 
 # Each block has a table of sums to be added up. With fewer rows, that would cost more than
@@ -150,9 +150,9 @@ def greedy_centres(
     """Return n distinct points of a batch, each the best of some trials, or all if it has fewer.
 
     They add to any earlier centres, from which the points lie at the `squared_distances`.
-    _kernels/seeding.pxd has the method.
+    seeding.pxd has the method.
     """
-    seeding = _core.GreedySeeding(as_point_cloud(*batch), n_trials, squared_distances)
+    seeding = _kmeans.GreedySeeding(as_point_cloud(*batch), n_trials, squared_distances)
     uniforms = rng.random((n, n_trials))
     centres = np.empty((n, batch.points.shape[1]))
     # Each choice depends on those before. The blocks are there to let Ctrl-C through.

@@ -1,6 +1,6 @@
 """The nearest of some centres to each row, in several dimensions.
 
-_kernels/voronoi.pxd has the method: a search in float32, and an exact one for near ties.
+voronoi.pxd has the method: a search in float32, and an exact one for near ties.
 """
 
 from __future__ import annotations
@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from repsim import _core
+from repsim._base import _buffers
 from repsim._base.blocks import for_each_block
 from repsim._base.points.point_cloud import median_point
 from repsim._base.scaling import power_of_two_unit
 from repsim._base.subsample import probe_rows
 from repsim._base.types import Array
 from repsim._base.validation import as_array
+from repsim._quantize.vector import _kmeans
 
 # A block has about this many products of a row's coordinate and a centre's, and takes a few
 # milliseconds. The greatest number of values keeps a converted copy of it small.
@@ -49,9 +50,9 @@ class Rescaling(NamedTuple):
         typical = reaches[len(reaches) // 2] if len(reaches) else 1.0
         return cls(origin, 1 / float(power_of_two_unit(np.clip(typical, *_UNIT_RANGE))))
 
-    def search(self, centres: Array) -> _core.CentreSearch:
+    def search(self, centres: Array) -> _kmeans.CentreSearch:
         """Return the search among centres of shape (n, d), which must not change meanwhile."""
-        return _core.CentreSearch(np.ascontiguousarray(centres), *self)
+        return _kmeans.CentreSearch(np.ascontiguousarray(centres), *self)
 
 
 def products_per_row(n: int, d: int) -> int:
@@ -64,7 +65,7 @@ def rows_per_block(n: int, d: int) -> int:
     size = min(
         _PRODUCTS_PER_BLOCK // products_per_row(n, d), _MAX_VALUES_PER_BLOCK // d
     )
-    return _core.PACK_LENGTH * max(1, size // _core.PACK_LENGTH)
+    return _buffers.PACK_LENGTH * max(1, size // _buffers.PACK_LENGTH)
 
 
 class RowEncoder:

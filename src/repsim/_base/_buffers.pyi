@@ -1,0 +1,2 @@
+ARRAY_PADDING: int
+PACK_LENGTH: int

@@ -1,0 +1,3 @@
+from repsim._base.types import Array, Indices
+
+def order_statistics(shares: Array, nodes: Indices) -> Array: ...

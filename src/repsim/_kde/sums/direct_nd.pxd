@@ -1,0 +1,76 @@
+# A Gaussian kernel density estimate in several dimensions, summed term by term.
+#
+# The caller applies the normalising constant. What is left is the logarithm of
+#
+#     sum of w_i exp(-|z_i|^2 / 2),    z_i = whitening (target - x_i).
+#
+# The matrix is d x d and lower triangular. It is NULL if the caller has whitened the points
+# themselves, which is quicker, but loses digits when they lie many bandwidths from the origin.
+#
+# direct.pxd takes the same steps in one dimension, and explains the constants.
+from libc.math cimport INFINITY, log
+from libc.stdint cimport int64_t
+
+from repsim._base.points.point_cloud cimport Cloud, first_coordinate
+from repsim._kde.sums.direct cimport (
+    LEAST_ACCURATE_SUM,
+    LEAST_SUMMED_EXPONENT,
+    LOG_SUM_MARGIN,
+    rs_gauss_sum_nd,
+)
+from repsim._simd.simd cimport RS_FEW
+
+
+cdef inline double squared_distance(
+    const Cloud* cloud, const double* whitening, const double* target, int64_t i
+) noexcept nogil:
+    """Return |z_i|^2."""
+    cdef const double* source = first_coordinate(cloud, i)
+    cdef double total = 0
+    cdef double z
+    cdef int64_t axis, k
+    for axis in range(cloud.d):
+        if whitening:
+            z = 0
+            for k in range(axis + 1):
+                z += whitening[axis * cloud.d + k] * (target[k] - source[k * RS_FEW])
+        else:
+            z = target[axis] - source[axis * RS_FEW]
+        total += z * z
+    return total
+
+
+cdef inline double largest_log_term_nd(
+    const Cloud* cloud, const double* whitening, const double* target
+) noexcept nogil:
+    """Return the greatest of log(w_i) - |z_i|^2 / 2."""
+    cdef double largest = -INFINITY
+    cdef double log_term
+    cdef int64_t i
+    for i in range(cloud.n):
+        log_term = -squared_distance(cloud, whitening, target, i) / 2
+        if log_term > largest:  # a weight can only lower a term, so most need no logarithm
+            largest = max(largest, log_term + log(cloud.weights[i]))
+    return largest
+
+
+cdef inline double gauss_sum_nd(
+    const Cloud* cloud, const double* whitening, const double* target, double shift
+) noexcept nogil:
+    """Return the sum of w_i exp(-|z_i|^2 / 2 + shift)."""
+    return rs_gauss_sum_nd(cloud.x, cloud.weights, cloud.n, cloud.d, whitening, target, shift)
+
+
+cdef inline double log_gauss_sum_nd(
+    const Cloud* cloud, const double* whitening, const double* target
+) noexcept nogil:
+    """Return the logarithm of the sum, even where the sum itself underflows."""
+    cdef double plain_sum = gauss_sum_nd(cloud, whitening, target, shift=0)
+    if plain_sum > LEAST_ACCURATE_SUM:
+        return log(plain_sum)
+    # Far from the data, use log-sum-exp, which costs two more passes.
+    cdef double largest = largest_log_term_nd(cloud, whitening, target)
+    if largest < LEAST_SUMMED_EXPONENT:
+        return largest
+    cdef double log_scale = largest + LOG_SUM_MARGIN
+    return log_scale + log(gauss_sum_nd(cloud, whitening, target, shift=-log_scale))

@@ -1,0 +1,96 @@
+/* The loops of weight_runs.h. */
+#include "weight_runs.h"
+#include "_simd/vec.h"
+#include "_simd/vec_math.h"
+
+/* for (i = 0; i < count; i++)
+ *     masses[i] = is_log ? exp(weights[i] - unit) : weights[i] * unit;
+ *
+ * is_log must be a constant. The masses are summed in RS_TILE columns, as many as the widest
+ * level has lanes in two vectors, and the columns in order. */
+INLINE double scale_and_sum(const double *weights, int64_t count, const bool is_log, double unit,
+                            double *masses)
+{
+    enum { N_VECTORS = RS_TILE / VEC_LANES };
+    vec_f64 sums[N_VECTORS] = {{0}};
+    for (int64_t i = 0; i < count; i += RS_TILE) {
+        UNROLL(RS_TILE)
+        for (int j = 0; j < N_VECTORS; j++) {
+            vec_f64 weight = vec_load(weights + i + j * VEC_LANES);
+            vec_f64 mass;
+            if (is_log) {
+                mass = vec_exp2((weight - unit) * LOG2_E);
+            } else {
+                mass = weight * unit;
+            }
+            vec_store(masses + i + j * VEC_LANES, mass);
+            sums[j] += mass;
+        }
+    }
+    double total = 0;
+    for (int j = 0; j < N_VECTORS; j++) {
+        for (int lane = 0; lane < VEC_LANES; lane++) {
+            total += sums[j][lane];
+        }
+    }
+    return total;
+}
+
+double RS_LOOP(rs_scale_weights)(const double *weights, int64_t count, bool is_log, double unit,
+                                 double *masses)
+{
+    if (is_log) {
+        return scale_and_sum(weights, count, true, unit, masses);
+    }
+    return scale_and_sum(weights, count, false, unit, masses);
+}
+
+/* for (i = 0; i < count; i++)
+ *     has_nan |= isnan(x[i]);
+ */
+bool RS_LOOP(rs_holds_nan)(const double *x, int64_t count)
+{
+    vec_i64 is_nan = {0};
+    for (int64_t i = 0; i < count; i += VEC_LANES) {
+        vec_f64 values = vec_load(x + i);
+        is_nan |= (vec_i64)(values != values);
+    }
+    bool has_nan = false;
+    for (int lane = 0; lane < VEC_LANES; lane++) {
+        has_nan |= is_nan[lane] != 0;
+    }
+    return has_nan;
+}
+
+/* for (i = 0; i < count; i++)
+ *     out[i] = the number of sums[0] to sums[length - 2] that are at most u[i] * total;
+ *
+ * This is a binary search without branches. Each step waits for a load, so several searches
+ * advance side by side. It uses no vectors, as the loads would be gathers. */
+void RS_LOOP(rs_search_sums)(const double *sums, int64_t length, const double *u, double total,
+                             uint32_t *out, int64_t count)
+{
+    enum { N_SEARCHES = RS_GENERATORS };
+    for (int64_t i = 0; i < count; i += N_SEARCHES) {
+        double target[N_SEARCHES];
+        int64_t low[N_SEARCHES];
+        UNROLL(N_SEARCHES)
+        for (int j = 0; j < N_SEARCHES; j++) {
+            target[j] = u[i + j] * total;
+            low[j] = 0;
+        }
+        /* The result is one of the `remaining` values from low on. */
+        for (int64_t remaining = length; remaining > 1; remaining -= remaining / 2) {
+            const int64_t half = remaining / 2;
+            const double *probes = sums + half - 1;
+            UNROLL(N_SEARCHES)
+            for (int j = 0; j < N_SEARCHES; j++) {
+                low[j] += half & -(int64_t)(probes[low[j]] <= target[j]);
+            }
+        }
+        UNROLL(N_SEARCHES)
+        for (int j = 0; j < N_SEARCHES; j++) {
+            out[i + j] = (uint32_t)low[j];
+        }
+    }
+}

@@ -1,0 +1,3 @@
+# What other extensions use of _level.pyx.
+
+cdef int cpu_level "rs_level"
