@@ -2,7 +2,7 @@ import threading
 
 import pytest
 
-from repsim._base.team import Team
+from repsim._base.blocks import Team
 
 
 def test_blocks_come_back_in_order_and_threads_end():

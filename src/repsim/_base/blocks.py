@@ -4,15 +4,18 @@ Blocks have a fixed size and their results come back in order, so no result depe
 on who computed it. Python runs between blocks, which lets Ctrl-C through.
 
 A *job* is a function of a block's number, start and stop. A *task* is a run of
-consecutive blocks that one thread or process takes at a time.
+consecutive blocks that one thread or process takes at a time. A `Team` runs the tasks, and
+the functions after it make one for a single job.
 """
 
 from __future__ import annotations
 
 import os
 from collections import deque
-from collections.abc import Callable, Generator, Iterator
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Callable, Generator
+from functools import partial
+from itertools import islice
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -20,7 +23,7 @@ from numpy.typing import DTypeLike, NDArray
 from repsim._base.validation import as_count, scalar_or_array
 
 if TYPE_CHECKING:
-    from concurrent.futures import Executor, Future
+    from concurrent.futures import Executor
 
 T = TypeVar("T")
 Job = Callable[[int, int, int], T]
@@ -72,56 +75,126 @@ def _run_task(job: Job[T], starts: range, call_id: bytes) -> list[T]:
     return results
 
 
-def _run_on_executor(
-    executor: Executor,
-    job: Job[T],
-    total: int,
-    size: int,
-    blocks_per_task: int,
-    max_pending: int,
-) -> Iterator[T]:
-    """Yield each block's result in order, with at most `max_pending` tasks submitted."""
-    pending: deque[Future[list[T]]] = deque()
-    call_id = os.urandom(16)
-    task_size = size * blocks_per_task
-    try:
-        for start in range(0, total, task_size):
-            if len(pending) == max_pending:
-                # A task leaves the queue only once it is done, so it can be cancelled.
-                yield from pending[0].result()
-                pending.popleft()
-            starts = range(start, min(start + task_size, total), size)
-            pending.append(executor.submit(_run_task, job, starts, call_id))
-        while pending:
-            yield from pending[0].result()
-            pending.popleft()
-    finally:
-        for future in pending:
-            future.cancel()
+class _Task(Generic[T]):
+    """Consecutive blocks of a job, which have been submitted to an executor."""
+
+    def __init__(
+        self, executor: Executor, job: Job[T], starts: range, call_id: bytes
+    ) -> None:
+        self._run = partial(_run_task, job, starts, call_id)
+        self.future = executor.submit(_run_task, job, starts, call_id)
+
+    def take_back(self) -> None:
+        """Run the blocks in this thread, unless another has started on them."""
+        from concurrent.futures import Future
+
+        if not self.future.cancel():
+            return
+        self.future = Future()
+        try:
+            self.future.set_result(self._run())
+        except (
+            Exception
+        ) as error:  # it is raised in its turn, after any of earlier blocks
+            self.future.set_exception(error)
 
 
-def _run_on_threads(
-    job: Job[T], total: int, size: int, workers: int, span: int
-) -> Iterator[T]:
-    """Yield each block's result in order, from threads that end with the call."""
-    from concurrent.futures import ThreadPoolExecutor
+class Team:
+    """A context in which jobs run on `workers` threads, or else on a caller's executor.
 
-    balanced_span = total // size // (_MIN_TASKS_PER_THREAD * workers)
-    blocks_per_task = max(1, min(span, _MAX_BLOCKS_PER_THREAD_TASK, balanced_span))
-    max_pending = _PENDING_TASKS_PER_THREAD * workers
-    pool = ThreadPoolExecutor(workers)
-    is_interrupted = False
-    try:
-        yield from _run_on_executor(
-            pool, job, total, size, blocks_per_task, max_pending
-        )
-    except KeyboardInterrupt:
-        is_interrupted = True
-        raise
-    finally:
+    A new thread can take milliseconds to get a core of its own. So the threads start once for
+    all the jobs of a team, and the calling thread is one of them, and never waits for a start.
+    """
+
+    def __init__(self, workers: int, executor: Executor | None = None) -> None:
+        self._workers = count_workers(workers)
+        if executor is not None and not hasattr(executor, "submit"):
+            raise TypeError("executor must be a concurrent.futures executor")
+        self._executor = executor
+        self._pool: Executor | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
         # Wait, so that a later fork finds no threads; but not after Ctrl-C, because a
         # caller's function may take long over one block.
-        pool.shutdown(wait=not is_interrupted)
+        if self._pool is not None:
+            self._pool.shutdown(wait=kind is not KeyboardInterrupt)
+
+    def run(self, job: Job[T], total: int, size: int) -> list[T]:
+        """Return job(block, start, stop) for each block of `size` in range(total)."""
+        return list(self.each(job, total, size))
+
+    def each(
+        self, job: Job[T], total: int, size: int, span: int = 1
+    ) -> Generator[T, None, None]:
+        """Yield those results in order, with only a few of them in memory at a time.
+
+        An executor's task is `span` blocks long. Each task carries a copy of the job, so a
+        job that holds much data should ask for a long span.
+        """
+        if self._executor is not None:
+            max_pending = max(
+                _MIN_PENDING_EXECUTOR_TASKS,
+                _PENDING_TASKS_PER_EXECUTOR_WORKER * self._workers,
+            )
+            yield from self._share(self._executor, job, total, size, span, max_pending)
+        elif self._workers > 1 and total > size:
+            balanced_span = total // size // (_MIN_TASKS_PER_THREAD * self._workers)
+            span = max(1, min(span, _MAX_BLOCKS_PER_THREAD_TASK, balanced_span))
+            max_pending = _PENDING_TASKS_PER_THREAD * self._workers
+            yield from self._share(self._threads(), job, total, size, span, max_pending)
+        else:
+            for block, start in enumerate(range(0, total, size)):
+                yield job(block, start, min(start + size, total))
+
+    def _threads(self) -> Executor:
+        from concurrent.futures import ThreadPoolExecutor
+
+        if self._pool is None:
+            self._pool = ThreadPoolExecutor(self._workers - 1)
+        return self._pool
+
+    def _share(
+        self,
+        executor: Executor,
+        job: Job[T],
+        total: int,
+        size: int,
+        span: int,
+        max_pending: int,
+    ) -> Generator[T, None, None]:
+        """Yield each block's result in order, with at most `max_pending` tasks submitted."""
+        call_id = os.urandom(16)
+        unsubmitted = iter(range(0, total, size * span))
+        pending: deque[_Task[T]] = deque()
+        # The tasks that this thread may still take back. It leaves a caller's executor alone.
+        untried: deque[_Task[T]] = deque()
+        try:
+            while True:
+                for start in islice(unsubmitted, max_pending - len(pending)):
+                    starts = range(start, min(start + size * span, total), size)
+                    pending.append(_Task(executor, job, starts, call_id))
+                    if executor is self._pool:
+                        untried.append(pending[-1])
+                if not pending:
+                    return
+                if untried and not pending[0].future.done():
+                    untried.popleft().take_back()
+                    continue
+                # A task leaves the queue only once it is done, so it can be cancelled.
+                yield from pending[0].future.result()
+                if untried and untried[0] is pending[0]:
+                    untried.popleft()
+                pending.popleft()
+        finally:
+            for task in pending:
+                task.future.cancel()
+
+
+# A team of one has no threads and no state, so any number of callers can share it.
+ALONE = Team(1)
 
 
 def run_blocks(
@@ -133,24 +206,9 @@ def run_blocks(
     executor: Executor | None = None,
     span: int = 1,
 ) -> Generator[T, None, None]:
-    """Yield job(block, start, stop) for each block of `size` in range(total), in order.
-
-    An executor's task is `span` blocks long. Each task carries a copy of the job, so a
-    job that holds much data should ask for a long span.
-    """
-    workers = count_workers(workers)
-    if executor is not None:
-        if not hasattr(executor, "submit"):
-            raise TypeError("executor must be a concurrent.futures executor")
-        max_pending = max(
-            _MIN_PENDING_EXECUTOR_TASKS, _PENDING_TASKS_PER_EXECUTOR_WORKER * workers
-        )
-        yield from _run_on_executor(executor, job, total, size, span, max_pending)
-    elif workers > 1 and total > size:
-        yield from _run_on_threads(job, total, size, workers, span)
-    else:
-        for block, start in enumerate(range(0, total, size)):
-            yield job(block, start, min(start + size, total))
+    """Yield what `Team.each` does, from a team that ends with the job."""
+    with Team(workers, executor) as team:
+        yield from team.each(job, total, size, span)
 
 
 def for_each_block(job: Job[object], total: int, size: int, workers: int = 1) -> None:

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from repsim._base.blocks import Team
 from repsim._base.memory import check_memory
 from repsim._base.points.weighted_sample import WeightedSample
 from repsim._base.results import Result
 from repsim._base.subsample import fixed_offsets, probe_positions, stratified_resample
-from repsim._base.team import Team
 from repsim._base.types import Array
 from repsim._base.validation import MAX_DRAWS, as_count, warn
 from repsim._kde.domain import Domain, as_intervals, wrap_rows

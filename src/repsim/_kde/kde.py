@@ -12,13 +12,13 @@ from typing import Any, get_args, overload
 
 import numpy as np
 
+from repsim._base.blocks import Team
 from repsim._base.cached import cached
 from repsim._base.numba_hook import EntryPoint, Mirrors, NativeTables, NumbaTyped
 from repsim._base.points.discrete import as_discrete, as_weighted_sample
 from repsim._base.random import draw_values
 from repsim._base.results import as_result
 from repsim._base.storage import Stored
-from repsim._base.team import Team
 from repsim._base.types import (
     Array,
     ArrayLike,

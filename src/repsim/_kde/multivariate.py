@@ -14,13 +14,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from repsim._base.blocks import for_each_block
+from repsim._base.blocks import Team, for_each_block
 from repsim._base.cached import cached
 from repsim._base.memory import check_memory
 from repsim._base.points import _draws
 from repsim._base.points.weighted_sample import WeightedSample
 from repsim._base.random import as_generator, fill_with_draws
-from repsim._base.team import Team
 from repsim._base.types import Array, Seed
 from repsim._base.validation import as_array
 from repsim._kde import _smoothed

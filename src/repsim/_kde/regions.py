@@ -15,8 +15,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from repsim._base.blocks import ALONE
 from repsim._base.sobol import SobolNet
-from repsim._base.team import ALONE
 from repsim._base.types import Array
 from repsim._base.validation import as_array, warn
 from repsim._kde.multivariate import FAST_DIMENSIONS, MultivariateKDE

@@ -26,9 +26,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from repsim._base.blocks import ALONE
 from repsim._base.points.weighted_sample import WeightedSample
 from repsim._base.random import priority_sample
-from repsim._base.team import ALONE
 from repsim._base.types import Array, Indices
 from repsim._kde.bandwidth.selectors import (
     StandardisedSample,

@@ -24,6 +24,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from repsim._base.blocks import ALONE, Team
 from repsim._base.cached import cached
 from repsim._base.points.point_cloud import (
     PAIRS_PER_BLOCK,
@@ -33,7 +34,6 @@ from repsim._base.points.point_cloud import (
 )
 from repsim._base.points.weighted_sample import WeightedPoints
 from repsim._base.subsample import probe_rows
-from repsim._base.team import ALONE, Team
 from repsim._base.types import Array
 from repsim._kde.sums import _cloud_sum
 from repsim._kde.sums.lattice import LatticeSum, Patch

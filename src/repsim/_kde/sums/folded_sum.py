@@ -17,9 +17,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from repsim._base.blocks import Team
 from repsim._base.memory import check_memory
 from repsim._base.points.weighted_sample import WeightedPoints
-from repsim._base.team import Team
 from repsim._base.types import Array, Indices
 from repsim._kde.domain import Domain, mirror
 from repsim._kde.sums.cloud_sum import CloudSum, FastSum

@@ -18,9 +18,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from repsim._base.blocks import Team
 from repsim._base.points.weighted_sample import WeightedPoints
 from repsim._base.subsample import probe_rows
-from repsim._base.team import Team
 from repsim._base.types import Array
 from repsim._kde.sums import _cloud_sum, _lattice
 from repsim._kde.sums.lattice_grid import SpreadNodes, grid_cost, read_grid

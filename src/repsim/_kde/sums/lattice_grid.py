@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from repsim._base.team import Team
+from repsim._base.blocks import Team
 from repsim._base.types import Array
 from repsim._kde.sums import _lattice
 from repsim._kde.sums.window import Window

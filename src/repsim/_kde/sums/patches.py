@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from repsim._base.blocks import ALONE, Team
 from repsim._base.points.weighted_sample import WeightedPoints
-from repsim._base.team import ALONE, Team
 from repsim._base.types import Array, Indices
 from repsim._kde.sums import _cloud_sum
 from repsim._kde.sums.lattice import Patch

@@ -6,8 +6,8 @@ a target, which may be 3^d or more, is a product of d sums over the images along
 
 import numpy as np
 
+from repsim._base.blocks import Team
 from repsim._base.points.weighted_sample import WeightedPoints
-from repsim._base.team import Team
 from repsim._base.types import Array
 from repsim._kde.domain import Domain
 from repsim._kde.sums.images import folding_of
