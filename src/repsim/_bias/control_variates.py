@@ -39,7 +39,7 @@ from repsim._bias.monte_carlo import (
 from repsim._bias.problem import Problem
 from repsim._bias.sample_moments import N_MOMENTS, LawMoments
 from repsim._bias.tail_diagnostics import is_heavy_tailed
-from repsim._resampling.engine import resamples_per_block
+from repsim._resampling.scheduling import resamples_per_block
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

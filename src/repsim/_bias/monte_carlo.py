@@ -27,11 +27,8 @@ from repsim._base.random import draw_key
 from repsim._base.types import Array
 from repsim._bias.problem import Problem
 from repsim._bias.tail_diagnostics import TailProbe, is_heavy_tailed
-from repsim._resampling.engine import (
-    Resampler,
-    resamples_per_block,
-    run_blocks_with_source,
-)
+from repsim._resampling.plain_resamplers import ValueResampler
+from repsim._resampling.scheduling import resamples_per_block, run_blocks_with_source
 from repsim._resampling.summary import Summary
 
 if TYPE_CHECKING:
@@ -207,7 +204,7 @@ class UnbiasedEstimator(ABC):
 class _SummaryJob:
     """Summarises the statistic over a block of random samples, in any process."""
 
-    resampler: Resampler
+    resampler: ValueResampler
 
     def __call__(self, block: int, start: int, stop: int) -> tuple[Summary, Array]:
         values = self.resampler(block, stop - start)
@@ -222,7 +219,7 @@ class PlainMonteCarlo(UnbiasedEstimator):
     def extend(self, count: int) -> Estimate:
         problem = self.problem
         key = draw_key(self.rng)
-        resampler = Resampler(problem.source, problem.statistic, problem.size, key)
+        resampler = ValueResampler(problem.source, problem.statistic, problem.size, key)
         blocks = self.run_blocks(
             _SummaryJob(resampler), count, resamples_per_block(problem.size)
         )

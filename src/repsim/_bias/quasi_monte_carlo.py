@@ -30,7 +30,7 @@ from repsim._bias.monte_carlo import (
 )
 from repsim._bias.order_statistics import Bisection
 from repsim._bias.problem import Problem
-from repsim._resampling.engine import resamples_per_block
+from repsim._resampling.scheduling import resamples_per_block
 
 # The least number of replicates that gives a standard error worth trusting. The means
 # of a skewed statistic are skewed too, and it takes twice as many of them.

@@ -24,7 +24,7 @@ from repsim._base.results import as_result
 from repsim._base.types import Array, ArrayLike, Count, FloatOrArray, StatisticName
 from repsim._base.validation import ANY_RANK, as_array, as_choice, as_count
 from repsim._resampling import _statistic
-from repsim._resampling.engine import resamples_per_block
+from repsim._resampling.scheduling import resamples_per_block
 from repsim._resampling.statistic import as_statistic
 
 Scaling: TypeAlias = Literal["raw", "normal", "unbiased"]

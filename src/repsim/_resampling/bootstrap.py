@@ -1,7 +1,7 @@
 """Bootstrap confidence intervals, called as SciPy's are.
 
-`question.py` checks the samples and the statistic, `design.py` chooses how to resample
-them, and `engine.py` runs that. `intervals.py` turns the statistic's values into an
+`question.py` checks the samples and the statistic, and makes a `Design` of them. `chooser.py`
+picks a resampler, and `driver.py` runs it. `intervals.py` turns the statistic's values into an
 interval, for which BCa also needs `jackknife.py`.
 """
 
@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, Protocol, get_args
 
 import numpy as np
@@ -29,7 +30,7 @@ from repsim._base.validation import (
 from repsim._resampling.coverage import warn_of_poor_coverage
 from repsim._resampling.dependence import block_lengths
 from repsim._resampling.design import Contrast, Design
-from repsim._resampling.engine import fill_distribution, warn_of_nan
+from repsim._resampling.driver import run_resampler, warn_of_nan
 from repsim._resampling.intervals import (
     Alternative,
     IntervalMethod,
@@ -38,6 +39,7 @@ from repsim._resampling.intervals import (
 from repsim._resampling.jackknife import JackknifeOptions
 from repsim._resampling.question import Question, as_design
 from repsim._resampling.results import BootstrapResult
+from repsim._resampling.statistic import resamples_first
 from repsim._resampling.summary import std_of_rows
 
 if TYPE_CHECKING:
@@ -136,6 +138,11 @@ def _estimate(design: Design, data: object) -> Array:
         raise
 
 
+def _as_rows(values: Array, _shape: tuple[int, ...]) -> Array:
+    """Return a view with the resamples first. The estimate has already told the shape."""
+    return resamples_first(values)
+
+
 def _resample(
     design: Design,
     n_resamples: int,
@@ -152,9 +159,11 @@ def _resample(
     if n_resamples:
         with progress_bar(progress, n_arms * n_resamples, "resamples") as advance_bar:
             for arm, values in zip(design.arms, by_arm, strict=True):
-                fill_distribution(
+                run_resampler(
                     arm.resampler(shares_rows=design.paired),
-                    values,
+                    n_resamples,
+                    allocate=partial(_as_rows, values),
+                    summarise=False,
                     workers=workers,
                     executor=executor,
                     advance_bar=advance_bar,

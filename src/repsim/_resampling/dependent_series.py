@@ -23,9 +23,9 @@ from numpy.typing import NDArray
 from repsim._base.scaling import power_of_two_unit
 from repsim._base.types import Array, StatisticName
 from repsim._resampling.block_size import standardised
-from repsim._resampling.engine import resamples_per_block
 from repsim._resampling.names import traits_of
 from repsim._resampling.pairs import dense_ranks
+from repsim._resampling.scheduling import resamples_per_block
 
 
 def _mean(series: Array) -> Array:

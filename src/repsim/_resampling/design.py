@@ -1,4 +1,4 @@
-"""What a call of `bootstrap` estimates, and the fastest exact way to resample it.
+"""What a call of `bootstrap` estimates.
 
 An *arm* is a statistic of some samples. A call has one arm, or two whose values a contrast
 combines. The arms of a paired contrast have the same keys, and so draw the same rows.
@@ -13,20 +13,13 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from repsim._base.cached import cached
-from repsim._base.points.weighted_sample import WeightedSample
 from repsim._base.types import Array, StreamKey
-from repsim._resampling import _statistic
+from repsim._resampling.chooser import choose_resampler
 from repsim._resampling.dependence import Stratum
-from repsim._resampling.engine import AnyResampler, Resampler
+from repsim._resampling.driver import Resampler
 from repsim._resampling.jackknife import JackknifeOptions, acceleration, leave_one_out
-from repsim._resampling.names import traits_of
-from repsim._resampling.pairs import AnyStatistic, PairStatistic
-from repsim._resampling.percentiles import PercentileResampler
-from repsim._resampling.plain_resampler import PlainResampler
-from repsim._resampling.schemes import SingleRows
+from repsim._resampling.pairs import AnyStatistic
 from repsim._resampling.statistic import PythonStatistic
-from repsim._resampling.sum_resampler import SumResampler
-from repsim._resampling.sums import suits_sums
 
 Contrast: TypeAlias = Literal["difference", "ratio"]
 
@@ -48,37 +41,15 @@ class Arm:
             batches = [batch.copy() for batch in batches]
         return self.statistic(*batches)[0, ...]
 
-    def resampler(self, shares_rows: bool) -> AnyResampler:
+    def resampler(self, shares_rows: bool) -> Resampler:
         """Return what resamples the arm.
 
         If it `shares_rows` with another arm, its draws must not depend on its values.
         """
-        statistic = self.statistic
-        stratum = self.strata[0]
-        sample = stratum.samples[0]
-        scheme = stratum.scheme
-        key = self.keys[0]
-        n_samples = sum(len(samples) for samples, _ in self.strata)
-        is_vector = (
-            n_samples == 1 and sample.ndim == 1 and isinstance(scheme, SingleRows)
+        size = self.strata[0].scheme.n
+        return choose_resampler(
+            self.strata, self.statistic, size, self.keys, shares_rows
         )
-        # The kernel takes short vectors many at a time, as fast as any shortcut would.
-        is_short = is_vector and scheme.n <= _statistic.MAX_TILED_SIZE
-
-        if not isinstance(statistic, PythonStatistic) and not is_short:
-            names = statistic.names
-            if suits_sums(names, scheme.n_draws):
-                merge_ties = not shares_rows
-                return SumResampler(stratum, names, statistic.shape, key, merge_ties)
-            are_percentiles = all(traits_of(name).percents for name in names)
-            if are_percentiles and is_vector and not shares_rows:
-                return PercentileResampler(np.sort(sample), names, statistic.shape, key)
-
-        # Drawing by value is faster than by row number, and gives the same resamples.
-        if is_vector and sample.dtype == np.float64:
-            assert not isinstance(statistic, PairStatistic)
-            return Resampler(WeightedSample(sample), statistic, scheme.n, key)
-        return PlainResampler(self.strata, statistic, self.keys)
 
 
 def _change_in_contrast(

@@ -31,11 +31,11 @@ from repsim._base.progress import progress_bar
 from repsim._base.random import block_generator
 from repsim._base.types import Array, Indices, StatisticName, StreamKey
 from repsim._resampling.dependence import Stratum
-from repsim._resampling.engine import resamples_per_block
 from repsim._resampling.names import traits_of
 from repsim._resampling.pairs import AnyStatistic, NamedStatistic
 from repsim._resampling.percentiles import from_order_statistics
-from repsim._resampling.plain_resampler import join_values
+from repsim._resampling.plain_resamplers import join_values
+from repsim._resampling.scheduling import resamples_per_block
 from repsim._resampling.schemes import SingleRows
 from repsim._resampling.statistic import PythonStatistic
 from repsim._resampling.sums import SumFormulas

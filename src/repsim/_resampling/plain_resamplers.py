@@ -1,31 +1,131 @@
-"""Bootstrap resamples that are really made: of any samples, scheme and statistic.
+"""Resamples that are really made: by value, by row number, or by the units of strata."""
 
-The units are drawn by number, and the same ones for every group of an N-d sample. The
-draws depend only on the numbers of units, so a seed gives a group the same resamples
-whether it is alone or among others.
-"""
+from __future__ import annotations
 
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from repsim._base.cached import cached
+from repsim._base.points import _draws
+from repsim._base.points.weighted_sample import WeightedSample
 from repsim._base.types import Array, Indices, StreamKey
 from repsim._resampling.dependence import Stratum
-from repsim._resampling.engine import (
-    VALUES_PER_BLOCK,
-    UniformIndices,
-    draw_indices,
-    resamples_per_block,
-)
 from repsim._resampling.pairs import AnyStatistic
+from repsim._resampling.scheduling import VALUES_PER_BLOCK, resamples_per_block
+from repsim._resampling.statistic import (
+    CheckedStatistic,
+    PythonStatistic,
+    draw_resamples,
+)
+from repsim._sampling.population import Drawable
 
 # A block that begins within a stream must draw the stream from its start. That is a small
 # part of the work of this many batches.
 _BATCHES_PER_BLOCK = 8
 
 
-class PlainResampler:
-    """Gives a statistic one resample of each sample of the strata, which have a key each."""
+@dataclass(frozen=True)
+class ValueResampler:
+    """Resamples of one sample of float64, drawn by value in compiled code."""
+
+    source: Drawable
+    statistic: CheckedStatistic
+    size: int
+    key: StreamKey
+
+    @property
+    def block_length(self) -> int:
+        """The number of resamples in a block."""
+        return resamples_per_block(self.size)
+
+    def __call__(self, block: int, count: int) -> Array:
+        """Return the statistic of the first `count` resamples of a block."""
+        sampler = self.source.sampler
+        return self.statistic.of_draws(sampler, self.key, block, self.size, count)
+
+
+@dataclass(frozen=True)
+class UniformIndices:
+    """The integers below n, to be drawn with equal weights."""
+
+    n: int
+
+    @cached
+    def sampler(self) -> _draws.PointSampler:
+        """Draws them, for `draw_indices`."""
+        return _draws.PointSampler(np.arange(self.n, dtype=np.int64), None)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The sampler cannot be pickled, and another process builds its own.
+        return UniformIndices, (self.n,)
+
+
+def draw_indices(
+    sampler: _draws.PointSampler, key: StreamKey, block: int, size: int, count: int
+) -> Indices:
+    """Return what `draw_resamples` does, from a sampler whose values are integers."""
+    # A sampler copies 8-byte values without reading them.
+    return draw_resamples(sampler, key, block, size, count).view(np.int64)
+
+
+@dataclass(frozen=True)
+class RowResampler:
+    """Resamples of an array of any dtype, of shape (n,) or (n, d), drawn by row number.
+
+    Attributes
+    ----------
+    source : ndarray
+        The rows.
+    statistic : PythonStatistic
+        Takes one resample.
+    size : int
+        The number of rows in a resample.
+    key : StreamKey
+        Seeds the streams.
+    weighted : WeightedSample, optional
+        The point set whose weights the rows are drawn by.
+    """
+
+    source: NDArray[Any]
+    statistic: PythonStatistic
+    size: int
+    key: StreamKey
+    weighted: WeightedSample | None = None
+
+    @property
+    def block_length(self) -> int:
+        """The number of resamples in a block."""
+        return resamples_per_block(self.size * math.prod(self.source.shape[1:]))
+
+    @cached
+    def _positions(self) -> UniformIndices:
+        return UniformIndices(len(self.source))
+
+    def __call__(self, block: int, count: int) -> Array:
+        """Return the statistic of the first `count` resamples of a block."""
+        if self.weighted is None:
+            sampler = self._positions.sampler
+        else:
+            sampler = self.weighted.index_sampler
+        rows = draw_indices(sampler, self.key, block, self.size, count)
+        resamples = self.source.take(rows, axis=0)
+        if self.source.ndim == 1:
+            return self.statistic(resamples)
+        return self.statistic.of_points(resamples)
+
+
+class StrataResampler:
+    """Gives a statistic one resample of each sample of the strata, which have a key each.
+
+    The units are drawn by number, and the same ones for every group of an N-d sample. The
+    draws depend only on the numbers of units, so a seed gives a group the same resamples
+    whether it is alone or among others.
+    """
 
     def __init__(
         self,

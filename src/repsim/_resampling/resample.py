@@ -1,31 +1,26 @@
 """The distribution of a statistic under resampling, by Monte Carlo.
 
-This file checks the arguments and chooses a resampler, which `engine.py` runs.
+This file checks the arguments, `chooser.py` picks a resampler, and `driver.py` runs it.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeGuard, overload
 
 import numpy as np
-from numpy.typing import NDArray
 
 from repsim._base.memory import check_memory
-from repsim._base.points.discrete import as_discrete
 from repsim._base.points.weighted_sample import WeightedSample
+from repsim._base.progress import progress_bar
 from repsim._base.random import draw_key
 from repsim._base.results import as_result
 from repsim._base.types import Array, Count, Number, Seed, Statistic
 from repsim._base.validation import MAX_ROWS, as_count, as_repetitions, as_typed_array
 from repsim._laws.source import SourceLike
-from repsim._resampling.engine import (
-    AnyResampler,
-    Resampler,
-    RowResampler,
-    run_resampler,
-    warn_of_nan,
-)
+from repsim._resampling.chooser import Source, choose_resampler
+from repsim._resampling.driver import Resampler, run_resampler, warn_of_nan
 from repsim._resampling.native import find_native
 from repsim._resampling.results import ResampleResult
 from repsim._resampling.small import values_if_small
@@ -62,66 +57,48 @@ def _as_size(size: Count | None, default: int | None) -> int:
     return as_count(size, "size", high=MAX_ROWS)
 
 
-def _make_row_resampler(
-    rows: NDArray[Any],
-    weighted: WeightedSample | None,
-    statistic: Statistic,
-    size: Count | None,
-    rng: Seed,
-) -> RowResampler:
-    """Return a resampler of rows. If they come from a point set, that is `weighted`."""
-    if not _is_python_callable(statistic):
-        raise TypeError(
-            "for points of shape (n, d), statistic must be a Python function"
-        )
-    size = _as_size(size, default=len(rows))
-    bytes_per_row = rows.nbytes // len(rows)
-    check_memory(size * bytes_per_row, "size")
-    function = as_python_statistic(statistic)
-    return RowResampler(rows, function, size, draw_key(rng), weighted)
-
-
-def _make_resampler(
+def _checked_resampler(
     source: _Source, statistic: Statistic, size: Count | None, rng: Seed
-) -> AnyResampler:
-    """Check the arguments, and return what computes the statistic of their resamples.
-
-    Single float64 values are drawn as such, which is the faster way. Anything else is
-    drawn by row number.
-    """
+) -> Resampler:
+    """Check the arguments, and return what computes the statistic of their resamples."""
+    drawn: Source
+    default_size: int | None
     if is_python_function(statistic) and is_data(source):
-        rows = as_typed_array(source, "source", ndim=(1, 2))
-        if rows.dtype != np.float64:
-            return _make_row_resampler(rows, None, statistic, size, rng)
-        source = as_discrete(WeightedSample(rows))
+        drawn = as_typed_array(source, "source", ndim=(1, 2))
+        default_size, spread = len(drawn), 1.0
+    else:
+        drawn, default_size, spread = as_population(source)
 
-    drawable, default_size, spread = as_population(source)
-    if isinstance(drawable, WeightedSample):
-        # Names and C functions take single values, so for them one column is a vector.
-        # A Python function gets the shape that the caller gave.
-        if not _is_python_callable(statistic):
-            drawable = drawable.flattened()
-        if drawable.point_shape:
-            return _make_row_resampler(drawable.points, drawable, statistic, size, rng)
+    # Names and C functions take single values, so for them one column is a vector.
+    # A Python function gets the shape that the caller gave.
+    takes_points = None
+    if isinstance(drawn, WeightedSample) and drawn.point_shape:
+        if _is_python_callable(statistic):
+            takes_points = as_python_statistic(statistic)
+        elif drawn.point_shape == (1,):
+            drawn = drawn.flattened()
+        else:
+            raise TypeError(
+                "for points of shape (n, d), statistic must be a Python function"
+            )
 
     size = _as_size(size, default_size)
-    checked_statistic = as_statistic(statistic, size, spread)
-    return Resampler(drawable, checked_statistic, size, draw_key(rng))
+    checked = takes_points or as_statistic(statistic, size, spread)
+    return choose_resampler(drawn, checked, size, [draw_key(rng)])
+
+
+def _allocate(shape: tuple[int, ...]) -> Array:
+    check_memory(8 * math.prod(shape), "n_resamples")
+    return np.empty(shape)
 
 
 def summary_of_resamples(
     source: _Source, statistic: Statistic, n_resamples: int, rng: Seed
 ) -> Summary:
     """Summarise what `resample` would, and leave it to the caller to report any NaN."""
-    resampler = _make_resampler(source, statistic, None, rng)
-    _, summary = run_resampler(
-        resampler,
-        n_resamples,
-        keep_values=False,
-        workers=1,
-        executor=None,
-        progress=False,
-    )
+    resampler = _checked_resampler(source, statistic, None, rng)
+    _, summary = run_resampler(resampler, n_resamples, allocate=None, summarise=True)
+    assert summary is not None
     return summary
 
 
@@ -238,14 +215,20 @@ def resample(
     if type(workers) is int and workers == 1 and executor is None and not progress:
         values = values_if_small(source, statistic, size, n_resamples, rng)
     if values is None:
-        values, summary = run_resampler(
-            _make_resampler(source, statistic, size, rng),
-            n_resamples,
-            keep_values=keep_values,
-            workers=workers,
-            executor=executor,
-            progress=progress,
-        )
+        resampler = _checked_resampler(source, statistic, size, rng)
+        if keep_values:  # the smallest result is checked before any work
+            check_memory(8 * n_resamples, "n_resamples")
+        with progress_bar(progress, n_resamples, "resamples") as advance_bar:
+            values, summary = run_resampler(
+                resampler,
+                n_resamples,
+                allocate=_allocate if keep_values else None,
+                summarise=True,
+                workers=workers,
+                executor=executor,
+                advance_bar=advance_bar,
+            )
+        assert summary is not None
         estimates: tuple[Any, Any, Any] = summary.estimates()
         n_defined = summary.least_count
     else:

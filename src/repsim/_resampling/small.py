@@ -17,7 +17,7 @@ from repsim._base.points import _draws, _sums
 from repsim._base.points.discrete import Discrete, as_weighted_sample
 from repsim._base.random import draw_key
 from repsim._base.types import Array, Seed
-from repsim._resampling.engine import VALUES_PER_BLOCK, resamples_per_block
+from repsim._resampling.scheduling import VALUES_PER_BLOCK, resamples_per_block
 from repsim._resampling.statistic import (
     as_python_statistic,
     as_statistic,

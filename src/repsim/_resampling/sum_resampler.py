@@ -28,7 +28,7 @@ from repsim._base.subsample import probe_rows
 from repsim._base.types import Array, Indices, StatisticName, StreamKey
 from repsim._resampling import _bootstrap, _statistic
 from repsim._resampling.dependence import Stratum
-from repsim._resampling.engine import resamples_per_block
+from repsim._resampling.scheduling import resamples_per_block
 from repsim._resampling.schemes import Pool
 from repsim._resampling.statistic import resamples_first
 from repsim._resampling.sums import SumFormulas
