@@ -44,13 +44,13 @@ def test_runs_as_a_module():
 
 
 LAYERS = [
-    "_core",
+    "_simd",
     "_base",
-    "_laws _old_paths _config",
+    "_laws _old_paths",
     "_sampling _fitting",
     "_kde _quantize",
-    "_resampling",
-    "_bias _embed",
+    "_resampling _core",
+    "_bias _embed _config",
     "plot",
     "_study",
     "_cli",
