@@ -10,14 +10,16 @@ from cpython.exc cimport PyErr_SetInterrupt
 from cpython.object cimport PyObject
 from cpython.pycapsule cimport PyCapsule_GetPointer, PyCapsule_New
 
-from repsim cimport capi
-from repsim._base cimport _status
+cimport repsim._base._status as _status
+cimport repsim._base.points._draws as _draws
+cimport repsim._base.points._steps as _steps
+cimport repsim._kde.sums._gaussian_sum as _gaussian_sum
+cimport repsim._quantize.scalar._lloyd as _lloyd
+cimport repsim._sampling._indices as _indices
+cimport repsim._sampling._inverse as _inverse
+cimport repsim._simd._level as _level
+cimport repsim.capi as capi
 from repsim._base._buffers cimport doubles
-from repsim._base.points cimport _draws, _steps
-from repsim._kde.sums cimport _gaussian_sum
-from repsim._quantize.scalar cimport _lloyd
-from repsim._sampling cimport _indices, _inverse
-from repsim._simd cimport _level
 from repsim.capi cimport repsim_api, repsim_encoder, repsim_inverse, repsim_kde, repsim_sampler
 
 

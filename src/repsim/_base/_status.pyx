@@ -6,7 +6,7 @@ programs test for that. So they leave the cause with the thread, as C does with 
 
 from libc.stdint cimport intptr_t
 
-from repsim cimport capi
+cimport repsim.capi as capi
 from repsim._base.constants cimport POINT_LIMIT, ROW_LIMIT
 from repsim.capi cimport repsim_api
 

@@ -2,7 +2,7 @@
 from libc.math cimport isinf, isnan
 from libc.stdint cimport int64_t
 
-from repsim cimport capi
+cimport repsim.capi as capi
 from repsim._base.constants cimport ROW_LIMIT
 
 

@@ -1,7 +1,7 @@
 # A density that a caller of the C interface gives as a function: its checks and its panels.
 from libc.stdlib cimport calloc
 
-from repsim cimport capi
+cimport repsim.capi as capi
 from repsim._base.capi_checks cimport check_finite
 from repsim._laws.callback_panels cimport MAX_PANELS, PanelFitter, fit_panels
 from repsim._laws.panels cimport TERMS, Panels

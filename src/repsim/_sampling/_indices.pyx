@@ -3,7 +3,7 @@
 cimport numpy as cnp
 from libc.stdint cimport int64_t, uint64_t
 
-from repsim cimport capi
+cimport repsim.capi as capi
 from repsim._base._buffers cimport address
 from repsim._base.bitgen cimport next_key
 from repsim._base.capi_checks cimport check_bulk_call

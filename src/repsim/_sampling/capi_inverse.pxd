@@ -6,7 +6,7 @@ from libc.math cimport NAN
 from libc.stdint cimport int64_t
 from libc.stdlib cimport calloc, free, realloc
 
-from repsim cimport capi
+cimport repsim.capi as capi
 from repsim._base.bitgen cimport fill_in_blocks, next_word
 from repsim._base.capi_checks cimport check_bulk_call, check_level
 from repsim._base.cumulative cimport DoubleDouble, compensated_add

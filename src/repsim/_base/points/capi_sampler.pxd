@@ -6,7 +6,7 @@ from libc.math cimport NAN, isnan
 from libc.stdint cimport UINT64_MAX, int64_t, uint64_t
 from libc.stdlib cimport calloc, free
 
-from repsim cimport capi
+cimport repsim.capi as capi
 from repsim._base._status cimport version_1_status
 from repsim._base.bitgen cimport fill_in_blocks, next_word
 from repsim._base.capi_checks cimport check_bulk_call, check_level, check_points, largest_of

@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int64_t
 
-from repsim cimport capi
+cimport repsim.capi as capi
 from repsim._base._buffers cimport address, as_float64, doubles, empty
 from repsim._kde.sums.boxes cimport bin_dense, bin_sorted
 from repsim._kde.sums.capi_kde cimport (

@@ -4,7 +4,7 @@
 from libc.stdint cimport int64_t
 from libc.stdlib cimport calloc, free
 
-from repsim cimport capi
+cimport repsim.capi as capi
 from repsim._base._status cimport version_1_status
 from repsim._base.constants cimport POINT_LIMIT
 from repsim._laws.callback_panels cimport PanelFitter
