@@ -46,11 +46,11 @@ def test_runs_as_a_module():
 LAYERS = [
     "_simd",
     "_base",
-    "_laws _old_paths",
+    "_laws",
     "_sampling _fitting",
     "_kde _quantize",
     "_resampling _core",
-    "_bias _embed _config",
+    "_bias _embed _config _old_paths",
     "plot",
     "_study",
     "_cli",

@@ -6,6 +6,7 @@ Never rewrite it: a later release gets a file of its own.
 
 import dataclasses
 import functools
+import inspect
 import io
 import pickle
 import subprocess
@@ -210,31 +211,61 @@ def test_an_old_path_opens_before_repsim_is_imported(released, name):
     assert done.stdout.decode().strip() == name, done.stderr.decode()
 
 
-def test_the_helpers_of_a_cloudpickled_class_method_open():
-    """That format holds byte code, which suits one Python only, so none is stored here."""
-    checks = ["as_ascending", "as_choice", "as_probabilities", "as_weights", "warn"]
-    for module, names in {"_checks": checks, "_storage": ["check_version"]}.items():
-        for name in names:
-            reference = f"crepsim.{module}\n{name}\n.".encode()
-            assert pickle.loads(reference).__name__ == name
+CHECKS = "as_ascending as_choice as_probabilities as_weights warn"
+# What cloudpickle has named for a class method or a property, in any release. That format holds
+# byte code, which suits one Python only, so no such pickle is stored here.
+HELPERS = {
+    "_checks": CHECKS,
+    "_storage": "check_version",
+    "_utils.validation": CHECKS,
+    "_utils.storage": "check_version",
+    "_utils.results": "as_result",
+    "_samplers.rejection": "_exp",
+    "_base.validation": CHECKS,
+    "_base.storage": "check_version",
+    "_base.results": "as_result",
+    "_sampling.rejection": "_exp",
+}
+NAMED_HELPERS = {
+    (f"repsim.{path}", n) for path in HELPERS for n in HELPERS[path].split()
+}
 
 
-def modules_named_by(data):
-    modules = set()
+@pytest.mark.parametrize(("module", "name"), sorted(NAMED_HELPERS))
+def test_the_helpers_of_a_cloudpickled_class_method_open(module, name):
+    assert pickle.loads(f"c{module}\n{name}\n.".encode()).__name__ == name
+
+
+def globals_named_by(data):
+    named = set()
 
     class Recorder(pickle.Unpickler):
         def find_class(self, module, name):
-            modules.add(module)
+            named.add((module, name))
             return super().find_class(module, name)
 
     Recorder(io.BytesIO(data)).load()
-    return modules
+    return named
+
+
+def test_every_helper_that_cloudpickle_names_is_listed():
+    cloudpickle = pytest.importorskip("cloudpickle")
+    named = set()
+    for thing in filter(inspect.isclass, callables().values()):
+        for name, member in vars(thing).items():
+            if isinstance(member, classmethod | property) and not name.startswith("_"):
+                named |= globals_named_by(cloudpickle.dumps(getattr(thing, name)))
+    private = {
+        (module, name) for module, name in named if module.startswith("repsim._")
+    }
+    assert private
+    assert private <= NAMED_HELPERS
 
 
 def test_new_pickles_name_no_private_module():
     named = set()
     for thing in [*objects().values(), *callables().values()]:
-        named |= modules_named_by(pickle.dumps(thing))
+        named |= {module for module, _ in globals_named_by(pickle.dumps(thing))}
     assert {name for name in named if "repsim" in name} == {"repsim", "repsim.plot"}
 
 

@@ -1,14 +1,15 @@
-"""The module paths under which the first release pickled its classes and functions.
+"""The module paths under which releases pickled classes and functions that have since moved.
 
-A pickle names each class and function by its module. Today that is `repsim` itself,
-but it used to be the private module that held the definition. The table below makes
-those names resolve, wherever the code lives now. It never needs to grow.
+A pickle names each class and function by its module. For the public ones that is `repsim`
+itself, but in the first release it was the private module that held the definition. The tables
+below make those names resolve, wherever the code lives now.
 """
 
 import sys
 from types import ModuleType
 
-from repsim._base import storage, validation
+from repsim._base import results, storage, validation
+from repsim._sampling import rejection
 
 _PUBLIC_NAMES = {
     "_choose": "mse_points quantile_points random_points support_points",
@@ -34,14 +35,16 @@ _PUBLIC_NAMES = {
     "_study": "Assessment Comparison compare",
 }
 
-# cloudpickle stores a class method, such as `Law.from_histogram`, as its code, with the
-# names of the helpers that the code calls.
+# cloudpickle stores a class method, such as `Law.from_histogram`, or a property as its code,
+# with the names of the helpers that the code calls. So these grow when such a helper moves.
+_CHECKS = "as_ascending as_choice as_probabilities as_weights warn"
 _HELPERS = {
-    "_checks": (
-        validation,
-        "as_ascending as_choice as_probabilities as_weights warn",
-    ),
+    "_checks": (validation, _CHECKS),
+    "_samplers.rejection": (rejection, "_exp"),
     "_storage": (storage, "check_version"),
+    "_utils.results": (results, "as_result"),
+    "_utils.storage": (storage, "check_version"),
+    "_utils.validation": (validation, _CHECKS),
 }
 
 
