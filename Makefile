@@ -50,7 +50,7 @@ test: $(VENV)/with-test build
 	$(BIN)/python -m pytest -n auto --maxprocesses 4
 
 sweep: $(VENV)/with-test build
-	$(BIN)/python -m pytest -n auto -m sweep
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 -m sweep
 
 lint: $(VENV)/with-lint
 	$(BIN)/ruff check .
@@ -78,7 +78,8 @@ sanitize:
 	  -Csetup-args=-Dc_args=-fsanitize=float-cast-overflow
 	LD_PRELOAD="$$(cc -print-file-name=libasan.so) $$(cc -print-file-name=libstdc++.so.6)" \
 	  ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 UBSAN_OPTIONS=halt_on_error=1 \
-	  .venv-sanitize/bin/python -m pytest -n auto --capture=sys -m "not sweep and not unsanitized"
+	  .venv-sanitize/bin/python -m pytest -n auto --capture=sys \
+	  -m "(toolchain or not sweep) and not unsanitized"
 
 packaging:
 	scripts/check_packaging.sh

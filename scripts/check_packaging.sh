@@ -29,7 +29,7 @@ install() {
 # Usage: run_tests NAME
 run_tests() {
   local environment=$1
-  (cd tree && "../$environment/bin/python" -m pytest -q -n auto | tail -n 30)
+  (cd tree && "../$environment/bin/python" -m pytest -q -n auto -m "toolchain or not sweep" | tail -n 30)
 }
 
 # Build the source distribution, and a wheel from that.

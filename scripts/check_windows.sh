@@ -67,5 +67,5 @@ END
 # So is that of mypy, which Wine cannot load.
 cd "$root"
 : | wine "$work/python/python.exe" -c 'import repsim; repsim.show_config()' 2>&1 | cat
-: | wine "$work/python/python.exe" -m pytest -n auto \
+: | wine "$work/python/python.exe" -m pytest -n auto -m "toolchain or not sweep" \
   -k "not process and not dask and not mypy" "$@" 2>&1 | cat

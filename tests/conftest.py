@@ -24,6 +24,14 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+def pytest_itemcollected(item):
+    """Leave every test that runs another tool to the sweep."""
+    if "compiler" in item.fixturenames:
+        item.add_marker("toolchain")
+    if item.get_closest_marker("toolchain"):
+        item.add_marker("sweep")
+
+
 @pytest.fixture
 def at_each_level():
     """Return a function that calls its argument once at each CPU level."""

@@ -14,9 +14,12 @@ import pytest
 ROOT = Path(__file__).parents[1]
 SAVED = json.loads((ROOT / "benchmarks" / "results.json").read_text(encoding="utf-8"))
 
-pytestmark = pytest.mark.skipif(
-    sys.platform == "win32", reason="other processes hang under Wine"
-)
+pytestmark = [
+    pytest.mark.toolchain,
+    pytest.mark.skipif(
+        sys.platform == "win32", reason="other processes hang under Wine"
+    ),
+]
 
 
 def run(code):

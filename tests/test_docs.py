@@ -12,6 +12,8 @@ import pytest
 
 import repsim
 
+pytestmark = pytest.mark.toolchain
+
 ROOT = Path(__file__).parents[1]
 MANUAL = runpy.run_path(str(ROOT / "scripts" / "refresh_manual.py"))
 DECIMAL = re.compile(r"(-?\d+\.\d+)")

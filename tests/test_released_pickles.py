@@ -176,7 +176,8 @@ def check(stored, thing):
     assert type(thing).__name__ == stored["class"]
     assert_equal(contents(thing), stored["contents"])
     assert_allclose(answers(thing), stored["answers"], rtol=1e-7)
-    assert repr(thing)
+    is_table = isinstance(thing, repsim.Comparison)
+    assert repr(thing).startswith("n = 6 " if is_table else stored["class"] + "(")
 
 
 def test_objects_open_whole(released):

@@ -13,6 +13,7 @@ import repsim
 SCRIPT = Path(__file__).parent / "data" / "typed_script.py"
 
 
+@pytest.mark.toolchain
 def test_mypy_on_a_users_script(tmp_path):
     pytest.importorskip("mypy")
     # Run elsewhere, so that the project's own settings do not apply.

@@ -145,6 +145,7 @@ def client():
         yield client
 
 
+@pytest.mark.toolchain
 def test_a_repeated_call_runs_again_on_dask(client, tmp_path):
     needed = tmp_path / "needed"
 
@@ -162,6 +163,7 @@ def test_a_repeated_call_runs_again_on_dask(client, tmp_path):
     assert run(executor=executor) == run()
 
 
+@pytest.mark.toolchain
 def test_a_dask_cluster_gives_the_local_values_though_a_worker_is_killed(client):
     class Killing:
         """Kills a worker once the first task is done and others are under way."""

@@ -401,6 +401,7 @@ def test_the_table_only_grows():
     assert " ".join(name for _, _, name, _ in EXPORTS).startswith(released)
 
 
+@pytest.mark.toolchain
 @pytest.mark.skipif(os.name == "nt", reason="build.py is for Unix")
 def test_the_pxd_declares_every_export_as_the_header_does(tmp_path):
     lines = [

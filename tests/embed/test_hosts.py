@@ -19,7 +19,10 @@ EXAMPLES = ROOT / "examples" / "embedding"
 PAGE = (ROOT / "docs" / "embedding.md").read_text(encoding="utf-8")
 build = runpy.run_path(str(EXAMPLES / "build.py"))["build"]
 
-pytestmark = pytest.mark.skipif(os.name == "nt", reason="the recipes are for Unix")
+pytestmark = [
+    pytest.mark.toolchain,
+    pytest.mark.skipif(os.name == "nt", reason="the recipes are for Unix"),
+]
 needs_native_tools = pytest.mark.skipif(
     "RUNNER" in os.environ, reason="Meson would build for the machine that emulates"
 )
@@ -65,7 +68,6 @@ with pytest.raises(ValueError, match="wrong class"):
 
 
 @needs_native_tools
-@pytest.mark.sweep
 def test_the_project(tmp_path):
     project = shutil.copytree(EXAMPLES / "project", tmp_path / "project")
     install = [sys.executable, "-m", "pip", "install", "--no-build-isolation"]

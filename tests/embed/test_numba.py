@@ -13,6 +13,7 @@ from scipy import LowLevelCallable, stats
 import repsim
 from repsim._resampling.statistic import as_statistic
 
+pytestmark = pytest.mark.toolchain
 numba = pytest.importorskip("numba")
 CODEBOOK = repsim.mse_points(stats.norm, 16)
 
@@ -236,7 +237,6 @@ print(len(from_a_global.stats.cache_hits), len(from_an_argument.stats.cache_hits
 """
 
 
-@pytest.mark.sweep
 def test_the_disk_cache_holds_no_address_and_no_other_layout(tmp_path):
     script = tmp_path / "cached.py"
     script.write_text(CACHED)
