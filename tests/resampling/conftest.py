@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from repsim._resampling import driver, jackknife
 from repsim._resampling.jackknife import JackknifeOptions
 from repsim._resampling.question import Question, as_design
 
@@ -19,6 +20,43 @@ def acceleration():
         return design.acceleration(JackknifeOptions(workers=1, progress=False))
 
     return of
+
+
+@pytest.fixture
+def resamplers(spy):
+    """Return a function that lists the resamplers that have run since it was last called."""
+    calls = spy(driver, "run_blocks_with_source")
+
+    def take():
+        found = [call.args[0].resampler for call in calls]
+        calls.clear()
+        return found
+
+    return take
+
+
+@pytest.fixture
+def kinds_of_resampler(resamplers):
+    """Return a function like `resamplers`, which gives the set of their classes."""
+    return lambda: set(map(type, resamplers()))
+
+
+@pytest.fixture
+def jackknives(spy):
+    """Return a function that names the jackknives that have run since it was last called."""
+    calls = {
+        "sums": spy(jackknife, "_changes_from_sums"),
+        "ranks": spy(jackknife, "_changes_from_ranks"),
+        "recomputing": spy(jackknife, "_changes_by_recomputing"),
+    }
+
+    def take():
+        found = {way for way in calls if calls[way]}
+        for made in calls.values():
+            made.clear()
+        return found
+
+    return take
 
 
 ONE_SAMPLE = {
