@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, special, stats
 
 from repsim import KDE, Discrete
+from repsim._kde.sums.gaussian_sum import GaussianSum
 
 
 @pytest.mark.parametrize("weighted", [False, True])
@@ -87,19 +88,25 @@ def test_weights_of_any_type_are_left_alone():
     )
 
 
-def test_any_order_and_shape():
+def test_any_order_and_shape(spy):
+    array_sums = spy(GaussianSum, "direct")
     kde, at = KDE([-4, 0, 9]), np.array([[2, 0.3], [-7, 2]])
     assert_array_equal(kde.pdf(at), [[kde.pdf(t) for t in row] for row in at])
+    assert len(array_sums) == 1  # single floats take a shortcut
     assert kde.pdf([]).shape == (0,)
 
 
-def test_threads(rng):
+def test_threads(spy, on_several_threads, rng):
+    fast_sums = spy(GaussianSum, "fast")
     kde, at = KDE(rng.normal(size=5000)), rng.normal(size=3001)
-    assert_array_equal(
-        kde.pdf(at, method="direct", workers=3), kde.pdf(at, method="direct")
-    )
+    with on_several_threads("map_block"):
+        shared = kde.pdf(at, method="direct", workers=3)
+    assert_array_equal(shared, kde.pdf(at, method="direct"))
+    assert not fast_sums
     many = rng.normal(size=2**20 + 3)
-    assert_array_equal(kde.pdf(many, workers=2), kde.pdf(many))
+    with on_several_threads("map_block"):
+        assert_array_equal(kde.pdf(many, workers=2), kde.pdf(many))
+    assert len(fast_sums) == 2
 
 
 @given(

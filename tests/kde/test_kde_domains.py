@@ -1,6 +1,7 @@
 """Bounds for each column, and periods."""
 
 import pickle
+from contextlib import nullcontext
 from itertools import product
 
 import numpy as np
@@ -11,6 +12,8 @@ from sklearn.datasets import load_breast_cancer
 
 import repsim
 from repsim import KDE
+from repsim._kde.sums import folded_sum
+from repsim._kde.sums.gaussian_sum import GaussianSum
 from repsim._kde.sums.image_search import ImageSearch
 
 DAY = 24
@@ -62,7 +65,7 @@ def correlated(d, h):
     ],
     ids=" ".join,
 )
-def test_equals_the_sum_over_images(rng, naive_logpdf, kinds, h):
+def test_equals_the_sum_over_images(spy, rng, naive_logpdf, kinds, h):
     d = len(kinds)
     x = rng.beta(0.5, 2, (150, d))
     weights = rng.random(len(x))
@@ -72,12 +75,14 @@ def test_equals_the_sum_over_images(rng, naive_logpdf, kinds, h):
     at[1:4, [kind in ("free", "positive") for kind in kinds]] = 4  # far along open axes
     expected = naive_logpdf(x, weights, kde.bandwidth, at[:10], images)
     peak = kde.pdf(x).max()
+    fast_sums = spy(folded_sum.FoldedSum, "fast")
     for method in ("direct", "fast"):
         assert_allclose(
             kde.logpdf(at, method=method)[:10], expected, rtol=1e-12, atol=1e-9
         )
         pdf = kde.pdf(at, method=method)[:10]
         assert_allclose(pdf, np.exp(expected), rtol=0, atol=1e-12 * peak)
+        assert bool(fast_sums) == (method == "fast")
 
 
 @pytest.mark.parametrize("h", [0.05, 0.5, 1e9])
@@ -108,7 +113,8 @@ def test_draws_and_moments_follow_the_density(rng):
 
 @pytest.mark.parametrize("h", [0.01, 0.2, 1.1])
 @pytest.mark.parametrize("method", ["direct", "fast"])
-def test_one_dimension_on_a_circle(rng, naive_logpdf, h, method):
+def test_one_dimension_on_a_circle(spy, rng, naive_logpdf, h, method):
+    fast_sums = spy(GaussianSum, "fast")
     x = rng.normal(0, 0.05, 300)
     weights = rng.random(300)
     kde = KDE(x + rng.integers(-3, 3, 300), weights=weights, bandwidth=h, period=1)
@@ -125,6 +131,7 @@ def test_one_dimension_on_a_circle(rng, naive_logpdf, h, method):
     cdf = cdf @ weights / weights.sum()
     assert_allclose(kde.cdf(at, method=method), cdf, atol=1e-12)
     assert_allclose(kde.sf(at, method=method), 1 - cdf, atol=1e-12)
+    assert bool(fast_sums) == (method == "fast")
 
 
 def test_a_kde_on_a_circle_is_a_law():
@@ -234,13 +241,16 @@ def near_unit_interval(t):
 
 
 @pytest.mark.parametrize("correlation", [0, 0.3, -0.1])
-def test_eight_bounded_columns_count_only_the_images_that_matter(correlation, rng):
+def test_eight_bounded_columns_count_only_the_images_that_matter(spy, correlation, rng):
+    searches = spy(ImageSearch, "that_matter")
     x = rng.random((50, 8))
     covariance = 0.01**2 * (correlation + (1 - correlation) * np.eye(8))
     kde = KDE(x, bandwidth=covariance, bounds=[(0, 1)] * 8)
     for target in (x[0], x[1].round(), rng.random(8)):
         expected = naive_logpdf(x, target, covariance, [near_unit_interval] * 8)
         assert_allclose(kde.logpdf(target), expected, rtol=1e-11)
+    assert len(searches) == 3
+    assert all(0 < len(call.result.rows) < 3**8 for call in searches)
 
 
 @pytest.mark.parametrize("bandwidth", ["scott", 0.1])
@@ -253,12 +263,20 @@ def test_thirty_far_bounds_change_nothing(bandwidth, low, rng):
 
 
 @pytest.mark.parametrize(("n", "h"), [(1, 0.3), (40, 0.05), (9000, 2)])
-def test_many_folded_columns_are_a_product_of_their_own_densities(n, h, rng):
+def test_many_folded_columns_are_a_product_of_their_own_densities(
+    spy, on_several_threads, n, h, rng
+):
+    products = spy(folded_sum, "log_product_sum")
     kinds = [*COLUMNS] * 6
     x, targets = rng.random((n, len(kinds))), rng.random((3, len(kinds)))
     weights = rng.random(n)
     kde, images = fit(x, kinds, bandwidth=h, weights=weights)
-    for target, found in zip(targets, kde.logpdf(targets, workers=2), strict=True):
+    with (
+        on_several_threads("log_product_sum.sum_block") if n == 9000 else nullcontext()
+    ):
+        logpdf = kde.logpdf(targets, workers=2)
+    assert [len(call.result) for call in products] == [len(targets)]
+    for target, found in zip(targets, logpdf, strict=True):
         logs = sum(
             special.logsumexp(stats.norm.logpdf(np.c_[f(t)], column, h), axis=0)
             for f, t, column in zip(images, target, x.T, strict=True)
@@ -273,11 +291,13 @@ def test_thirty_real_columns_that_reach_their_bounds_are_refused_at_once():
         KDE(x, bounds=[(0, None)] * 30).logpdf(x[0])
 
 
-def test_too_many_images_are_refused_with_advice_that_works(rng):
+def test_too_many_images_are_refused_with_advice_that_works(spy, rng):
+    products = spy(folded_sum, "log_product_sum")
     x = rng.random((200, 30))
     with pytest.raises(MemoryError, match="one standard deviation a column"):
         KDE(x, bounds=[(0, 1)] * 30).pdf(x[0])
     assert KDE(x, bounds=[(0, 1)] * 30, bandwidth=x.std(axis=0)).pdf(x[0]) > 1
+    assert len(products) == 1
 
 
 @pytest.mark.parametrize("h", [0.03, 0.2])

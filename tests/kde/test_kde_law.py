@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, special, stats
 
 from repsim import KDE, Law, mse_points, quantile_points, resample
+from repsim._kde.sums.gaussian_sum import GaussianSum
 
 DATA = np.array([0, 0.1, 0.15, 0.6, 0.97])
 
@@ -21,7 +22,8 @@ def mirrored(low, high):
 @pytest.mark.parametrize("method", ["direct", "fast"])
 @pytest.mark.parametrize("h", [0.004, 0.2, 1, 50])
 @pytest.mark.parametrize("bounds", [(0, 1), (0, None), (None, 1)])
-def test_reflection(bounds, h, method):
+def test_reflection(spy, bounds, h, method):
+    fast_sums = spy(GaussianSum, "fast")
     kde, x = KDE(DATA, bandwidth=h, bounds=bounds), np.linspace(0, 1, 23)
     logs = special.logsumexp(
         stats.norm.logpdf(x[:, None], mirrored(*bounds), h), axis=1
@@ -35,6 +37,7 @@ def test_reflection(bounds, h, method):
     cdf, sf = kde.cdf(x, method=method), kde.sf(x, method=method)
     assert_allclose([np.diff(cdf), -np.diff(sf)], [rises, rises], rtol=0, atol=2e-12)
     assert_allclose(cdf + sf, 1, rtol=2e-12)
+    assert bool(fast_sums) == (method == "fast")
 
 
 @pytest.mark.parametrize("h", [0.05, 1])
@@ -71,9 +74,10 @@ def test_outside_the_bounds():
         KDE(DATA, bounds=(0.05, 1))
 
 
-def test_the_noise_is_normal_and_alike_everywhere(at_each_level):
+def test_the_noise_is_normal_and_alike_everywhere(on_several_threads, at_each_level):
     kde = KDE([0], bandwidth=1)
-    z, *others = at_each_level(lambda: kde.sample(2 * 10**6 + 3, rng=1, workers=2))
+    with on_several_threads("fill_block"):
+        z, *others = at_each_level(lambda: kde.sample(2 * 10**6 + 3, rng=1, workers=2))
     for draws in (*others, kde.sample(len(z), rng=1)):
         assert_array_equal(draws, z)
     assert stats.kstest(z, "norm").pvalue > 1e-3

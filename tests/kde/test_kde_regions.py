@@ -9,6 +9,7 @@ from scipy import integrate, stats
 
 from repsim import KDE
 from repsim._kde import grid as grid_module
+from repsim._kde.sums import cloud_sum
 
 
 def total_mass(grid):
@@ -27,11 +28,17 @@ def test_the_default_grid_holds_the_mass(rng, d, shape):
     assert_allclose(total_mass(grid), 1, atol=1e-5)
 
 
-def test_the_grid_has_an_axis_for_each_coordinate(rng, naive_logpdf, monkeypatch):
+def test_the_grid_has_an_axis_for_each_coordinate(
+    spy, on_several_threads, rng, naive_logpdf, monkeypatch
+):
+    parts = spy(cloud_sum.CloudSum, "log_direct")
+    monkeypatch.setattr(cloud_sum, "PAIRS_PER_BLOCK", 1000)
     monkeypatch.setattr(grid_module, "TARGETS_PER_FAST_SUM", 100)
     x = rng.normal(size=(50, 3))
     kde = KDE(x)
-    grid = kde.grid((5, 7, 9), extent=[(-1, 1), (0, None), None], workers=2)
+    with on_several_threads("log_direct.sum_block"):
+        grid = kde.grid((5, 7, 9), extent=[(-1, 1), (0, None), None], workers=2)
+    assert len(parts) > 1
     assert grid.axes[0].tolist() == [-1, -0.5, 0, 0.5, 1] and grid.axes[1][0] == 0
     at = np.stack(np.meshgrid(*grid.axes, indexing="ij"), axis=-1)
     expected = naive_logpdf(x, None, kde.bandwidth, at).reshape(5, 7, 9)

@@ -6,7 +6,9 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
 from repsim import KDE
+from repsim._kde.bandwidth import selectors
 from repsim._kde.bandwidth.ties import resolve_ties
+from repsim._kde.sums.gaussian_sum import GaussianSum
 
 RULES = ["scott", "silverman", "sheather-jones", "isj", "cv"]
 
@@ -18,13 +20,18 @@ def sample(request, rng):
     return x, weights / weights.sum()
 
 
+@pytest.fixture
+def binned_sums(spy):
+    return spy(GaussianSum, "pair_mean")
+
+
 def roughness(x, w, s, g):
     z = (x[:, None] - x) / g
     kernel = special.eval_hermitenorm(2 * s, z) * stats.norm.pdf(z)
     return (-1) ** s * (w @ kernel @ w) / g ** (2 * s + 1)
 
 
-def test_sheather_jones_solves_its_equation(sample):
+def test_sheather_jones_solves_its_equation(binned_sums, sample):
     x, w = sample
     n, scale = 1 / (w @ w), np.sqrt(np.cov(x, aweights=w))
     h = KDE(x, weights=w, bandwidth="sheather-jones").bandwidth
@@ -34,9 +41,10 @@ def test_sheather_jones_solves_its_equation(sample):
     assert_allclose(
         h**-5, 2 * np.sqrt(np.pi) * n * roughness(x, w, 2, pilot), rtol=1e-8
     )
+    assert binned_sums
 
 
-def test_isj_solves_its_equation(sample):
+def test_isj_solves_its_equation(binned_sums, sample):
     x, w = sample
     n, h = 1 / (w @ w), KDE(x, weights=w, bandwidth="isj").bandwidth
     t = h * h
@@ -48,9 +56,10 @@ def test_isj_solves_its_equation(sample):
     assert_allclose(
         h**-5, 2 * np.sqrt(np.pi) * n * roughness(x, w, 2, np.sqrt(2 * t)), rtol=1e-7
     )
+    assert binned_sums
 
 
-def test_cv_minimises_the_leave_one_out_risk(sample):
+def test_cv_minimises_the_leave_one_out_risk(binned_sums, sample):
     x, w = sample
     pairs = np.outer(w, w) * (1 - np.eye(len(x)))
 
@@ -60,6 +69,7 @@ def test_cv_minimises_the_leave_one_out_risk(sample):
 
     (best,) = optimize.brute(lambda h: risk(h[0]), [(0.05, 1.5)])
     assert_allclose(KDE(x, weights=w, bandwidth="cv").bandwidth, best, rtol=2e-3)
+    assert binned_sums
 
 
 @pytest.mark.parametrize("rule", RULES[2:])
@@ -139,19 +149,22 @@ def rounded_cases():
     """Try each kind and rule at both sizes. Most of the large cases are left to the sweep."""
     for k, kind in enumerate(ROUNDED):
         for j, rule in enumerate(RULES[2:]):
-            yield kind, 500, rule
+            # Fewer prices have too few ties for their grid to be used.
+            yield kind, 2000 if kind == "prices" else 500, rule
             marks = pytest.mark.sweep if (k + j) % 3 else ()
             yield pytest.param(kind, 10_000, rule, marks=marks)
 
 
 @pytest.mark.parametrize(("kind", "size", "rule"), list(rounded_cases()))
-def test_rounded_data_give_what_dithered_data_give(rng, kind, size, rule):
+def test_rounded_data_give_what_dithered_data_give(spy, rng, kind, size, rule):
     make, step = ROUNDED[kind]
     x = make(rng, size)
     # One dither alone is noisy, above all for cross-validation.
     dithers = x + step * rng.uniform(-0.5, 0.5, (7, len(x)))
     found = [KDE(row, bandwidth=rule).bandwidth for row in dithers]
+    cells = spy(selectors, "resolve_ties")
     assert min(found) / 1.15 < KDE(x, bandwidth=rule).bandwidth < 1.15 * max(found)
+    assert cells[0].result.widths.any()
 
 
 @pytest.mark.parametrize("order", [0, 4, 14])
@@ -161,6 +174,7 @@ def test_sums_over_cells_are_the_mean_over_dithers(rng, order):
     dithers = x + rng.uniform(-0.5, 0.5, (4000, len(x)))
     sums = [roughness(row, weights, order // 2, 0.3) for row in dithers]
     cells = resolve_ties(x.astype(float), weights)
+    assert cells.widths.all()
     found = (-1) ** (order // 2) * cells.pair_mean(order, 0.3, cells.nodes(0.3))
     assert abs(found - np.mean(sums)) < 4 * stats.sem(sums) < 0.05 * found
 

@@ -88,10 +88,12 @@ def test_ties_and_outliers_do_not_collapse_the_kernel(rng, name):
 
 
 @pytest.mark.parametrize("n_grouped_columns", [1, 2])
-def test_grouped_rows_are_left_out_together(rng, n_grouped_columns):
+def test_grouped_rows_are_left_out_together(spy, rng, n_grouped_columns):
+    groupings = spy(cross_validation, "_groupings")
     sites = np.repeat(rng.normal(size=(60, n_grouped_columns)), 12, axis=0)
     found = scales(np.column_stack([sites, rng.normal(size=len(sites))]))
     assert (found > 0.2).all() and (found < 1).all()
+    assert [len(call.result) for call in groupings] == [1]
 
 
 def test_even_data_on_a_torus_get_no_needless_width(rng):
@@ -107,13 +109,15 @@ def test_an_atom_is_left_out_with_a_warning(rng):
 
 
 @pytest.mark.parametrize("d", [2, 4])
-def test_long_data_are_thinned_without_losing_heavy_rows(rng, monkeypatch, d):
+def test_long_data_are_thinned_without_losing_heavy_rows(spy, rng, monkeypatch, d):
+    thinnings = spy(cross_validation, "_thinned")
     x = rng.normal(size=(1500, d))
     weights = np.where(np.arange(1500) < 900, 1, 1e-9)
     x[900:] *= 50
     expected = scales(x[:900])
     monkeypatch.setattr(cross_validation, "_MAX_ROWS_FOR_SHAPE", 400)
     assert_allclose(scales(x, weights=weights), expected, rtol=0.25)
+    assert [len(call.result) for call in thinnings] == [900, 400]
 
 
 def test_errors(rng):

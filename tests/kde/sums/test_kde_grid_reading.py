@@ -7,22 +7,15 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from repsim import KDE
+from repsim._kde import grid as grid_module
 from repsim._kde.multivariate import MultivariateKDE
 from repsim._kde.sums import lattice
 
 
 @pytest.fixture
-def read_grids(monkeypatch):
-    """The shapes of the grids that took the shortcut."""
-    shapes = []
-    original = lattice.read_grid
-
-    def recorded(nodes, axes, window, team):
-        shapes.append(tuple(map(len, axes)))
-        return original(nodes, axes, window, team)
-
-    monkeypatch.setattr(lattice, "read_grid", recorded)
-    return shapes
+def read_grids(spy):
+    """The calls that took the shortcut."""
+    return spy(lattice, "read_grid")
 
 
 @pytest.fixture
@@ -31,6 +24,10 @@ def forced(monkeypatch, read_grids):
     monkeypatch.setattr(lattice.Patch, "suits_grid", lambda self, shape: self.fits)
     monkeypatch.setattr(MultivariateKDE, "_uses_fast", lambda *_: True)
     return read_grids
+
+
+def shapes_of(calls):
+    return [call.result.shape for call in calls]
 
 
 def plain_sum(x, weights, covariance, places):
@@ -61,7 +58,7 @@ def test_error_is_within_tol(simd, forced, shape, tol):
     kde = KDE(x, weights=weights, bandwidth=covariance)
     # It passes the kernels' reach at one end, and cuts through the data at the other.
     grid = kde.grid(shape, extent=[(-9, 0.5)] * len(shape), tol=tol)
-    assert forced == [shape]
+    assert shapes_of(forced) == [shape]
     assert error_over_peak(grid, x, weights, covariance) < tol
     assert grid.pdf.min() >= 0
 
@@ -76,11 +73,12 @@ def test_any_extent_and_offset(forced):
         lows = x[0] - 10 ** rng.uniform(-2, 1.5, d)
         highs = x[0] + 10 ** rng.uniform(-2, 1.5, d)
         kde = KDE(x, weights=weights, bandwidth=covariance)
+        forced.clear()
         grid = kde.grid(rng.integers(2, 20, d), extent=np.column_stack([lows, highs]))
+        assert shapes_of(forced) == [grid.pdf.shape]
         assert error_over_peak(grid, x, weights, covariance) < 1e-12
 
     check()
-    assert forced
 
 
 @pytest.mark.parametrize("d", [2, 3])
@@ -98,12 +96,15 @@ def test_places_past_the_range_of_floats_get_nothing(simd, forced, d):
 
 
 @pytest.mark.parametrize("shape", [(400, 300), (40, 200, 30)], ids=str)
-def test_usual_grids_take_it_and_threads_change_nothing(read_grids, shape):
+def test_usual_grids_take_it_and_threads_change_nothing(
+    on_several_threads, read_grids, shape
+):
     x = np.random.default_rng(2).normal(size=(2000, len(shape)))
     kde = KDE(x)
     grid = kde.grid(shape)
-    assert read_grids == [shape]
-    assert_array_equal(kde.grid(shape, workers=3).pdf, grid.pdf)
+    assert shapes_of(read_grids) == [shape]
+    with on_several_threads("read_planes.read_block"):
+        assert_array_equal(kde.grid(shape, workers=3).pdf, grid.pdf)
     some = tuple(slice(None, None, k // 10) for k in shape)
     axes = [values[part] for values, part in zip(grid.axes, some, strict=True)]
     places = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
@@ -111,12 +112,16 @@ def test_usual_grids_take_it_and_threads_change_nothing(read_grids, shape):
     assert abs(grid.pdf[some] - exact).max() < 1e-12 * grid.pdf.max()
 
 
-def test_a_grid_of_many_small_planes_does_not(read_grids):
+def test_a_grid_of_many_small_planes_does_not(spy, read_grids):
+    by_rows = spy(grid_module, "_pdf_by_rows")
     KDE(np.random.default_rng(3).normal(size=(2000, 3))).grid((5000, 2, 2))
     assert read_grids == []
+    assert len(by_rows) == 1
 
 
-def test_a_few_rows_keep_their_far_tails(read_grids):
+def test_a_few_rows_keep_their_far_tails(spy, read_grids):
+    by_rows = spy(grid_module, "_pdf_by_rows")
     x = np.random.default_rng(4).normal(size=(100, 2))
     assert KDE(x, bandwidth=0.5).grid(extent=[(-9, 9)] * 2).pdf.min() > 0
     assert read_grids == []
+    assert len(by_rows) == 1

@@ -4,15 +4,40 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from repsim import KDE
 from repsim._kde import multivariate
-from repsim._kde.sums import lattice
+from repsim._kde.sums import cloud_sum, lattice
+from repsim._kde.sums.cloud_sum import CloudSum
+from repsim._kde.sums.gaussian_sum import GaussianSum
 
 TOLERANCES = [1e-12, 1e-8, 1e-6]
+
+
+@pytest.fixture
+def ways(spy):
+    """Return a function that names the ways in which the fast sums so far were computed."""
+    fast_sums = spy(CloudSum, "fast")
+    divisions = spy(cloud_sum, "divide_into_patches")
+    lattices = spy(lattice.Patch, "sum_at")
+    queries = spy(CloudSum, "_ask_tree")
+
+    def taken():
+        n_patches = sum(len(call.result.tasks) for call in divisions)
+        is_scattered = any(call.result.is_scattered.any() for call in divisions)
+        n_whole = len(fast_sums) - len(divisions)
+        assert len(lattices) == n_whole + n_patches
+        found = {
+            "whole": n_whole,
+            "patches": n_patches,
+            "tree": is_scattered and queries,
+        }
+        return {way for way in found if found[way]}
+
+    return taken
 
 
 def check(naive_logpdf, kde, x, weights, at, tolerances=TOLERANCES, n_checked=25):
@@ -30,26 +55,26 @@ def check(naive_logpdf, kde, x, weights, at, tolerances=TOLERANCES, n_checked=25
 
 
 @pytest.mark.parametrize(("d", "n"), [(2, 4099), (3, 6151)])
-def test_any_matrix_and_weights_at_each_level(simd, rng, naive_logpdf, d, n):
+def test_any_matrix_and_weights_at_each_level(ways, simd, rng, naive_logpdf, d, n):
     mixing = rng.normal(size=(d, d)) * np.logspace(-3, 3, d)
     x = rng.random((n, d)) @ mixing + 5
     at = rng.uniform(-0.5, 1.5, (n - 70, d)) @ mixing + 5
     for weights in (None, rng.exponential(size=n) ** 3):
         kde = KDE(x, weights=weights, bandwidth=0.05 * mixing.T @ mixing)
         check(naive_logpdf, kde, x, weights, at)
+    assert ways() == {"whole"}
 
 
 @pytest.mark.parametrize("d", [2, 3])
 @pytest.mark.parametrize("tol", TOLERANCES)
-def test_the_worst_case_of_one_kernel_meets_the_tolerance(rng, d, tol):
+def test_the_worst_case_of_one_kernel_meets_the_tolerance(ways, rng, d, tol):
     # Errors cannot average out if all the sources coincide.
     x = np.tile(rng.normal(size=d), (5000, 1))
     at = x[0] + rng.normal(size=(20_000, d)) * rng.choice([1, 4], (20_000, 1))
     pdf = KDE(x, bandwidth=1).pdf(at, tol=tol) * (2 * np.pi) ** (d / 2)
     error = abs(pdf - np.exp(-((at - x[0]) ** 2).sum(axis=1) / 2)).max()
-    assert (
-        tol / 1000 < error < tol
-    )  # a smaller error would mean that no lattice was used
+    assert tol / 1000 < error < tol
+    assert ways() == {"whole"}
 
 
 def with_outlier(z, value):
@@ -71,52 +96,79 @@ CLOUDS = {
 }
 
 
+WAYS = {
+    "Cauchy": {"patches", "tree"},
+    "an outlier": {"patches", "tree"},
+    "an outlier past the integers": {"patches", "tree"},
+    "a tiny bandwidth": {"tree"},
+    "a narrow bandwidth": {"tree"},
+    "a huge bandwidth": {"whole"},
+    "far from zero": {"whole"},
+    "far clusters": {"patches"},
+    "ties": {"patches", "tree"},
+    "a long line": {"tree"},
+}
+
+
 @pytest.mark.parametrize("d", [2, 3])
 @pytest.mark.parametrize("name", CLOUDS)
-def test_messy_clouds(rng, naive_logpdf, name, d):
+def test_messy_clouds(ways, rng, naive_logpdf, name, d):
     x, h = CLOUDS[name](rng.normal(size=(12_001, d)), rng)
     at = x + h * rng.normal(size=x.shape) * rng.choice([0, 1, 30], (len(x), 1))
     kde = KDE(x, bandwidth=h)
     check(naive_logpdf, kde, x, None, at, tolerances=[1e-12], n_checked=12)
+    # In three dimensions, no cube of this cloud is worth a lattice.
+    assert ways() == ({"tree"} if (name, d) == ("Cauchy", 3) else WAYS[name])
 
 
-@settings(max_examples=25)
-@given(
-    st.integers(2, 3),
-    st.sampled_from([1, 2, 33, 257, 2049]),
-    st.sampled_from([1, 7, 401, 2050]),
-    st.floats(-3, 1),
-    st.integers(0, 2**32),
-)
-def test_fast_equals_direct(d, n, n_targets, log_bandwidth, seed):
-    rng = np.random.default_rng(seed)
-    x = rng.standard_t(3, size=(n, d))
-    weights = 10 ** rng.uniform(-30, 0, n)
-    kde = KDE(x, weights=weights, bandwidth=10 ** (log_bandwidth + rng.random(d)))
-    at = rng.standard_t(3, size=(n_targets, d))
-    peak = kde.pdf(x, method="direct").max()
-    expected = kde.logpdf(at, method="direct")
-    assert_allclose(kde.logpdf(at, method="fast"), expected, rtol=1e-11, atol=1e-9)
-    assert_allclose(
-        kde.pdf(at, method="fast"), np.exp(expected), rtol=0, atol=1e-12 * peak
+def test_fast_equals_direct(ways):
+    @settings(max_examples=25)
+    @example(2, 2049, 2050, 0, 0)
+    @example(2, 2049, 2050, -3, 0)
+    @given(
+        st.integers(2, 3),
+        st.sampled_from([1, 2, 33, 257, 2049]),
+        st.sampled_from([1, 7, 401, 2050]),
+        st.floats(-3, 1),
+        st.integers(0, 2**32),
     )
+    def compare(d, n, n_targets, log_bandwidth, seed):
+        rng = np.random.default_rng(seed)
+        x = rng.standard_t(3, size=(n, d))
+        weights = 10 ** rng.uniform(-30, 0, n)
+        kde = KDE(x, weights=weights, bandwidth=10 ** (log_bandwidth + rng.random(d)))
+        at = rng.standard_t(3, size=(n_targets, d))
+        peak = kde.pdf(x, method="direct").max()
+        expected = kde.logpdf(at, method="direct")
+        assert_allclose(kde.logpdf(at, method="fast"), expected, rtol=1e-11, atol=1e-9)
+        assert_allclose(
+            kde.pdf(at, method="fast"), np.exp(expected), rtol=0, atol=1e-12 * peak
+        )
+
+    compare()
+    assert ways() >= {"whole", "tree"}
 
 
-def test_a_million_ties_do_not_build_up_rounding_errors(rng):
+def test_a_million_ties_do_not_build_up_rounding_errors(ways, rng):
     at = rng.normal(size=(500, 2))
     pdf = KDE(np.full((10**6, 2), 0.1), bandwidth=1).pdf(at) * 2 * np.pi
     assert_allclose(pdf, np.exp(-((at - 0.1) ** 2).sum(axis=1) / 2), rtol=0, atol=2e-13)
+    assert ways() == {"whole"}
 
 
 @pytest.mark.parametrize("outlier", [0, 1e9])
-def test_threads_give_the_same_bits(rng, outlier):
+def test_threads_give_the_same_bits(ways, on_several_threads, rng, outlier):
     x = with_outlier(rng.normal(size=(140_001, 2)), outlier)
     kde = KDE(x, weights=rng.random(len(x)), bandwidth=0.2)
-    assert (kde.pdf(x, workers=3) == kde.pdf(x)).all()
-    assert (kde.logpdf(2 * x[:9000], workers=2) == kde.logpdf(2 * x[:9000])).all()
+    with on_several_threads("sort_block", "_spread_batch.<lambda>", "read_block"):
+        assert (kde.pdf(x, workers=3) == kde.pdf(x)).all()
+    with on_several_threads("ask_block" if outlier else "sort_block"):
+        assert (kde.logpdf(2 * x[:9000], workers=2) == kde.logpdf(2 * x[:9000])).all()
+    assert ways() == ({"patches", "tree"} if outlier else {"whole"})
 
 
-def test_a_large_tree_takes_its_targets_in_another_order(rng, naive_logpdf):
+def test_a_large_tree_takes_its_targets_in_another_order(spy, rng, naive_logpdf):
+    queries = spy(CloudSum, "_ask_tree")
     x = rng.normal(size=(70_001, 2))
     check(
         naive_logpdf,
@@ -127,9 +179,16 @@ def test_a_large_tree_takes_its_targets_in_another_order(rng, naive_logpdf):
         [1e-12],
         n_checked=5,
     )
+    assert len(queries) == 2
+    for call in queries:
+        assert len(call.args[0].sources.points) > cloud_sum._MAX_CACHED_SOURCES
 
 
-def test_batches_of_sources_and_of_targets(rng, naive_logpdf, monkeypatch):
+def test_batches_of_sources_and_of_targets(
+    spy, in_several_blocks, rng, naive_logpdf, monkeypatch
+):
+    sums = spy(lattice.Patch, "sum_at")
+    batches = spy(lattice, "_spread_batch")
     monkeypatch.setattr(lattice, "_ROWS_PER_BLOCK", 1000)
     monkeypatch.setattr(lattice, "_LEAST_ROWS_PER_BATCH", 2500)
     monkeypatch.setattr(multivariate, "TARGETS_PER_FAST_SUM", 1)
@@ -138,11 +197,13 @@ def test_batches_of_sources_and_of_targets(rng, naive_logpdf, monkeypatch):
     at = rng.random((20_000, 2))
     kde = KDE(x, weights=weights, bandwidth=0.2)
     expected = naive_logpdf(x, weights, kde.bandwidth, at[::999])
-    assert_allclose(kde.pdf(at)[::999], np.exp(expected), rtol=1e-11)
+    with in_several_blocks("sort_block", "read_block"):
+        assert_allclose(kde.pdf(at)[::999], np.exp(expected), rtol=1e-11)
+    assert 1 < len(sums) < len(batches)
 
 
 @pytest.mark.parametrize("bandwidth", [1e-6, 0.1])
-def test_memory_follows_the_data_and_not_their_range(rng, bandwidth):
+def test_memory_follows_the_data_and_not_their_range(ways, rng, bandwidth):
     x = with_outlier(rng.standard_cauchy((50_000, 2)), 1e15)
     kde = KDE(x, bandwidth=bandwidth)
     tracemalloc.start()
@@ -150,22 +211,26 @@ def test_memory_follows_the_data_and_not_their_range(rng, bandwidth):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 20 * x.nbytes
+    assert ways() == ({"patches", "tree"} if bandwidth == 0.1 else {"tree"})
 
 
 @pytest.mark.parametrize("method", ["direct", "fast"])
-def test_infinite_and_no_places(rng, method):
+def test_infinite_and_no_places(ways, rng, method):
     kde = KDE(rng.normal(size=(3000, 2)), bandwidth=[[1, 0.5], [0.5, 1]])
     at = rng.normal(size=(3000, 2))
     at[:3] = [[np.inf, 0], [np.inf, np.inf], [1e308, -1e308]]
     assert kde.pdf(at, method=method)[:3].tolist() == [0, 0, 0]
     assert kde.logpdf(at, method=method)[:3].tolist() == [-np.inf] * 3
     assert kde.pdf(np.empty((0, 2)), method=method).shape == (0,)
+    assert ways() == ({"whole"} if method == "fast" else set())
 
 
-def test_one_column_has_the_fast_sum_too(rng):
+def test_one_column_has_the_fast_sum_too(spy, rng):
+    fast_sums = spy(GaussianSum, "fast")
     x = rng.normal(size=(3000, 1))
     flat = KDE(x.ravel()).pdf(x.ravel(), method="direct")
     assert_allclose(KDE(x).pdf(x, method="fast"), flat, rtol=0, atol=1e-12)
+    assert len(fast_sums) == 1
 
 
 def test_errors(rng):

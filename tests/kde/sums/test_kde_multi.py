@@ -37,14 +37,17 @@ def test_given_bandwidths_and_shapes(rng):
     assert np.ndim(kde.pdf([0, 0])) == 0 and kde.pdf([np.inf, 0]) == 0
 
 
-def test_draws_and_threads(rng):
+def test_draws_and_threads(on_several_threads, rng):
     x = rng.normal(size=(3000, 2)) @ [[1, 2], [0, 1]]
     kde = KDE(x, bandwidth=[[1, -0.5], [-0.5, 2]])
     draws = kde.sample(300_000, rng=0)
     assert_allclose(np.cov(draws.T), np.cov(x.T) + kde.bandwidth, atol=0.05)
     assert_allclose(kde.var(), draws.var(axis=0), rtol=0.01)
-    assert (kde.sample(300_000, rng=0, workers=2) == draws).all()
-    assert (kde.pdf(x, workers=2) == kde.pdf(x)).all()
+    with on_several_threads("fill_block", "transform_block"):
+        assert (kde.sample(300_000, rng=0, workers=2) == draws).all()
+    at = draws[:40_000]
+    with on_several_threads("read_block"):
+        assert (kde.pdf(at, workers=2) == kde.pdf(at)).all()
 
 
 def test_errors_name_the_remedy(rng):
