@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from repsim import bootstrap, mad, qn, resample
+from repsim._resampling import jackknife
 from repsim._resampling.statistic import PythonStatistic
 
 
@@ -62,8 +63,10 @@ def test_methods_and_sides(rng, method, alternative):
         ("qn", qn),
     ],
 )
-def test_jackknives(rng, size, name, function):
+def test_jackknives(jackknives, rng, size, name, function):
     same_as_scipy((rng.lognormal(size=size),), name, function)
+    ways = {"median": "ranks", "mad": "recomputing", "qn": "recomputing"}
+    assert jackknives() == {ways.get(name, "sums")}
 
 
 def test_paired_rows_stay_together_and_others_do_not(rng):
@@ -96,8 +99,8 @@ def test_scipys_own_arguments(rng):
     assert more.bootstrap_distribution.shape == (149,)
 
 
-def test_numpys_mean_and_median_are_compiled(rng, monkeypatch):
-    monkeypatch.delattr(PythonStatistic, "__call__")
+def test_numpys_mean_and_median_are_compiled(spy, rng):
+    in_python = spy(PythonStatistic, "__call__")
     x = rng.normal(size=20)
     both = bootstrap(x, ["mean", "median"], rng=0)
     for k, function in enumerate((np.mean, np.median)):
@@ -105,6 +108,9 @@ def test_numpys_mean_and_median_are_compiled(rng, monkeypatch):
             bootstrap((x,), function, rng=0).confidence_interval,
             np.array(both.confidence_interval)[:, k],
         )
+    assert not in_python
+    bootstrap((x,), np.average, n_resamples=99, rng=0)
+    assert in_python
 
 
 @pytest.mark.parametrize(
@@ -150,12 +156,15 @@ def test_millions_of_values(rng, statistic):
     assert peak < 9 * x.nbytes and 1e-3 < high - low < 5e-3
 
 
-def test_the_grouped_jackknife_of_a_long_sorted_sample(rng, acceleration):
+def test_the_grouped_jackknife_of_a_long_sorted_sample(spy, rng, acceleration):
     """Neighbours in sorted data are alike, so groups of them would overstate the skew."""
+    groupings = spy(jackknife, "_group_rows")
     x = np.sort(rng.lognormal(0, 1.5, size=20_001))
     deviations = x - x.mean()
     exact = (deviations**3).sum() / (6 * (deviations**2).sum() ** 1.5)
     assert_allclose(acceleration(x, np.average), exact, rtol=0.03)
+    ((_, n_groups),) = (call.result for call in groupings)
+    assert n_groups < len(x) / 2
 
 
 def exact_bca_of_a_mean(counts):

@@ -15,6 +15,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from repsim import bootstrap, resample
+from repsim._resampling.percentiles import PercentileResampler
+from repsim._resampling.plain_resamplers import StrataResampler, ValueResampler
+from repsim._resampling.sum_resampler import SumResampler
 
 QUICK = {"n_resamples": 199, "rng": 0}
 may_fall_back = pytest.mark.filterwarnings("ignore:the BCa interval is not defined")
@@ -79,21 +82,26 @@ def test_groups_share_their_rows(rng, named, n, assert_same_law):
     assert_same_law(first, named.function(*samples[:, rows], axis=-1))
 
 
-def test_a_group_gets_the_same_resamples_alone_as_among_many(rng):
+def test_a_group_gets_the_same_resamples_alone_as_among_many(resamplers, rng):
     x = rng.normal(size=(300, 150))
     options = {"method": "percentile", "n_resamples": 7500, "rng": 0}
     many = bootstrap((x,), lambda x, axis: x[..., :3].sum(axis), axis=1, **options)
     alone = bootstrap(x[-1], lambda x, axis: x[..., :3].sum(axis), **options)
     assert_array_equal(many.bootstrap_distribution[-1], alone.bootstrap_distribution)
+    by_strata, by_value = resamplers()
+    assert (type(by_strata), type(by_value)) == (StrataResampler, ValueResampler)
+    # Blocks of the first begin within a stream, and both go on to a second stream.
+    assert by_strata.block_length < by_value.block_length < options["n_resamples"]
 
 
 @pytest.mark.parametrize("n", [20, 150])
-def test_groups_of_very_different_scales(rng, n):
+def test_groups_of_very_different_scales(kinds_of_resampler, rng, n):
     scales = np.array([2.0**-400, 1, 2.0**400])
     x = rng.normal(size=(n, 1)) * scales
     std, kurtosis = bootstrap(x, ["std", "kurtosis"], **QUICK).confidence_interval.low
     assert_allclose(std / scales, std[1])
     assert_allclose(kurtosis, kurtosis[1])
+    assert kinds_of_resampler() == {StrataResampler if n == 20 else SumResampler}
 
 
 def test_a_frame_has_an_interval_for_each_column(rng):
@@ -203,11 +211,15 @@ def test_a_contrast_of_functions_and_lists_is_scipys(rng, statistic, paired):
     assert_as_scipy(result, data, gap, paired=paired)
 
 
-def test_paired_sparse_samples_draw_the_same_rows(rng):
+def test_paired_sparse_samples_draw_the_same_rows(resamplers, rng):
     x = rng.lognormal(size=5000) * (rng.random(5000) < 0.05)
     y = np.where(rng.random(5000) < 0.01, 3.0, x)
     result = bootstrap((x, y), "mean", contrast="difference", paired=True, rng=0)
     assert_allclose(result.standard_error, stats.sem(x - y), rtol=0.03)
+    # Alone, each would have its zeros merged.
+    used = resamplers()
+    assert [type(resampler) for resampler in used] == [SumResampler] * 2
+    assert [len(resampler._tables[0].tied_rows) for resampler in used] == [0, 0]
 
 
 def test_statistics_of_pairs_are_scipys(rng):
@@ -243,20 +255,23 @@ def every_kind_of_work():
         ((x, y), "mean", {"contrast": "ratio"}),
         ((x, y), "spearman", {}),
         (x, "mean", {"block_size": 2}),
-        (x, np.std, {"block_size": 9}),
+        (x, np.std, {"block_size": 9, "n_resamples": 6000}),
         (x, "p95", {"clusters": labels, "n_resamples": 6000}),
     ]
 
 
 @may_fall_back
-def test_workers_processes_and_progress_change_nothing(capsys):
+def test_workers_processes_and_progress_change_nothing(
+    on_several_threads, kinds_of_resampler, capsys
+):
     context = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(2, context) as pool:
         for data, statistic, options in every_kind_of_work():
             options = {"n_resamples": 2500, "rng": 0} | options
             expected = bootstrap(data, statistic, **options)
             for how in ({"workers": 2, "progress": True}, {"executor": pool}):
-                found = bootstrap(data, statistic, **options, **how)
+                with on_several_threads("_Job"):
+                    found = bootstrap(data, statistic, **options, **how)
                 assert_array_equal(
                     found.bootstrap_distribution, expected.bootstrap_distribution
                 )
@@ -264,6 +279,7 @@ def test_workers_processes_and_progress_change_nothing(capsys):
                     found.confidence_interval, expected.confidence_interval
                 )
             assert "100%" in capsys.readouterr().err
+    assert kinds_of_resampler() == {PercentileResampler, StrataResampler, SumResampler}
 
 
 @pytest.mark.parametrize("statistic", ["mean", "median", np.average])

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from repsim import Discrete, mse_points, resample
+from repsim._resampling.statistic import PythonStatistic
 
 MOMENTS = {
     "mean": np.average,
@@ -20,17 +21,21 @@ MOMENTS = {
 
 
 @pytest.mark.parametrize("size", [3, 15, 31, 128, 129, 2047, 2049, 5000])
-def test_names_equal_numpy_on_the_same_draws(at_each_level, rng, size):
+def test_names_equal_numpy_on_the_same_draws(spy, at_each_level, rng, size):
+    in_python = spy(PythonStatistic, "__call__")
     d = Discrete(rng.lognormal(size=99), rng.random(99))
     first, *others = at_each_level(
         lambda: resample(d, [*MOMENTS], size, n_resamples=37, rng=1).values
     )
+    assert not in_python
     for values in others:
         assert_array_equal(values, first)
     for column, (name, function) in zip(first.T, MOMENTS.items(), strict=True):
         for statistic in (name, function):
+            in_python.clear()
             values = resample(d, statistic, size, n_resamples=37, rng=1).values
             assert_allclose(values, column, rtol=1e-11, atol=1e-12)
+            assert bool(in_python) == (statistic is function)
 
 
 @pytest.mark.parametrize("size", [31, 3000])
@@ -62,15 +67,18 @@ def test_degenerate_resamples_are_counted(size):
 
 
 @pytest.mark.parametrize("statistic", ["var", np.max])
-def test_workers_and_executors_give_equal_values(statistic):
+def test_workers_and_executors_give_equal_values(on_several_threads, statistic):
     def run(**options):
         return resample(range(40), statistic, n_resamples=100_003, rng=0, **options)
 
     expected = run()
-    with ThreadPoolExecutor(2) as pool:
-        for result in (run(workers=2), run(workers=-1), run(executor=pool)):
-            assert_array_equal(result.values, expected.values)
-            assert (result.mean, result.std) == (expected.mean, expected.std)
+    with on_several_threads():
+        by_workers = run(workers=2)
+    with ThreadPoolExecutor(2) as pool, on_several_threads():
+        by_executor = run(executor=pool)
+    for result in (by_workers, by_executor, run(workers=-1)):
+        assert_array_equal(result.values, expected.values)
+        assert (result.mean, result.std) == (expected.mean, expected.std)
 
 
 def test_callables_of_every_form():

@@ -50,8 +50,9 @@ def test_names_equal_their_definitions(simd, rng, size, distinct):
     )
 
 
-@pytest.mark.parametrize("size", [2047, 2050, 5001])
-def test_samples_of_several_chunks(simd, rng, size):
+@pytest.mark.parametrize(("size", "n_chunks"), [(2047, 1), (2050, 2), (5001, 3)])
+def test_samples_of_several_chunks(compiled_limit, simd, rng, size, n_chunks):
+    assert math.ceil(size / compiled_limit("_simd/sizes.h", "RS_CHUNK")) == n_chunks
     source, options = rng.normal(size=9999), {"n_resamples": 20, "rng": 0}
     expected = repsim.resample(
         source, lambda x: [np.median(x), NAIVE["mad"](x), x.mean()], size, **options
@@ -80,6 +81,7 @@ def test_any_data(data, repeats):
 def test_counts_past_32_bits():
     n = 200_001
     at_most = np.cumsum(np.arange(n - 1, 0, -1))  # pairs with a gap of 1, 2, ...
+    assert math.comb(n // 2 + 1, 2) > 2**32
     assert (
         repsim.qn(np.arange(n))
         == np.searchsorted(at_most, math.comb(n // 2 + 1, 2)) + 1
