@@ -23,6 +23,9 @@ from statsmodels.robust.scale import qn_scale
 
 import repsim
 from repsim import KDE, Discrete, Law
+from repsim._kde import grid as grid_module
+from repsim._quantize.energy import stratified
+from repsim._quantize.vector.kmeans_minibatch import MiniBatchKMeans
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:the data have an atom",
@@ -519,33 +522,45 @@ def first_share(weights, period):
 
 @pytest.mark.parametrize("is_weighted", [False, True])
 @pytest.mark.parametrize(("n", "period"), CYCLES)
-def test_thinning_rows_in_cycles(n, period, is_weighted):
+def test_thinning_rows_in_cycles(spy, n, period, is_weighted):
+    samples = spy(stratified, "_equally_likely_rows")
     x = interleaved(n, period, gap=10)[:, 0]
     weights = cyclic_weights(n, period) if is_weighted else None
     for seed in range(5):
         kept = x[repsim.thin(x, 100, weights=weights, rng=seed)]
         assert abs((kept > 5).sum() - 100 * first_share(weights, period)) < 1.5
+    # The shortest rows are all candidates, unless they have weights.
+    assert len(samples) == (5 if is_weighted or n > 4096 else 0)
 
 
 @pytest.mark.parametrize("find", [repsim.support_points, repsim.mse_points])
 @pytest.mark.parametrize(("n", "period"), [(2**15, 2), (2**18, 2), (2**19, 4)])
-def test_points_of_rows_in_cycles(find, n, period):
+def test_points_of_rows_in_cycles(spy, find, n, period):
+    if find is repsim.support_points:
+        samples = spy(stratified, "_equally_likely_rows")
+    else:
+        samples = spy(MiniBatchKMeans, "search")
     weights = cyclic_weights(n, period)
     source = Discrete(interleaved(n, period, d=2), weights)
     for seed in range(2):
         points = find(source, 20, rng=seed)
         share = points.weights[points.points[:, 1] > 15].sum()
         assert abs(share - first_share(weights, period)) < 0.01
+    assert len(samples) == 2
 
 
 @pytest.mark.parametrize("is_weighted", [False, True])
 @pytest.mark.parametrize(("n", "period"), CYCLES)
-def test_the_grid_of_rows_in_cycles_holds_their_mass(n, period, is_weighted):
+def test_the_grid_of_rows_in_cycles_holds_their_mass(spy, n, period, is_weighted):
+    samples = spy(
+        grid_module, "stratified_resample" if is_weighted else "probe_positions"
+    )
     weights = cyclic_weights(n, period) if is_weighted else None
     for shift in range(period):
         x = np.roll(interleaved(n, period, gap=100)[:, 0], shift)
         kde = KDE(x, weights=weights, bandwidth=0.2)
         assert np.ptp(kde.cdf(kde.grid().axes[0])) > 0.98
+    assert [len(call.result) < n for call in samples] == [n > 4096] * period
 
 
 def test_the_grids_of_interleaved_walkers():
@@ -558,11 +573,13 @@ def test_the_grids_of_interleaved_walkers():
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_a_grid_leaves_out_no_more_of_long_tails_than_it_says(seed):
+def test_a_grid_leaves_out_no_more_of_long_tails_than_it_says(spy, seed):
+    samples = spy(grid_module, "probe_positions")
     x = np.random.default_rng(seed).standard_cauchy(10**5)
     (axis,) = KDE(x, bandwidth=0.01).grid(9).axes
     assert 0.005 < np.mean(x < axis[0]) <= 0.01
     assert 0.005 < np.mean(x > axis[-1]) <= 0.01
+    assert [len(call.result) < len(x) for call in samples] == [True]
 
 
 # Columns in their raw units, which are a million to one apart or more.

@@ -6,9 +6,11 @@ import pickle
 import signal
 import subprocess
 import sys
+import threading
 import time
 import tracemalloc
 from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
@@ -20,26 +22,33 @@ import repsim
 DATA = np.random.default_rng(0).lognormal(size=300)
 
 
-def every_job(**options):
-    return [
-        repsim.resample(
-            DATA, ["var", "median"], n_resamples=40_000, rng=0, **options
-        ).values,
-        repsim.resample(repsim.KDE(DATA), np.max, rng=0, **options).values,
-        repsim.bootstrap(DATA, np.std, rng=0, **options).confidence_interval,
-        repsim.resample(DATA > 1, np.count_nonzero, rng=0, **options).values,
-        *(
-            repsim.expected_statistic(
-                repsim.Law(pdf=lambda x: np.exp(-x * x)),
-                "mad",
-                99,
-                method=m,
-                rng=0,
-                **options,
-            ).value
-            for m in ("qmc", "calibrated")
-        ),
-    ]
+def expected_mad(method, **options):
+    law = repsim.Law(pdf=lambda x: np.exp(-x * x))
+    return repsim.expected_statistic(law, "mad", 99, method=method, **options)
+
+
+# Each is a call, and the field of its result that is compared.
+JOBS = [
+    (partial(repsim.resample, DATA, ["var", "median"], n_resamples=40_000), "values"),
+    (partial(repsim.resample, repsim.KDE(DATA), np.max), "values"),
+    (partial(repsim.bootstrap, DATA, np.std), "confidence_interval"),
+    (partial(repsim.resample, DATA > 1, np.count_nonzero), "values"),
+    (partial(expected_mad, "qmc"), "value"),
+    (partial(expected_mad, "calibrated"), "value"),
+]
+
+
+@pytest.fixture
+def check_every_job(on_several_threads):
+    """Return a function that compares an executor's results with the local ones."""
+
+    def check(executor):
+        for call, field in JOBS:
+            with on_several_threads():
+                remote = call(rng=0, executor=executor)
+            assert_array_equal(getattr(remote, field), getattr(call(rng=0), field))
+
+    return check
 
 
 def test_fresh_objects_can_be_shared_between_threads():
@@ -62,16 +71,25 @@ def test_fresh_objects_can_be_shared_between_threads():
             kde.sample(len(x), rng=0),
         )
 
+    barrier = threading.Barrier(8, timeout=30)
+
+    def use_together(objects):
+        barrier.wait()
+        return use(objects)
+
     expected = use(make())
     with ThreadPoolExecutor(8) as pool:
-        for result in pool.map(use, [make()] * 8):
+        for result in pool.map(use_together, [make()] * 8):
             assert_array_equal(result, expected)
 
 
 FORK = """
-import os, repsim, signal
+import os, repsim, signal, threading
+helpers = set()
+threading.setprofile(lambda *_: helpers.add(threading.get_ident()))
 run = lambda: repsim.resample(range(99), "var", n_resamples=10**5, rng=0, workers=2).mean
 before = run()
+assert helpers
 if not (child := os.fork()):
     signal.alarm(20)
     os._exit(run() != before)
@@ -85,8 +103,12 @@ def test_a_fork_after_use_does_not_hang():
 
 
 INTERRUPTED = """
-import time, numpy as np, repsim
+import signal, sys, threading, numpy as np, repsim
 from scipy import stats
+def announce_helper(*_):
+    sys.setprofile(None)
+    print("shared", flush=True)
+threading.setprofile(announce_helper)
 x = np.random.default_rng(0).normal(size=10**6)
 for call in (
     lambda: repsim.resample(x[:99], "qn", n_resamples=10**10, keep_values=False),
@@ -96,6 +118,7 @@ for call in (
     lambda: repsim.codebooks(np.broadcast_to(x[:4096], (10**6, 4096)), 4, workers=2),
     lambda: repsim.expected_statistic(stats.norm, "sn", 50, n_sequences=10**9),
 ):
+    signal.alarm(60)  # in case the test waits for a line that never comes
     try:
         print("started", flush=True)
         call()
@@ -114,8 +137,10 @@ def test_ctrl_c_stops_long_calls():
     with subprocess.Popen(
         command, stdout=subprocess.PIPE, text=True, preexec_fn=restore_interrupts
     ) as child:
-        for _ in range(6):
+        for has_helper in (False, True, True, False, True, False):
             assert child.stdout.readline() == "started\n"
+            if has_helper:
+                assert child.stdout.readline() == "shared\n"
             time.sleep(0.4)
             child.send_signal(signal.SIGINT)
             sent = time.monotonic()
@@ -123,10 +148,9 @@ def test_ctrl_c_stops_long_calls():
             assert time.monotonic() - sent < 1
 
 
-def test_a_process_pool_gives_the_local_values():
+def test_a_process_pool_gives_the_local_values(check_every_job):
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-        for remote, local in zip(every_job(executor=pool), every_job(), strict=True):
-            assert_array_equal(remote, local)
+        check_every_job(pool)
 
 
 @pytest.fixture
@@ -146,7 +170,7 @@ def client():
 
 
 @pytest.mark.toolchain
-def test_a_repeated_call_runs_again_on_dask(client, tmp_path):
+def test_a_repeated_call_runs_again_on_dask(on_several_threads, client, tmp_path):
     needed = tmp_path / "needed"
 
     def mean_once_the_file_exists(x, axis):
@@ -160,11 +184,14 @@ def test_a_repeated_call_runs_again_on_dask(client, tmp_path):
     with pytest.raises(FileNotFoundError):
         run(executor=executor)
     needed.touch()
-    assert run(executor=executor) == run()
+    with on_several_threads():
+        assert run(executor=executor) == run()
 
 
 @pytest.mark.toolchain
-def test_a_dask_cluster_gives_the_local_values_though_a_worker_is_killed(client):
+def test_a_dask_cluster_gives_the_local_values_though_a_worker_is_killed(
+    check_every_job, client
+):
     class Killing:
         """Kills a worker once the first task is done and others are under way."""
 
@@ -179,10 +206,7 @@ def test_a_dask_cluster_gives_the_local_values_though_a_worker_is_killed(client)
                 os.kill(self.victim, getattr(signal, "SIGKILL", signal.SIGTERM))
             return self.futures[-1]
 
-    for remote, local in zip(
-        every_job(executor=client.get_executor()), every_job(), strict=True
-    ):
-        assert_array_equal(remote, local)
+    check_every_job(client.get_executor())
     executor, options = Killing(client), {"n_resamples": 10**6, "rng": 0}
     remote = repsim.resample(DATA, "median", executor=executor, **options)
     assert len(executor.futures) > 12
@@ -237,3 +261,5 @@ def test_dropping_the_values_changes_nothing_else():
         dropped.std,
         dropped.mc_error,
     )
+    assert len(kept.values) == 9999
+    assert dropped.values is None

@@ -169,13 +169,20 @@ def test_the_default_target_is_only_for_a_scale(statistic):
 
 
 @pytest.mark.parametrize("method", ["qmc", "calibrated", "mc"])
-def test_workers_give_equal_values(method):
-    one, two = (
-        expected_statistic(
-            stats.norm, "mad", 100, method=method, n_sequences=25_000, rng=0, workers=w
+def test_workers_give_equal_values(on_several_threads, method):
+    with on_several_threads():
+        one, two = (
+            expected_statistic(
+                stats.norm,
+                "mad",
+                100,
+                method=method,
+                n_sequences=25_000,
+                rng=0,
+                workers=w,
+            )
+            for w in (1, 2)
         )
-        for w in (1, 2)
-    )
     assert (one.value, one.standard_error) == (two.value, two.standard_error)
 
 

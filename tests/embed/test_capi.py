@@ -15,6 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import repsim
+from repsim._base.random import DRAWS_PER_BLOCK
 
 EXAMPLES = Path(__file__).parents[2] / "examples" / "embedding"
 build = runpy.run_path(str(EXAMPLES / "build.py"))["build"]
@@ -147,7 +148,7 @@ def check_sampler(api, rng):
         sampler = api.make(
             "sampler", d.points, None if weights is None else d.weights, n
         )
-        bits, out = np.random.PCG64(1), np.empty(2**18 + 9)
+        bits, out = np.random.PCG64(1), np.empty(DRAWS_PER_BLOCK + 9)
         assert api.sampler_fill(sampler, bits.ctypes.bit_generator, out, len(out)) == OK
         assert_array_equal(out, d.sample(len(out), rng=1))
 
@@ -251,7 +252,7 @@ def check_index_draws(api, rng):
     weights = rng.random(50) * (np.arange(50) % 3 > 0)
     for points in (np.arange(50), rng.normal(size=(50, 2))):
         d = repsim.Discrete(points, weights)
-        sampler, out = api.handle("sampler", d), np.empty(2**18 + 9, np.int64)
+        sampler, out = api.handle("sampler", d), np.empty(DRAWS_PER_BLOCK + 9, np.int64)
         assert api.sampler_fill_indices(sampler, bitgen(1), out, len(out)) == OK
         assert_array_equal(out, d.sample_indices(len(out), rng=1))
 
@@ -301,7 +302,7 @@ def check_sample_indices(api, rng):
 
 def check_inverse(api, rng):
     sampler = repsim.InverseSampler(stats.gamma(0.7))
-    inverse, out = api.handle("inverse", sampler), np.empty(2**18 + 9)
+    inverse, out = api.handle("inverse", sampler), np.empty(DRAWS_PER_BLOCK + 9)
     assert api.inverse_fill(inverse, bitgen(1), out, len(out)) == OK
     assert_array_equal(out, sampler.sample(len(out), rng=1))
     bits, words = bitgen(2), np.random.PCG64(2).random_raw(300)

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import LowLevelCallable, stats
 
 import repsim
+from repsim._resampling import _statistic
 from repsim._resampling.statistic import as_statistic
 
 pytestmark = pytest.mark.toolchain
@@ -253,7 +254,7 @@ def test_a_size_that_is_no_integer_is_a_typing_error(size, rng):
 
 
 @pytest.mark.filterwarnings("ignore:no interval within the data")
-def test_compiled_statistics(rng):
+def test_compiled_statistics(spy, on_several_threads, rng):
     pointer, types = numba.types.CPointer(numba.float64), numba.types
 
     @numba.cfunc(numba.float64(pointer, numba.intp))
@@ -267,20 +268,26 @@ def test_compiled_statistics(rng):
     x, two = rng.normal(size=30), ctypes.c_double(2)
     expected = repsim.resample(x, np.max, n_resamples=70_000, rng=0).values
     closure = LowLevelCallable(scaled.ctypes, ctypes.c_void_p(ctypes.addressof(two)))
+    native_calls = spy(_statistic, "call_on_rows")
     for statistic, factor in (
         (largest, 1),
         (LowLevelCallable(largest.ctypes), 1),
         (closure, 2),
     ):
-        values = repsim.resample(
-            x, statistic, n_resamples=70_000, rng=0, workers=2
-        ).values
+        with on_several_threads():
+            values = repsim.resample(
+                x, statistic, n_resamples=70_000, rng=0, workers=2
+            ).values
         assert_array_equal(values, factor * expected)
+        assert native_calls
+        native_calls.clear()
     for run in (
         lambda f: repsim.bootstrap(x, f, rng=0).confidence_interval,
         lambda f: repsim.expected_statistic(stats.norm, f, 5, rng=0).value,
     ):
         assert run(largest) == run(np.max)
+        assert native_calls
+        native_calls.clear()
 
     with pytest.raises(TypeError, match="signature"):
         repsim.resample(x, numba.cfunc("float64(float64)")(lambda v: v))

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from repsim import mse_points
+from repsim._laws import quick_densities, scipy_laws
 from repsim._laws.adapter import as_law
 
 LAWS = [
@@ -23,9 +24,14 @@ LAWS = [
 
 
 @pytest.mark.parametrize("law", LAWS, ids=lambda law: law.dist.name)
-def test_values_are_scipys_inside_the_support_and_beyond(law):
+def test_values_are_scipys_inside_the_support_and_beyond(spy, law):
+    shortcuts = spy(scipy_laws, "quick_pdf")
     pdf = as_law(law).pdf
     inside = law.ppf(np.linspace(0.01, 0.99, 12)).reshape(3, 4)
+    assert [call.result for call in shortcuts] == [pdf]
+    scipys_calls = spy(stats.rv_continuous, "pdf")
+    pdf(inside.copy())
+    assert not scipys_calls
     before = inside.copy()
     low, high = np.nan_to_num(law.support(), posinf=50, neginf=-50)
     edges = [np.append(inside, x) for x in (low, high, low - 1, high + 1, np.nan)]
@@ -35,12 +41,16 @@ def test_values_are_scipys_inside_the_support_and_beyond(law):
 
 
 @pytest.mark.parametrize("df", [0.3, 1, 2.0001, 5, 1e3, 1e12])
-def test_students_density(df):
+def test_students_density(spy, df):
+    formulas = spy(quick_densities, "_student_pdf")
     z = np.append(np.linspace(-30, 30, 61), [-1e20, 1e100])
     assert_allclose(as_law(stats.t(df)).pdf(z), stats.t.pdf(z, df), rtol=1e-12)
+    assert [len(call.result) for call in formulas] == [len(z)]
 
 
-def test_a_subclass_keeps_its_own_pdf():
+def test_a_subclass_keeps_its_own_pdf(spy):
+    formulas = spy(quick_densities, "_formula_of")
+
     class Mirrored(type(stats.triang)):
         def pdf(self, x, c):
             return super().pdf(1 - x, c)
@@ -53,3 +63,4 @@ def test_a_subclass_keeps_its_own_pdf():
 
     points = mse_points(Mirrored(a=0, b=1)(0.2), 1).points
     assert_allclose(points, stats.triang(0.8).mean())
+    assert not formulas

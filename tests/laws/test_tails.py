@@ -8,6 +8,9 @@ from scipy import special, stats
 import repsim
 from repsim import Law, mse_points, resample
 from repsim._laws.adapter import as_law
+from repsim._laws.integer_law import IntegerLaw
+from repsim._quantize.scalar import exact as exact_solver
+from repsim._sampling.rounded import RoundedSampler
 
 # Each makes a law whose moments are finite below the order a.
 FAMILIES = {
@@ -176,7 +179,8 @@ DISCRETE_FAMILIES = {
 
 
 @pytest.mark.parametrize("name", DISCRETE_FAMILIES)
-def test_discrete_power_tails_across_the_threshold(name):
+def test_discrete_power_tails_across_the_threshold(spy, name):
+    grouped_solves = spy(exact_solver, "_solve_grouped")
     for a in (0.7, 2):
         with pytest.raises(ValueError, match="variance is not finite"):
             mse_points(DISCRETE_FAMILIES[name](a), 3)
@@ -188,9 +192,11 @@ def test_discrete_power_tails_across_the_threshold(name):
     assert_allclose(
         as_law(law).moment(4) / law.var() ** 2 - 3, law.stats("k"), rtol=1e-7
     )
+    assert len(grouped_solves) == 3
 
 
-def test_a_grouped_tail_gives_the_optimum_of_a_full_listing():
+def test_a_grouped_tail_gives_the_optimum_of_a_full_listing(spy):
+    grouped_solves = spy(exact_solver, "_solve_grouped")
     law, k = stats.geom(2e-5), np.arange(1, 2 * 10**6)
     listed = mse_points(k, 5, weights=law.pmf(k))
     assert_allclose(mse_points(law, 5).points, listed.points, rtol=1e-9)
@@ -198,14 +204,18 @@ def test_a_grouped_tail_gives_the_optimum_of_a_full_listing():
     even = mse_points(stats.randint(0, 7 * 10**9), 7)
     assert_allclose(even.mse, (1e18 - 1) / 12, rtol=1e-12)
     assert_allclose(even.points, 1e9 * (np.arange(7) + 0.5), rtol=1e-6)
+    assert len(grouped_solves) == 2
 
 
-def test_a_second_mode_past_a_trough_is_listed():
+def test_a_second_mode_past_a_trough_is_listed(spy):
+    listings = spy(IntegerLaw, "_list_past_troughs")
+
     class TwoModes(stats.rv_discrete):
         def _pmf(self, k):
             return 0.9 * stats.poisson.pmf(k, 3) + 0.1 * stats.poisson.pmf(k, 5000)
 
     assert_allclose(mse_points(TwoModes(), 2).points, [3, 5000])
+    assert listings
 
 
 def zipf_cdf(a):
@@ -230,7 +240,8 @@ WIDE = [
 
 
 @pytest.mark.parametrize(("law", "cdf"), WIDE, ids=[law.dist.name for law, _ in WIDE])
-def test_wide_and_heavy_discrete_laws_are_sampled(law, cdf):
+def test_wide_and_heavy_discrete_laws_are_sampled(spy, law, cdf):
+    tables = spy(RoundedSampler, "of")
     for draws in (
         resample(law, "mean", 1, n_resamples=10**5, rng=0).values,
         repsim.random_points(law, 10**5, rng=0).points,
@@ -239,16 +250,21 @@ def test_wide_and_heavy_discrete_laws_are_sampled(law, cdf):
         places = np.quantile(draws, np.linspace(0.01, 0.999, 99), method="lower")
         shares = np.searchsorted(np.sort(draws), places, "right") / len(draws)
         assert abs(shares - cdf(places)).max() < 2 / np.sqrt(len(draws))
+    assert tables
 
 
-def test_statistics_of_a_wide_discrete_law(at_each_level):
+def test_statistics_of_a_wide_discrete_law(spy, at_each_level):
+    tables = spy(RoundedSampler, "of")
     law = stats.geom(1e-5)
     first, *others = at_each_level(lambda: resample(law, "mean", 10, rng=0))
     assert abs(first.mean - 1e5) < 4 * first.mc_error
     for other in others:
         assert_array_equal(other.values, first.values)
+    assert tables
+    tables.clear()
     result = repsim.expected_statistic(law, "var", 10, rng=0)
     assert abs(result.value - law.var()) < 4 * result.standard_error
+    assert tables
 
 
 def test_energy_distance_from_a_heavy_discrete_law():

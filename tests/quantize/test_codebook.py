@@ -11,6 +11,7 @@ from scipy import stats
 
 from repsim import Discrete, Quantizer, mse_points
 from repsim._cli import main
+from repsim._quantize import quantizer
 
 
 @pytest.mark.parametrize("law", [stats.norm, stats.lognorm(2)])
@@ -27,7 +28,8 @@ from repsim._cli import main
         (257, "u2"),
     ],
 )
-def test_encode_equals_searchsorted(simd, rng, law, n, code):
+def test_encode_equals_searchsorted(spy, simd, rng, law, n, code):
+    general_calls = spy(quantizer, "evaluate_steps")
     q = mse_points(law, n)
     edges = q.boundaries
     near = [edges, np.nextafter(edges, np.inf), np.nextafter(edges, -np.inf)]
@@ -38,6 +40,7 @@ def test_encode_equals_searchsorted(simd, rng, law, n, code):
         values[:3],
         values[:14].reshape(2, 7).T,
     ):
+        general_calls.clear()
         codes = q.encode(x)
         assert [q.encode(v) for v in x.ravel()[:999].tolist()] == codes.ravel()[
             :999
@@ -45,11 +48,14 @@ def test_encode_equals_searchsorted(simd, rng, law, n, code):
         assert codes.dtype == code
         assert_array_equal(codes, np.searchsorted(edges, x.astype(float)))
         assert_array_equal([q.decode(codes), q.quantize(x)], [q.points[codes]] * 2)
+        # Single floats always take the shortcut, and so does a short vector.
+        assert len(general_calls) == (0 if x.size == 3 else 2)
 
 
-def test_wide_codes_and_threads(rng):
+def test_wide_codes_and_threads(on_several_threads, rng):
     q, x = mse_points(stats.norm, 65_537), rng.normal(size=2**21 + 3)
-    codes = q.encode(x, workers=2)
+    with on_several_threads("map_block"):
+        codes = q.encode(x, workers=2)
     assert codes.dtype == np.uint32
     assert_array_equal(codes, np.searchsorted(q.boundaries, x))
 

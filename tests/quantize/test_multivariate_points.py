@@ -1,4 +1,5 @@
 import pickle
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from scipy.spatial.distance import cdist
 
 import repsim
 from repsim import Discrete, Quantizer, mse_points, quantile_points
+from repsim._quantize.vector import kmeans_data
 
 COVARIANCE = np.array([[4, 1.5], [1.5, 1]])
 
@@ -112,13 +114,16 @@ def test_quantile_points_in_many_dimensions_are_less_correlated_than_random(rng,
 
 
 @pytest.mark.parametrize("size", [300, 150_000])
-def test_weighted_data_reach_a_fixed_point(rng, size):
+def test_weighted_data_reach_a_fixed_point(spy, on_several_threads, rng, size):
+    long_searches = spy(kmeans_data, "_search_on_long_data")
+    is_long = size > 300
     x, weights = (
         rng.normal(size=(size, 2)) + 20 * rng.integers(3, size=(size, 1)),
         rng.random(size),
     )
     x[0], weights[:2] = 1e5, (1, 0)
     q = mse_points(x, 7, weights=weights, rng=0)
+    assert bool(long_searches) == is_long
     codes = q.encode(x)
     assert q.converged and q.points[-1].tolist() == [1e5, 1e5]
     assert_allclose(q.weights, np.bincount(codes, weights) / weights.sum())
@@ -131,9 +136,10 @@ def test_weighted_data_reach_a_fixed_point(rng, size):
         atol=1e-3,
     )
     assert q.mse < 1.02 * (2 - 2 / np.pi)
-    assert_array_equal(
-        mse_points(x, 7, weights=weights, rng=0, workers=2).points, q.points
-    )
+    with on_several_threads("cell_sums.sum_block") if is_long else nullcontext():
+        assert_array_equal(
+            mse_points(x, 7, weights=weights, rng=0, workers=2).points, q.points
+        )
 
 
 @given(
@@ -152,8 +158,11 @@ def test_no_cell_ends_empty(rows, n):
 
 
 @pytest.mark.parametrize(("count", "d"), [(1, 1), (31, 2), (33, 5), (70_001, 3)])
-def test_encode_equals_the_nearest_point(simd, rng, count, d):
+def test_encode_equals_the_nearest_point(on_several_threads, simd, rng, count, d):
     q, x = mse_points(rng.normal(size=(20, d)), 9, rng=0), rng.normal(size=(count, d))
     for copy in (pickle.loads(pickle.dumps(q)), Quantizer.from_dict(q.to_dict())):
-        assert_array_equal(copy.encode(x, workers=2), cdist(x, q.points).argmin(axis=1))
+        with on_several_threads("encode_block") if count > 33 else nullcontext():
+            assert_array_equal(
+                copy.encode(x, workers=2), cdist(x, q.points).argmin(axis=1)
+            )
     assert q.encode(x).dtype == np.uint8 and q.quantize(x[None]).shape == (1, count, d)

@@ -57,6 +57,10 @@ def uneven_weights(rng, n):
     return weights
 
 
+def test_these_tests_know_the_length_of_a_run(compiled_limit):
+    assert compiled_limit("_sampling/weight_runs.pxd", "WEIGHT_RUN_LENGTH") == RUN
+
+
 @pytest.mark.parametrize("method", METHODS[1:])
 @pytest.mark.parametrize(
     ("n", "size"),

@@ -74,14 +74,15 @@ def test_tails_keep_their_shape(law):
     assert sampler.ppf([0, 1]).tolist() == [-np.inf, np.inf]
 
 
-def test_draws(at_each_level):
+def test_draws(on_several_threads, at_each_level):
     sampler = InverseSampler(stats.gamma(2.5))
     draws = sampler.sample(600_001, rng=0)
     assert stats.kstest(draws, stats.gamma(2.5).cdf).pvalue > 1e-3
     copy = pickle.loads(pickle.dumps(sampler))
-    for size in (1, 7, 9, 257, 2049, len(draws)):
-        for again in at_each_level(lambda k=size: copy.sample(k, rng=0, workers=2)):
-            assert_array_equal(again, draws[:size])
+    with on_several_threads("fill_block"):
+        for size in (1, 7, 9, 257, 2049, len(draws)):
+            for again in at_each_level(lambda k=size: copy.sample(k, rng=0, workers=2)):
+                assert_array_equal(again, draws[:size])
 
 
 @pytest.mark.parametrize("n_pieces", [1, 2, 300, 70_000])

@@ -89,9 +89,12 @@ def test_no_bound_is_advised_where_none_exists():
         RejectionSampler(stats.logistic, stats.norm, bound=3).sample(10)
 
 
-def test_every_batch_is_checked():
+def test_every_batch_is_checked(in_several_blocks):
     spiked = Law(pdf=lambda x: 1 + (x == 0.123456789), support=(0, 1))
-    with pytest.raises(ValueError, match=r"exceeded at 0\.123457, by a factor of 2"):
+    with (
+        in_several_blocks("run_batch"),
+        pytest.raises(ValueError, match=r"exceeded at 0\.123457, by a factor of 2"),
+    ):
         RejectionSampler(spiked, stats.uniform).accept([0.5] * 10**5 + [0.123456789])
 
 
@@ -114,11 +117,12 @@ def test_accept_keeps_a_subsequence(rng):
     assert stats.kstest(kept, "norm").pvalue > 1e-3
 
 
-def test_workers_and_pickles_give_equal_draws():
+def test_workers_and_pickles_give_equal_draws(on_several_threads):
     sampler = RejectionSampler(stats.norm(), stats.logistic())
     copy = pickle.loads(pickle.dumps(sampler))
-    assert_array_equal(
-        copy.sample(10**5, rng=0, workers=2), sampler.sample(10**5, rng=0)
-    )
+    with on_several_threads("run_batch"):
+        assert_array_equal(
+            copy.sample(10**5, rng=0, workers=2), sampler.sample(10**5, rng=0)
+        )
     assert copy.acceptance_rate == sampler.acceptance_rate
     assert np.ndim(sampler.sample()) == 0 and sampler.sample((0, 2)).shape == (0, 2)

@@ -1,5 +1,6 @@
 import hashlib
 from bisect import bisect_right
+from contextlib import nullcontext
 from fractions import Fraction
 from itertools import accumulate
 
@@ -9,6 +10,8 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 
 from repsim import KDE, Discrete, resample, sample_indices
+from repsim._base import _buffers, random
+from repsim._base.blocks import count_workers
 from repsim._base.points import _draws
 from repsim._base.random import DRAWS_PER_BLOCK, draw_key
 
@@ -73,7 +76,9 @@ def test_draws_are_the_exact_inverse_cdf(at_each_level, rng, n, power):
         assert_array_equal(points, d.points[expected])
 
 
-def test_large_tables_are_exact_in_full_buckets_and_at_ties(at_each_level, rng):
+def test_large_tables_are_exact_in_full_buckets_and_at_ties(
+    compiled_limit, at_each_level, rng
+):
     """Whole weights that sum to a power of two have thresholds with no rounding."""
     u = np.array(uniforms(5, 40_003), np.uint64)
     cuts = [
@@ -86,6 +91,11 @@ def test_large_tables_are_exact_in_full_buckets_and_at_ties(at_each_level, rng):
     d = Discrete(
         np.arange(len(cuts) + 1), np.diff(cuts.astype(int), prepend=0, append=2**50)
     )
+    assert len(d) >= compiled_limit("_simd/sizes.h", "RS_LARGE_TABLE")
+    # There are no more buckets than points, so each spans whole slots of this width.
+    slots = (cuts >> (50 - len(d).bit_length())).astype(int)
+    bucket_length = compiled_limit("_base/points/draw_table.h", "RS_BUCKET_LENGTH")
+    assert np.bincount(slots).max() > bucket_length
     expected = np.searchsorted(cuts << 14, u, side="right")
     for drawn in at_each_level(lambda: d.sample_indices(len(u), rng=5)):
         assert_array_equal(drawn, expected)
@@ -93,6 +103,7 @@ def test_large_tables_are_exact_in_full_buckets_and_at_ties(at_each_level, rng):
 
 @pytest.mark.parametrize("n", [9, 20, 32])
 def test_a_near_tie_at_every_node_of_a_small_table(simd, n):
+    assert n <= _buffers.PACK_LENGTH  # the most points that need no guide
     u = np.array(uniforms(7, n - 1), np.uint64)
     for nudge in (0, 1):
         cuts = np.sort(u >> 14) + np.uint64(nudge)
@@ -110,10 +121,12 @@ def test_the_53rd_bit_decides_a_draw(simd, n):
             assert d.sample_indices(40, rng=1)[position] == 1 - nudge
 
 
-def test_equal_weights_use_the_low_bits(simd):
+def test_equal_weights_use_the_low_bits(spy, simd):
+    samplers = spy(_draws, "PointSampler")
     n = 3_000_001
     drawn = Discrete(np.zeros(n)).sample_indices(20_000, rng=2)
     assert drawn.tolist() == [u * n >> 64 for u in uniforms(2, 20_000)]
+    assert [call.args[1] for call in samplers] == [None]  # no table of weights
 
 
 @pytest.mark.parametrize("n", [5, 31, 1000])
@@ -126,25 +139,36 @@ def test_frequencies(rng, n):
     assert stats.chisquare(counts[1:-1], d.weights[1:-1] * counts.sum()).pvalue > 1e-3
 
 
-def test_no_serial_correlation_across_lanes_and_blocks():
-    index = Discrete(range(16)).sample_indices(6 * DRAWS_PER_BLOCK, rng=3)
+def test_no_serial_correlation_across_lanes_and_blocks(in_several_blocks):
+    with in_several_blocks("fill_block"):
+        index = Discrete(range(16)).sample_indices(6 * DRAWS_PER_BLOCK, rng=3)
     for lag in [*range(1, 34), 2048, DRAWS_PER_BLOCK, 2 * DRAWS_PER_BLOCK]:
         assert (
             stats.chisquare(np.bincount(16 * index[lag:] + index[:-lag])).pvalue > 1e-4
         )
 
 
-def test_workers_levels_and_lengths_give_equal_draws(at_each_level, rng):
+def test_workers_levels_and_lengths_give_equal_draws(
+    spy, on_several_threads, at_each_level, rng
+):
     d, size = Discrete(range(50), rng.random(50)), 3 * DRAWS_PER_BLOCK + 5
     expected = d.sample(size, rng=4)
     for workers in (2, 3, -1):
-        for draws in at_each_level(lambda w=workers: d.sample(size, rng=4, workers=w)):
+        with on_several_threads() if count_workers(workers) > 1 else nullcontext():
+            shared = at_each_level(lambda w=workers: d.sample(size, rng=4, workers=w))
+        for draws in shared:
             assert_array_equal(draws, expected)
     for length in (0, 1, 7, 15, 17, 63, 65, 2047, 2049):
         for draws in at_each_level(lambda k=length: d.sample(k, rng=4)):
             assert_array_equal(draws, expected[:length])
-    assert d.sample(rng=4) == d.sample(rng=np.random.default_rng(4)) == expected[0]
+    assert d.sample(rng=4) == expected[0]
+    # A few draws from a Generator take a shortcut.
+    general_calls = spy(random, "fill_with_draws")
+    assert d.sample(rng=np.random.default_rng(4)) == expected[0]
     assert_array_equal(d.sample(99, rng=np.random.default_rng(4)), expected[:99])
+    assert not general_calls
+    d.sample(99, rng=4)
+    assert len(general_calls) == 1
 
 
 def test_rng_follows_spec_7():
@@ -177,7 +201,7 @@ def test_out():
             d.sample(6, out=bad)
 
 
-def test_seeded_draws_are_the_same_on_every_machine(simd):
+def test_seeded_draws_are_the_same_on_every_machine(compiled_limit, simd):
     """The digests are of draws on x86-64 Linux, and the first is that of the first release."""
 
     def digest(*arrays):
@@ -189,6 +213,10 @@ def test_seeded_draws_are_the_same_on_every_machine(simd):
         return (np.arange(n) * 7919 % 1009) ** 2
 
     tables = [Discrete(range(n), weights(n)) for n in (5, 31, 1000, 70_000)]
+    # There is a table of each kind: in registers, with a guide, and with buckets.
+    few, guided, large = (np.count_nonzero(d.weights) for d in tables[1:])
+    large_table = compiled_limit("_simd/sizes.h", "RS_LARGE_TABLE")
+    assert few <= _buffers.PACK_LENGTH < guided < large_table <= large
     variances = resample(tables[1], "var", n_resamples=999, rng=1).values
     assert (
         digest(variances, *(d.sample(20_001, rng=1) for d in tables))

@@ -1,3 +1,5 @@
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,6 +9,7 @@ from scipy import signal, special, stats
 from scipy.spatial.distance import cdist
 
 from repsim import Discrete, energy_distance, quantile_points, support_points, thin
+from repsim._quantize.energy import stratified
 
 
 def autoregressive(rng, size):
@@ -16,7 +19,7 @@ def autoregressive(rng, size):
 
 
 @pytest.mark.parametrize(("n", "d"), [(1, 1), (31, 2), (33, 6), (2100, 3)])
-def test_equals_its_definition(simd, rng, n, d):
+def test_equals_its_definition(on_several_threads, simd, rng, n, d):
     a, b = (
         Discrete(rng.normal(size=(size, d)), rng.random(size)) for size in (n, n + 5)
     )
@@ -24,11 +27,12 @@ def test_equals_its_definition(simd, rng, n, d):
     def mean(p, q):
         return p.weights @ cdist(p.points, q.points) @ q.weights
 
-    assert_allclose(
-        energy_distance(a, b, workers=2),
-        2 * mean(a, b) - mean(a, a) - mean(b, b),
-        atol=1e-13,
-    )
+    with on_several_threads("measure_block") if n == 2100 else nullcontext():
+        assert_allclose(
+            energy_distance(a, b, workers=2),
+            2 * mean(a, b) - mean(a, a) - mean(b, b),
+            atol=1e-13,
+        )
 
 
 @given(*[st.lists(st.floats(-1e3, 1e3), min_size=1)] * 2)
@@ -64,7 +68,8 @@ def test_support_points(simd, rng):
     assert energy_distance(points, data) < energy_distance(nudged, data)
 
 
-def test_support_points_of_a_law_and_of_long_weighted_data(rng):
+def test_support_points_of_a_law_and_of_long_weighted_data(spy, rng):
+    samples = spy(stratified, "_equally_likely_rows")
     law, x = [stats.norm(0, 1e-9)] * 2, rng.uniform(-6, 6, (60_000, 2))
     weighted = Discrete(1e-9 * x, np.exp(-(x * x).sum(axis=1) / 2))
     reference = quantile_points(law, 4096)
@@ -73,6 +78,7 @@ def test_support_points_of_a_law_and_of_long_weighted_data(rng):
         energy_distance(support_points(source, 30, rng=0), reference)
         for source in (law, weighted)
     ]
+    assert len(samples) == 1
     assert max(found) < rival
     assert_allclose(*found, rtol=0.05)
     assert_array_equal(
@@ -123,7 +129,8 @@ def test_thinning_beats_every_200th_row_fivefold(rng):
     )
 
 
-def test_long_chains_with_repeats_and_odd_scales(rng):
+def test_long_chains_with_repeats_and_odd_scales(spy, rng):
+    samples = spy(stratified, "_equally_likely_rows")
     states = autoregressive(rng, 40_000)
     chain = np.repeat(states, 1 + 4 * (states[:, 0] > 0), axis=0)
     chain = chain[: len(chain) // 4 * 4]
@@ -135,6 +142,7 @@ def test_long_chains_with_repeats_and_odd_scales(rng):
         [chain.mean(0), chain.std(0)],
         atol=0.04,
     )
+    assert len(samples) == 1
 
 
 def test_edges_of_thinning(simd):
@@ -144,10 +152,13 @@ def test_edges_of_thinning(simd):
         thin(np.arange(3), 4)
 
 
-def test_a_few_rows_lose_little_by_the_sample_of_candidates(rng, monkeypatch):
+def test_a_few_rows_lose_little_by_the_sample_of_candidates(spy, rng, monkeypatch):
+    samples = spy(stratified, "_equally_likely_rows")
     chain = autoregressive(rng, 8192)
     kept = chain[thin(chain, 128, rng=0)]
+    assert len(samples) == 1
     monkeypatch.setattr("repsim._quantize.energy.thin._LEAST_CANDIDATES", len(chain))
     best = chain[thin(chain, 128, rng=0)]
+    assert len(samples) == 1
     assert not np.array_equal(kept, best)
     assert energy_distance(kept, chain) < 1.08 * energy_distance(best, chain)

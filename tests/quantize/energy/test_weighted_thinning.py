@@ -7,6 +7,7 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 from repsim import Discrete, energy_distance, thin
+from repsim._base import _buffers
 
 
 @pytest.mark.parametrize("size", [3000, 100_000])
@@ -61,8 +62,11 @@ def test_bad_weights(weights, words):
 
 
 @pytest.mark.parametrize("d", [17, 65, 400])
-def test_distances_across_panels_of_many_coordinates(simd, rng, d):
+def test_distances_across_sections_of_many_coordinates(compiled_limit, simd, rng, d):
     a = rng.normal(size=(257, d))
     b = rng.normal(size=(95, d))
+    # A section holds this many values, or else one pack of points.
+    section = compiled_limit("_base/points/point_cloud.pxd", "VALUES_PER_SECTION")
+    assert a.size > max(section, _buffers.PACK_LENGTH * d)
     expected = 2 * cdist(a, b).mean() - cdist(a, a).mean() - cdist(b, b).mean()
     assert_allclose(energy_distance(a, b), expected, rtol=1e-10)

@@ -76,11 +76,12 @@ def test_every_cpu_level_keeps_the_same_rows(n_rows, rng, at_each_level):
         assert_array_equal(found.weights, first.weights)
 
 
-def test_rows_that_take_several_compiled_calls(rng):
+def test_rows_that_take_several_compiled_calls(in_several_blocks, rng):
     x = rng.normal(size=(400_000, 9))
-    assert_allclose(
-        moment_points(x, degree=2).cov(), np.cov(x.T, bias=True), atol=1e-13
-    )
+    with in_several_blocks("add_groups"):
+        assert_allclose(
+            moment_points(x, degree=2).cov(), np.cov(x.T, bias=True), atol=1e-13
+        )
 
 
 def test_many_monomials(rng):

@@ -33,12 +33,13 @@ def test_exact_moments(name, n, check_rule):
     )
 
 
-def test_long_data_that_span_several_blocks():
+def test_long_data_that_span_several_blocks(in_several_blocks):
     # These weighted values have the first 119 moments of the uniform law.
     points, weights = np.polynomial.legendre.leggauss(60)
     starts = np.linspace(-1, 1, 2001)[:-1, None]
     x = (starts + (points + 1) / 2000).ravel()
-    rule = moment_points(x, 60, weights=np.tile(weights, 2000))
+    with in_several_blocks("add_block"):
+        rule = moment_points(x, 60, weights=np.tile(weights, 2000))
     assert_allclose(rule.points, points, atol=1e-12)
     assert_allclose(rule.weights, weights / 2, rtol=1e-9)
 

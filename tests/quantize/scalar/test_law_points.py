@@ -10,6 +10,7 @@ from scipy import integrate, stats
 from scipy.stats._distr_params import distcont, distdiscrete
 
 from repsim import Law, mse_points, quantile_points
+from repsim._quantize.scalar import exact
 
 NO_VARIANCE = {
     "alpha", "cauchy", "crystalball", "dpareto_lognorm", "foldcauchy", "halfcauchy",
@@ -266,9 +267,11 @@ def test_discrete_laws(name, shapes):
     assert_allclose(q.weights[0], law.cdf(np.floor(q.boundaries[0])), rtol=1e-9)
 
 
-def test_discrete_laws_with_long_tails_or_own_values():
+def test_discrete_laws_with_long_tails_or_own_values(spy):
+    grouped_solves = spy(exact, "_solve_grouped")
     law = stats.zipf(3.5)
     q = mse_points(law, 3)
+    assert len(grouped_solves) == 1
     assert_allclose([q.mean(), q.var() + q.mse], law.stats(), rtol=1e-9)
     assert len(mse_points(stats.poisson(3), 60)) == 60
     table = stats.rv_discrete(values=([0.5, 1.5, 9], [0.25, 0.25, 0.5]))
@@ -283,4 +286,4 @@ def test_the_law_is_called_on_whole_arrays():
         return np.exp(-(x**4))
 
     mse_points(Law(pdf=pdf), 5000)
-    assert len(sizes) < 30
+    assert 0 < len(sizes) < 30

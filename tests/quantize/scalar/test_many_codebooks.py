@@ -12,6 +12,7 @@ from hypothesis.extra import numpy as arrays
 from numpy.testing import assert_allclose, assert_array_equal
 
 from repsim import Codebooks, Quantizer, codebooks, mse_points
+from repsim._quantize.scalar import _kmeans_1d, kmeans_1d
 
 HALVES = [np.float16, ml_dtypes.bfloat16]
 
@@ -90,11 +91,17 @@ def test_weights_broadcast_and_equal_repeats(rng):
         assert_allclose(codebooks(x.T, 5, axis=0, weights=weights).points, expected)
 
 
-def test_weighted_values_that_differ_only_in_their_last_bits(rng):
+def test_weighted_values_that_differ_only_in_their_last_bits(spy, rng):
+    sorts = spy(_kmeans_1d, "nearly_sort_rows")
     steps = rng.permutation(3000).reshape(3, -1)
     weights = rng.random(steps.shape)
     far = codebooks(2.0**52 + 2 * steps, 4, weights=weights)
     assert_allclose(far.mse, 4 * codebooks(steps, 4, weights=weights).mse)
+    # Only the far values need their order corrected.
+    assert [is_exact for *_, is_exact in (call.result for call in sorts)] == [
+        False,
+        True,
+    ]
 
 
 def test_fixed_points_for_all_slices_or_for_each(rng):
@@ -111,11 +118,15 @@ def test_fixed_points_for_all_slices_or_for_each(rng):
 
 @pytest.mark.parametrize("length", [300, 300_001])
 @pytest.mark.parametrize("dtype", [np.float32, ">f2", *HALVES])
-def test_narrow_types_give_the_result_of_float64(rng, dtype, length):
+def test_narrow_types_give_the_result_of_float64(spy, rng, dtype, length):
+    counted = spy(kmeans_1d, "_solve_by_counting")
+    is_counted = length > 300 and dtype is not np.float32
     x = rng.normal(size=(length, 2)).astype(dtype)
     x[:2] = [[0.0], [-0.0]]
     for weights in (None, rng.random(x.shape).astype(dtype)):
+        counted.clear()
         books = codebooks(x, 7, axis=0, weights=weights, fixed=0)
+        assert bool(counted) == is_counted
         wide_weights = None if weights is None else weights.astype(float)
         wide = codebooks(x.astype(float), 7, axis=0, weights=wide_weights, fixed=0)
         assert_allclose(books.points, wide.points, rtol=1e-12)
@@ -127,24 +138,31 @@ def test_narrow_types_give_the_result_of_float64(rng, dtype, length):
     ("dtype", "shape"),
     [(np.float32, (1024, 4096)), (np.float16, (1024, 4096)), (HALVES[1], (1, 2**22))],
 )
-def test_there_is_no_wide_copy(rng, dtype, shape):
+def test_there_is_no_wide_copy(spy, rng, dtype, shape):
+    counted = spy(kmeans_1d, "_solve_by_counting")
     x = rng.standard_normal(shape, np.float32).astype(dtype)
     tracemalloc.start()
     codebooks(x, 4, weights=np.float32(2)).encode(x)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2 * x.size  # the codes take one byte each
+    assert bool(counted) == (len(x) == 1)
 
 
-def test_threads_and_progress_change_nothing(rng, capsys):
+def test_threads_and_progress_change_nothing(on_several_threads, rng, capsys):
     x = rng.standard_normal((3, 3000, 128), np.float32)
     books = codebooks(x, 16)
-    shared = codebooks(x, 16, workers=2, progress=True)
+    with on_several_threads("solve_block"):
+        shared = codebooks(x, 16, workers=2, progress=True)
     assert "9.00k/9.00k" in capsys.readouterr().err
     assert_array_equal(shared.points, books.points)
-    codes = books.encode(np.asfortranarray(x), workers=2)
+    with on_several_threads("map_block"):
+        codes = books.encode(np.asfortranarray(x), workers=2)
     assert_array_equal(codes, abs(x[..., None] - books.points[:, :, None]).argmin(-1))
-    assert_array_equal(books.decode(codes, workers=2), books.quantize(x, workers=2))
+    with on_several_threads("map_block"):
+        decoded = books.decode(codes, workers=2)
+    with on_several_threads("map_block"):
+        assert_array_equal(decoded, books.quantize(x, workers=2))
 
 
 @pytest.mark.parametrize(("dtype", "length"), [(float, 9000), (np.float16, 2**16)])
@@ -160,15 +178,22 @@ def test_threads_and_progress_change_nothing(rng, capsys):
         (0, np.inf, "weights contains infinity"),
     ],
 )
-def test_an_error_names_its_slice(dtype, length, value, weight, words):
+def test_an_error_names_its_slice(
+    spy, on_several_threads, dtype, length, value, weight, words
+):
+    counted = spy(kmeans_1d, "_solve_by_counting")
     x = np.zeros((3, length, 4), dtype)
     x[2, 77, 1] = value
     weights = None
     if weight is not None:
         weights = np.ones(x.shape)
         weights[2, 77, 1] = weight
-    with pytest.raises(ValueError, match=rf"{words}.* slice \[2, :, 1\]"):
+    with (
+        on_several_threads("solve_block"),
+        pytest.raises(ValueError, match=rf"{words}.* slice \[2, :, 1\]"),
+    ):
         codebooks(x, 2, axis=1, weights=weights, workers=2)
+    assert bool(counted) == (dtype is np.float16)
 
 
 def test_other_errors():

@@ -73,6 +73,8 @@ def test_lloyd_agrees_with_newton(law, n):
     slow, fast = repsim.mse_points(law, n, method="lloyd"), repsim.mse_points(law, n)
     assert slow.converged and fast.iterations < 12
     assert_allclose(slow.points, fast.points, rtol=0, atol=1e-11)
+    if n > 2:
+        assert slow.iterations > 10 * fast.iterations
 
 
 def test_location_and_scale():

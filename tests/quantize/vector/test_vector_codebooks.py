@@ -11,6 +11,8 @@ from sklearn import datasets
 from sklearn.cluster import KMeans
 
 from repsim import Quantizer, mse_points
+from repsim._quantize.vector import kmeans_data
+from repsim._quantize.vector.kmeans_minibatch import MiniBatchKMeans
 
 
 def codebook_of(points):
@@ -58,11 +60,12 @@ def test_encode_is_exact_at_any_mixture_of_scales(scales, offset, seed):
     assert_nearest(codebook_of(points).encode(x), x, points)
 
 
-def test_encode_checks_its_rows_and_does_not_copy_them_all(rng):
+def test_encode_checks_its_rows_and_does_not_copy_them_all(on_several_threads, rng):
     q = codebook_of(rng.normal(size=(5, 8)))
     x = rng.standard_normal((2**18, 8), np.float32)
     tracemalloc.start()
-    codes = q.encode(x, workers=2)
+    with on_several_threads("encode_block"):
+        codes = q.encode(x, workers=2)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < x.nbytes / 2
@@ -111,20 +114,24 @@ def test_every_blob_gets_one_point(effort):
 
 
 @pytest.mark.parametrize("effort", ["low", "medium"])
-def test_small_clusters_in_long_data_are_found(rng, effort):
+def test_small_clusters_in_long_data_are_found(spy, rng, effort):
+    long_searches = spy(kmeans_data, "_search_on_long_data")
     sizes = np.geomspace(2, 40_000, 30).astype(int)
     x = np.repeat(rng.normal(size=(30, 4)), sizes, axis=0)
     x += rng.normal(0, 1e-5, x.shape)
     assert mse_points(x, 30, effort=effort, rng=0).mse < 4.1e-10
+    assert len(long_searches) == 1
 
 
-def test_no_point_starves_in_many_dimensions(rng):
+def test_no_point_starves_in_many_dimensions(spy, rng):
+    batch_searches = spy(MiniBatchKMeans, "search")
     q = mse_points(
         rng.standard_normal((30_000, 200), np.float32), 12, effort="low", rng=0
     )
     assert q.weights.min() > 0.5 / 12
     law = stats.multivariate_normal(np.zeros(40))
     assert mse_points(law, 16, effort="low", rng=0).weights.min() > 0.5 / 16
+    assert len(batch_searches) == 2
 
 
 def test_more_effort_gives_less_error_and_meets_its_tolerance(rng, capsys):
@@ -142,9 +149,13 @@ def test_more_effort_gives_less_error_and_meets_its_tolerance(rng, capsys):
         mse_points(x, 2, effort="best")
 
 
-def test_threads_do_not_change_the_codebook(rng):
+def test_threads_do_not_change_the_codebook(on_several_threads, rng):
+    # With 64 points or fewer, a batch would be a single block.
     x = rng.normal(size=(40_000, 32))
-    alone, shared = (mse_points(x, 40, effort="low", rng=0, workers=k) for k in (1, 2))
+    with on_several_threads("_sums_of_blocks.sum_block", "cell_sums.sum_block"):
+        alone, shared = (
+            mse_points(x, 70, effort="low", rng=0, workers=k) for k in (1, 2)
+        )
     assert_array_equal(alone.points, shared.points)
 
 
@@ -190,12 +201,16 @@ def test_small_blobs_beside_large_ones(seed):
 
 
 @pytest.mark.parametrize("spread", [10, 30])
-def test_low_effort_sees_the_few_rows_that_have_the_weight(rng, spread):
+def test_low_effort_sees_the_few_rows_that_have_the_weight(spy, rng, spread):
+    long_searches = spy(kmeans_data, "_search_on_long_data")
+    samples_by_weight = spy(kmeans_data, "priority_sample")
     x = rng.normal(size=(20_000, 3))
     weights = np.exp(spread * rng.normal(size=len(x)))
     theirs = KMeans(16, n_init=1, random_state=0).fit(x, sample_weight=weights)
     q = mse_points(x, 16, weights=weights, effort="low", rng=0)
     assert q.mse < 1.1 * theirs.inertia_ / weights.sum()
+    assert len(long_searches) == 1
+    assert samples_by_weight
 
 
 @pytest.mark.parametrize("scale", [2.0**-1000, 2.0**-560, 2.0**400])
