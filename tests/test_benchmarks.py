@@ -51,6 +51,7 @@ print(json.dumps({
 
 
 def test_every_race_against_others_has_numpy_and_skipped_no_peer():
+    assert {race["table"] for race in SAVED["races"].values()} - {"scaling"}
     for name, race in SAVED["races"].items():
         if race["table"] != "scaling":
             assert any(peer["name"].startswith("NumPy") for peer in race["peers"]), name

@@ -28,6 +28,7 @@ def test_docstring_examples(thing):
     # With module=False, no method is passed over for the module that it names.
     for test in doctest.DocTestFinder().find(thing, module=False, globs={}):
         assert runner.run(test).failed == 0
+    assert runner.tries > 0
 
 
 def agrees(printed, shown):
@@ -52,9 +53,12 @@ def test_only_a_last_decimal_may_differ():
 @pytest.mark.parametrize("page", MANUAL["PAGES"], ids=lambda page: page.name)
 def test_manual(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    n_examples = 0
     for example, printed, _ in MANUAL["run_examples"](page):
+        n_examples += 1
         shown = example["output"] or ""
         assert agrees(printed, shown), f"{printed}is printed, and the page has\n{shown}"
+    assert (n_examples > 0) == ("```python\n" in page.read_text(encoding="utf-8"))
     for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
         assert (page.parent / link).exists()
 

@@ -334,20 +334,20 @@ def test_the_ends_of_an_interval_may_be_tensors():
 
 
 @pytest.mark.parametrize(
-    "call",
+    ("call", "of_normal_draws"),
     [
-        lambda x: repsim.bootstrap(x, "mean"),
-        lambda x: repsim.thin(x, 2),
-        lambda x: repsim.codebooks(x, 2),
-        lambda x: repsim.histogram_residuals(x, stats.norm),
-        repsim.mad,
+        (lambda x: repsim.bootstrap(x, "mean", rng=0).standard_error, 500**-0.5),
+        (lambda x: np.ptp(np.take(x, repsim.thin(x, 2, rng=0))), 1.35),
+        (lambda x: repsim.codebooks(x, 2).mse, 1 - 2 / np.pi),
+        (lambda x: repsim.histogram_residuals(x, stats.norm, bins=4).dof, 3),
+        (repsim.mad, 0.6745),
     ],
 )
-def test_a_point_set_is_refused_where_only_values_will_do(call):
+def test_a_point_set_is_refused_where_only_values_will_do(call, of_normal_draws):
     points = repsim.mse_points(stats.norm, 20)
     with pytest.raises(TypeError, match="not a point set"):
         call(points)
-    assert call(points.sample(500, rng=0)) is not None
+    assert_allclose(call(points.sample(500, rng=0)), of_normal_draws, rtol=0.25)
 
 
 @pytest.mark.parametrize(

@@ -112,6 +112,7 @@ def stored():
 
 
 def check(objects):
+    assert objects
     for name, (thing, numbers) in objects.items():
         assert_allclose(OBJECTS[name][1](thing), numbers, rtol=1e-7, err_msg=name)
 

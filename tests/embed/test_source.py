@@ -168,6 +168,9 @@ def test_two_laws_of_one_name_do_not_compile(compiler, tmp_path):
     (tmp_path / "both.c").write_text("".join(texts))
     command = [*compiler("CC"), "-c", "both.c"]
     assert subprocess.run(command, cwd=tmp_path, capture_output=True).returncode != 0
+    # The same law twice is no error.
+    (tmp_path / "both.c").write_text(texts[0] * 2)
+    subprocess.run(command, cwd=tmp_path, check=True)
 
 
 @pytest.mark.parametrize("language", ["c", "fortran"])
