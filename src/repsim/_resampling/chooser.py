@@ -27,7 +27,7 @@ from repsim._resampling.sums import suits_sums
 from repsim._sampling.population import Drawable
 
 # What resamples are drawn from: a law or a point set, rows of any dtype, or a bootstrap's strata.
-Source: TypeAlias = Drawable | NDArray[Any] | Sequence[Stratum]
+DrawnFrom: TypeAlias = Drawable | NDArray[Any] | Sequence[Stratum]
 
 
 def _is_vector(strata: Sequence[Stratum]) -> bool:
@@ -63,7 +63,7 @@ def _shortcut(
 
 
 def choose_resampler(
-    source: Source,
+    source: DrawnFrom,
     statistic: AnyStatistic,
     size: int,
     keys: Sequence[StreamKey],

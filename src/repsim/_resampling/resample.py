@@ -19,7 +19,7 @@ from repsim._base.results import as_result
 from repsim._base.types import Array, Count, Number, Seed, Statistic
 from repsim._base.validation import MAX_ROWS, as_count, as_repetitions, as_typed_array
 from repsim._laws.source import SourceLike
-from repsim._resampling.chooser import Source, choose_resampler
+from repsim._resampling.chooser import DrawnFrom, choose_resampler
 from repsim._resampling.driver import Resampler, run_resampler, warn_of_nan
 from repsim._resampling.native import find_native
 from repsim._resampling.results import ResampleResult
@@ -61,7 +61,7 @@ def _checked_resampler(
     source: _Source, statistic: Statistic, size: Count | None, rng: Seed
 ) -> Resampler:
     """Check the arguments, and return what computes the statistic of their resamples."""
-    drawn: Source
+    drawn: DrawnFrom
     default_size: int | None
     if is_python_function(statistic) and is_data(source):
         drawn = as_typed_array(source, "source", ndim=(1, 2))

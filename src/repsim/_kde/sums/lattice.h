@@ -43,7 +43,7 @@ typedef struct {
 /* Below, `coordinates` is d x RS_CHUNK, and count is at most RS_CHUNK. The coordinates must be
  * valid for count rounded up to a multiple of RS_MAX_VECTOR_LANES. */
 
-/* Write the number of each point's brick: a cube of RS_LATTICE_STEP cells a side. Write
+/* Write the number of each point's brick, which has RS_LATTICE_STEP cells a side. Write
  * `outside` if rs_spread could not take the point. Rounds count up to a multiple of
  * RS_MAX_VECTOR_LANES. */
 RS_DECLARE_LOOP(void, rs_find_bricks,

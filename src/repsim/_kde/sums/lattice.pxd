@@ -1,6 +1,6 @@
 # The steps of the Gaussian sum on a lattice, which lattice.py describes.
 #
-# Points are handled brick by brick, where a brick is a cube of cells. The nodes in use then
+# Points are handled brick by brick, where a brick is a box of cells. The nodes in use then
 # stay in the cache. Sources are first spread on a small lattice for their brick alone, which is
 # added to the large one after each chunk. That keeps every running sum short, so that the
 # rounding errors of millions of tied sources do not build up.
