@@ -102,7 +102,17 @@ cdef inline double panels_pdf(const void* law, double x) noexcept nogil:
     return pdf_in_panel(panels, find_panel(panels, x), x)
 
 
-cdef inline void add_panel_moments(
+# Inlined into a caller's loop, the next function's own loops are unrolled before GCC can
+# vectorise them, and it takes up to 1.7 times the instructions. A .pxd can hold only functions
+# that are declared inline, so the return type carries the attribute that overrules that.
+cdef extern from *:
+    """
+    #pragma GCC diagnostic ignored "-Wattributes"
+    """
+    ctypedef void void_not_inlined "__attribute__((noinline)) void"
+
+
+cdef inline void_not_inlined add_panel_moments(
     const Panels* panels, int64_t i, double point, double left, double right, Cell* cell
 ) noexcept nogil:
     """Add to a cell the part of panel i that lies from point + left to point + right.
