@@ -171,7 +171,7 @@ import pathlib, sys
 root = pathlib.Path(sys.argv[1])
 for path in [root / "_core.pyx", *root.glob("_*/**/*")]:
     if path.suffix in (".pyx", ".pxd", ".c", ".h"):
-        print(path.relative_to(root))
+        print(path.relative_to(root).as_posix())
 ''',
   meson.project_source_root() / 'src/repsim',
   check: true,
