@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -13,6 +15,17 @@ PERCENTS = [0, 0.1, 2.5, 7, 50, 95, 99.9, 100]
 def test_the_table_and_the_kernel_know_the_same_names():
     kernel_names = set(_statistic.STATISTIC_CODES) - {"percentile"}
     assert set(STATISTICS) == kernel_names | {"min", "max"}
+
+
+@pytest.mark.parametrize("name", STATISTICS)
+def test_the_bootstrap_of_every_name_has_the_kernels_law(assert_same_law, rng, name):
+    """The data are long enough for any shortcut that the name's row in the table allows."""
+    x = rng.gamma(2, size=2 * _statistic.MAX_TILED_SIZE)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # no interval covers an extreme
+        found = repsim.bootstrap(x, name, n_resamples=999, method="basic", rng=0)
+    expected = repsim.resample(x, name, n_resamples=999, rng=1)
+    assert_same_law(found.bootstrap_distribution, expected.values)
 
 
 @pytest.mark.parametrize("distinct", [1, 3, 5000])

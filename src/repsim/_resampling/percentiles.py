@@ -45,9 +45,9 @@ def from_order_statistics(
             # This is the kernel's midpoint, so that equal medians have equal bits.
             return np.where(low == high, low, low / 2 + high / 2)
         percentiles.append(_interpolate(low, high, rank % 1))
-    if name == "iqr":
-        lower_quartile, upper_quartile = percentiles
-        return upper_quartile - lower_quartile
+    if len(percentiles) == 2:
+        lower, upper = percentiles
+        return upper - lower
     return percentiles[0]
 
 
