@@ -29,10 +29,14 @@ $(VENV)/with-bench: pyproject.toml | $(BIN)/python
 	done <$@.txt
 	touch $@
 
+# The stamp has the time of the start, so that an edit during a build is seen by the next. A
+# loop that was left out of the link shows only at import.
 $(VENV)/installed: $(SOURCES) $(VENV)/with-build-system
+	touch $@.started
 	PATH="$(abspath $(BIN)):$$PATH" $(PIP) --no-deps --no-build-isolation --no-compile \
 	  -Cbuild-dir=$(BUILD) .
-	touch $@
+	$(BIN)/python -c "import repsim"
+	mv $@.started $@
 
 build: $(VENV)/installed
 

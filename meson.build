@@ -65,6 +65,8 @@ if host_machine.cpu_family() == 'x86_64'
 endif
 # The loops are vectorised by hand; the compiler would add gathers.
 loop_flags = ['-fno-tree-vectorize']
+# Every loop must have been declared, with its contract, in a header.
+loop_flags += '-Werror=missing-prototypes'
 link_flags = []
 if host_machine.system() == 'windows' and cc.get_id() == 'gcc'
   # There GCC aligns the stack to only 16 bytes, and yet spills wider vectors to it with
@@ -86,6 +88,8 @@ cython_flags = [
 ]
 c_flags = [
   '-DRS_VERSION="' + meson.project_version() + '"',
+  # A loop's declaration in a .pxd must match its header. GCC before 14 would only warn.
+  '-Werror=incompatible-pointer-types',
   # Raised by the error paths of Cython's own tuple conversions.
   cc.get_supported_arguments('-Wno-maybe-uninitialized'),
 ]

@@ -30,6 +30,8 @@ fi
 # Wine's own C runtime lacks functions that NumPy needs, so Microsoft's, beside Python, is used.
 export WINEPREFIX=$work/prefix WINEDEBUG=-all WINEDLLOVERRIDES='ucrtbase=native,builtin'
 export WINEPATH=$work/python/Library/bin
+# Wine reports on setting up a new prefix, which Meson would take for part of Python's answer.
+wineboot --init >/dev/null 2>&1
 
 # Meson asks this script where things are, and gets the paths as Linux writes them. Only on
 # Windows can it find Python's DLL, so it is told to link none, and cross.ini names the DLL.

@@ -18,7 +18,6 @@ STATUS_NO_MEMORY = capi.REPSIM_NO_MEMORY
 STATUS_NAN = capi.REPSIM_NAN
 STATUS_INFINITE = capi.REPSIM_INFINITE
 STATUS_NEGATIVE = capi.REPSIM_NEGATIVE
-STATUS_ALL_ZERO = capi.REPSIM_ALL_ZERO
 
 
 # Python's thread-local storage needs no GIL. That of C would tie a MinGW build to more DLLs.

@@ -23,7 +23,7 @@ from repsim._laws.interpolation import MIN_PANEL_WIDTH
 from repsim._laws.univariate import UnivariateLaw
 from repsim._sampling import _inverse
 
-# _base/constants.pxd explains these.
+# inverse_fit.pxd explains these.
 PROMISED_U_ERROR = _inverse.MAX_U_ERROR
 _FITTING_U_ERROR = _inverse.FITTING_U_ERROR
 _NEGLIGIBLE_TAIL = _inverse.NEGLIGIBLE_TAIL

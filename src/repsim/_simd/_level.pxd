@@ -1,3 +1,3 @@
 # What other extensions use of _level.pyx.
 
-cdef int cpu_level "rs_level"
+cdef int cpu_level "cpu_level"  # RS_DISPATCH in simd.h reads it by this C name

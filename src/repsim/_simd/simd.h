@@ -7,7 +7,9 @@
  *     x.c      void RS_LOOP(rs_take)(...) { ... }             under the scalar loop that it equals
  *     x.pxd    void rs_take "RS_DISPATCH(rs_take)" (...)      for Cython, with no comment
  *
- * The C compiler checks the definition and every call against the declaration.
+ * x.pxd also needs `from repsim._simd._level cimport cpu_level`. The C compiler checks the
+ * definition against the declaration, and the arguments of every call. It converts numbers, so
+ * it does not notice a wrong type of number in x.pxd.
  *
  * What holds for every loop:
  *
@@ -24,6 +26,7 @@
 #define RS_SIMD_H
 #include "sizes.h"
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
 /* The CPU levels, slowest first. cpu.h tells which of them can run. */
@@ -41,11 +44,10 @@ enum { RS_BASELINE, RS_AVX2, RS_AVX512 };
 #define RS_JOIN(name, suffix) RS_PASTE(name, suffix)
 #define RS_PASTE(name, suffix) name##suffix
 
-/* The build for the level in use. All extensions share one rs_level, which x.pxd brings in by
- * `from repsim._simd._level cimport cpu_level`. */
+/* The build for the level in use. All extensions share the cpu_level of _level.pxd. */
 #ifdef __x86_64__
 #define RS_DISPATCH(name) \
-    (rs_level == RS_AVX2 ? name##_avx2 : rs_level == RS_AVX512 ? name##_avx512 : name##_baseline)
+    (cpu_level == RS_AVX2 ? name##_avx2 : cpu_level == RS_AVX512 ? name##_avx512 : name##_baseline)
 #else
 #define RS_DISPATCH(name) name##_baseline
 #endif

@@ -10,7 +10,6 @@
 #include "_base/points/point_cloud.h"
 #include "_simd/vec.h"
 #include "_simd/vec_math.h"
-#include <stddef.h>
 
 typedef enum {
     KERNEL_DENSITY, /* 2^(log2_scale - z^2) */
