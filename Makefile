@@ -29,14 +29,16 @@ $(VENV)/with-bench: pyproject.toml | $(BIN)/python
 	done <$@.txt
 	touch $@
 
-# The stamp has the time of the start, so that an edit during a build is seen by the next. A
-# loop that was left out of the link shows only at import.
+# The stamp has the time of the start, so that an edit during a build is seen by the next. Such a
+# file may be older than an object made from its former text, so the next build touches it.
+# A loop that was left out of the link shows only at import.
 $(VENV)/installed: $(SOURCES) $(VENV)/with-build-system
-	touch $@.started
+	@find src -type f -newer $@.started ! -newer $(BUILD)/.ninja_log -exec touch {} + 2>/dev/null || true
+	@touch $@.started
 	PATH="$(abspath $(BIN)):$$PATH" $(PIP) --no-deps --no-build-isolation --no-compile \
 	  -Cbuild-dir=$(BUILD) .
 	$(BIN)/python -c "import repsim"
-	mv $@.started $@
+	@touch -r $@.started $@
 
 build: $(VENV)/installed
 
