@@ -211,7 +211,7 @@ def test_each_jackknife_equals_recomputing(
 @pytest.mark.parametrize("options", [{}, {"block_size": 5}])
 def test_long_jackknives_do_not_recompute(jackknives, rng, acceleration, name, options):
     samples = tuple(rng.lognormal(size=(1 + (name in ("pearson", "ratio")), 10**5)))
-    assert np.isfinite(acceleration(samples, name, **options))
+    assert abs(acceleration(samples, name, **options)) < 1 / 6
     assert jackknives() == {jackknife_of(name)}
 
 

@@ -149,8 +149,9 @@ def rounded_cases():
     """Try each kind and rule at both sizes. Most of the large cases are left to the sweep."""
     for k, kind in enumerate(ROUNDED):
         for j, rule in enumerate(RULES[2:]):
-            # Fewer prices have too few ties for their grid to be used.
-            yield kind, 2000 if kind == "prices" else 500, rule
+            yield kind, 500, rule
+            if kind == "prices":
+                yield kind, 2000, rule
             marks = pytest.mark.sweep if (k + j) % 3 else ()
             yield pytest.param(kind, 10_000, rule, marks=marks)
 
@@ -164,7 +165,8 @@ def test_rounded_data_give_what_dithered_data_give(spy, rng, kind, size, rule):
     found = [KDE(row, bandwidth=rule).bandwidth for row in dithers]
     cells = spy(selectors, "resolve_ties")
     assert min(found) / 1.15 < KDE(x, bandwidth=rule).bandwidth < 1.15 * max(found)
-    assert cells[0].result.widths.any()
+    # So few prices have too few ties for their grid to be used.
+    assert cells[0].result.widths.any() == ((kind, size) != ("prices", 500))
 
 
 @pytest.mark.parametrize("order", [0, 4, 14])
