@@ -39,7 +39,7 @@ _MAX_WORKERS = 4096
 _PENDING_TASKS_PER_THREAD = 4
 _PENDING_TASKS_PER_EXECUTOR_WORKER = 2
 _MIN_PENDING_EXECUTOR_TASKS = 32
-# A few blocks a task spare the calling thread some waking, as long as each thread
+# A few blocks a task leave the calling thread fewer to hand out, as long as each thread
 # still gets enough tasks for all to finish at about the same time.
 _MAX_BLOCKS_PER_THREAD_TASK = 4
 _MIN_TASKS_PER_THREAD = 8
@@ -86,16 +86,15 @@ class _Task(Generic[T]):
 
     def take_back(self) -> None:
         """Run the blocks in this thread, unless another has started on them."""
-        from concurrent.futures import Future
-
         if not self.future.cancel():
             return
+        from concurrent.futures import Future
+
         self.future = Future()
         try:
             self.future.set_result(self._run())
-        except (
-            Exception
-        ) as error:  # it is raised in its turn, after any of earlier blocks
+        except Exception as error:
+            # It is raised in its turn, after any error of earlier blocks.
             self.future.set_exception(error)
 
 

@@ -26,9 +26,8 @@ from repsim._kde.sums import _cloud_sum, _lattice
 from repsim._kde.sums.lattice_grid import SpreadNodes, grid_cost, read_grid
 from repsim._kde.sums.window import Window
 
-_NODES_PER_VECTOR = (
-    _lattice.LATTICE_STEP // 2
-)  # in the widest, which fills a cache line
+# In the widest vector, which fills a cache line.
+_NODES_PER_VECTOR = _lattice.LATTICE_STEP // 2
 # Rows are sorted a block at a time, which stays in the cache and takes about a millisecond.
 _ROWS_PER_BLOCK = 2**15
 # Batches of sources share one array for their sorted copies, which bounds its size.
