@@ -123,6 +123,7 @@ features = {
   },
   '_quantize/energy': {'extensions': ['_distances'], 'loops': ['distances']},
   '_kde': {'extensions': ['_groups']},
+  '_kde/bandwidth': {'extensions': ['_grain']},
   '_kde/sums': {
     'extensions': ['_cloud_sum', '_folded', '_gaussian_sum', '_lattice', '_lattice_grid'],
     'loops': ['affine_map', 'direct', 'fast_gauss', 'lattice', 'lattice_grid', 'narrow_windows'],

@@ -29,6 +29,8 @@ from repsim._quantize.vector.kmeans_minibatch import MiniBatchKMeans
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:the data have an atom",
+    "ignore:.*wider than the middle half",
+    "ignore:the kernel is so narrow",
     "ignore:the BCa interval is not defined",
     "ignore:every resample gave the same value",
     "ignore:the integral has a relative error of about .e-06",  # data offset by 1e9
@@ -254,7 +256,7 @@ CASES = {
     "KDE.pdf": Case(
         lambda x: KDE(x).pdf(places(x)),
         -1,
-        lambda x: stats.gaussian_kde(x - x[0])(places(x) - x[0]),
+        lambda x: stats.norm.pdf(places(x)[:, None], x, KDE(x).bandwidth).mean(axis=1),
     ),
     "KDE.cdf": Case(
         lambda x, w=None: narrow_kde(x, w).cdf(places(x), method="fast"),
@@ -282,7 +284,7 @@ CASES = {
         f"KDE {rule}": Case(
             lambda x, rule=rule: KDE(x, bandwidth=rule).bandwidth, 1, tolerance=1e-4
         )
-        for rule in ("silverman", "sheather-jones", "isj", "cv")
+        for rule in ("silverman", "sheather-jones", "isj", "cv", "adaptive")
     },
     "optimal_bandwidth": Case(
         weighted(
@@ -468,10 +470,16 @@ def variants(x, rng):
 def test_densities_and_distances_of_rows(data, rng):
     x = floats(table(data))
     centred, others = x - x[0], x[:20] + 0.25
-    density = KDE(table(data)).pdf(others)
-    assert_allclose(
-        density, stats.gaussian_kde(centred.T)((others - x[0]).T), rtol=1e-5
+    kde = KDE(table(data))
+    density = kde.pdf(others)
+    kernel = stats.multivariate_normal(
+        cov=stats.Covariance.from_cholesky(np.linalg.cholesky(kde.bandwidth))
     )
+    assert_allclose(density, kernel.pdf(others[:, None] - x).mean(axis=1), rtol=1e-5)
+    if data not in ("rounded", "boolean", "elections"):  # whose steps widen the kernel
+        assert_allclose(
+            kde.bandwidth, stats.gaussian_kde(centred.T).covariance, rtol=1e-5
+        )
     assert_allclose(KDE(rng.permutation(x)).pdf(others), density, rtol=1e-5)
     exact = (
         2 * cdist(x, others).mean() - cdist(x, x).mean() - cdist(others, others).mean()

@@ -55,6 +55,14 @@ OBJECTS = {
         lambda: repsim.KDE(np.c_[X, X[::-1]], bounds=[(0, 1), None], period=[None, 1]),
         lambda k: k.pdf([0.1, 0.95]),
     ),
+    "KDE with scales": (
+        lambda: repsim.KDE(X, scales=X, bounds=(0, None)),
+        lambda k: [*k.pdf(X), *k.scales],
+    ),
+    "KDE of rows with scales": (
+        lambda: repsim.KDE(np.c_[X, X[::-1]], scales=X),
+        lambda k: k.pdf([0.5, 0.5]),
+    ),
     "grid": (lambda: repsim.KDE(X).grid(5), lambda g: [*g.axes[0], *g.pdf]),
     "Law": (
         lambda: repsim.Law(cdf=special.expit, support=(0, 2)),

@@ -369,6 +369,7 @@ def check_objects(api, rng):
         (UNSUPPORTED, "encoder", repsim.mse_points(rows, 2, effort="low")),
         (UNSUPPORTED, "kde", repsim.KDE(rows)),
         (UNSUPPORTED, "kde", repsim.KDE(x, bounds=(0, None))),
+        (UNSUPPORTED, "kde", repsim.KDE([0, 1], scales=[1, 2])),
         (UNSUPPORTED, "kde", repsim.KDE(x, period=1)),
         (WRONG_TYPE, "encoder", repsim.Discrete(x)),
         (WRONG_TYPE, "sampler", x),

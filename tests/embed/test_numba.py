@@ -140,6 +140,8 @@ def test_kde(rng):
     for bounds in (None, (0, None), (0, 1)):
         kde = repsim.KDE(rng.random(50), weights=rng.random(50), bounds=bounds)
         assert_allclose(evaluate(kde, x), [kde.pdf(x), kde.logpdf(x)], rtol=1e-12)
+        kde = repsim.KDE(rng.random(50), scales=rng.lognormal(size=50), bounds=bounds)
+        assert_allclose(evaluate(kde, x), [kde.pdf(x), kde.logpdf(x)], rtol=1e-12)
     kde = repsim.KDE(rng.random(50), period=0.7)
     at = np.linspace(-2, 2, 41)
     assert_allclose(evaluate(kde, at), [kde.pdf(at), kde.logpdf(at)], rtol=1e-12)

@@ -285,22 +285,24 @@ def test_many_folded_columns_are_a_product_of_their_own_densities(
         assert_allclose(found, expected, rtol=0, atol=1e-8)
 
 
+@pytest.mark.filterwarnings("ignore:the kernel correlates")
 def test_thirty_real_columns_that_reach_their_bounds_are_refused_at_once():
     x = load_breast_cancer().data
     with pytest.raises(MemoryError, match="past the limit"):
-        KDE(x, bounds=[(0, None)] * 30).logpdf(x[0])
+        KDE(x, bandwidth=KDE(x).bandwidth, bounds=[(0, None)] * 30).logpdf(x[0])
 
 
 def test_too_many_images_are_refused_with_advice_that_works(spy, rng):
     products = spy(folded_sum, "log_product_sum")
     x = rng.random((200, 30))
     with pytest.raises(MemoryError, match="one standard deviation a column"):
-        KDE(x, bounds=[(0, 1)] * 30).pdf(x[0])
+        KDE(x, bandwidth=KDE(x).bandwidth, bounds=[(0, 1)] * 30).pdf(x[0])
     assert KDE(x, bounds=[(0, 1)] * 30, bandwidth=x.std(axis=0)).pdf(x[0]) > 1
     assert len(products) == 1
 
 
 @pytest.mark.parametrize("h", [0.03, 0.2])
+@pytest.mark.filterwarnings("ignore:the kernel correlates")
 def test_the_count_of_images_is_never_short(h, rng):
     kinds = ["positive", "interval", "circle", "interval", "free"]
     x, targets = rng.random((2, 100, 5))

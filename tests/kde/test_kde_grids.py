@@ -38,6 +38,7 @@ def test_rows_equal_scipy(simd, spy, rng, tol):
     assert not alone
 
 
+@pytest.mark.filterwarnings("ignore:.*middle half")
 def test_any_groups_equal_their_own_kde():
     @settings(max_examples=60)
     @given(

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 from repsim import KDE
-from repsim._kde import grid as grid_module
+from repsim._kde import multivariate
 from repsim._kde.sums import cloud_sum
 
 
@@ -33,7 +33,7 @@ def test_the_grid_has_an_axis_for_each_coordinate(
 ):
     parts = spy(cloud_sum.CloudSum, "log_direct")
     monkeypatch.setattr(cloud_sum, "PAIRS_PER_BLOCK", 1000)
-    monkeypatch.setattr(grid_module, "TARGETS_PER_FAST_SUM", 100)
+    monkeypatch.setattr(multivariate, "_TARGETS_PER_FAST_SUM", 100)
     x = rng.normal(size=(50, 3))
     kde = KDE(x)
     with on_several_threads("log_direct.sum_block"):

@@ -51,6 +51,8 @@ def kde_arrays(thing: object) -> tuple[Array, Array, float]:
     model = univariate_model(kde, "the C interface")
     if not model.domain.is_free:
         raise NotImplementedError("a KDE in C has no bounds and no period")
+    if model.scales is not None:
+        raise NotImplementedError("a KDE in C has one bandwidth, and no scales")
     return _compact(model.data.points), _compact(model.data.masses), model.bandwidth
 
 

@@ -72,6 +72,12 @@ class Domain(NamedTuple):
         """Return the domain of the values plus an offset."""
         return Domain(self.low + float(offset), self.high + float(offset), self.period)
 
+    def in_units(self, unit: float) -> "Domain":
+        """Return the domain of the values over a positive unit."""
+        return Domain(
+            self.low / unit, self.high / unit, self.period and self.period / unit
+        )
+
     def fold(self, x: Array) -> Array:
         """Return finite values, folded into the domain. Those inside keep all their bits."""
         if self.period is not None:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from repsim._base.points.weighted_sample import WeightedSample
 from repsim._base.subsample import fixed_offsets, probe_positions, stratified_resample
 from repsim._base.types import Array, Indices
 from repsim._kde import _groups
@@ -81,3 +82,28 @@ def default_extents(samples: Samples, bandwidths: Array, domain: Domain) -> Arra
     chosen = np.argmax(widths <= _MAX_WIDTH_RATIO * widths[:, -1:], axis=1)
     extents[wide] = ranges[np.arange(len(wide)), :, chosen]
     return extents
+
+
+def default_extent(
+    data: WeightedSample,
+    column: int,
+    bandwidth: float,
+    scales: Array | None,
+    domain: Domain,
+) -> tuple[float, float]:
+    """Return the two ends of a grid for one column of one sample."""
+    points, weights = data.positive
+    values = points.reshape(len(points), -1)[:, column]
+    extent = data.extents[:, column]
+    if scales is not None:
+        # Each kernel counts as two of the narrowest, which reach as far as it does on either side.
+        least_scale = scales.min()
+        reach = _MARGIN_IN_BANDWIDTHS * bandwidth * (scales - least_scale)
+        values = np.append(values - reach, values + reach).clip(*domain.bounds)
+        weights = None if weights is None else np.tile(weights / 2, 2)
+        extent = np.array([values.min(), values.max()])
+        bandwidth *= least_scale
+    offsets = np.array([0, len(values)], np.int64)
+    samples = Samples(values, weights, offsets, extent[None])
+    low, high = default_extents(samples, np.array([bandwidth]), domain)[0]
+    return float(low), float(high)

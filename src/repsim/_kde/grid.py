@@ -1,8 +1,6 @@
 """A KDE on a regular grid, whose extent and size follow from the data unless they are given."""
 
-import itertools
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,15 +8,13 @@ import numpy as np
 
 from repsim._base.blocks import Team
 from repsim._base.memory import check_memory
-from repsim._base.points.weighted_sample import WeightedSample
 from repsim._base.results import Result
 from repsim._base.types import Array
 from repsim._base.validation import MAX_DRAWS, as_count, warn
 from repsim._kde.domain import Domain, as_intervals, wrap_rows
-from repsim._kde.extent import Samples, default_extents
+from repsim._kde.extent import default_extent
 from repsim._kde.multivariate import (
-    TARGETS_PER_FAST_SUM,
-    MultivariateKDE,
+    Model,
     conditional_scales,
 )
 from repsim._kde.sums.gaussian_sum import Quantity
@@ -64,36 +60,28 @@ class _Axis(NamedTuple):
     """What a grid must know of one coordinate of a KDE."""
 
     domain: Domain
-    bandwidth: float  # the kernel's standard deviation along it
+    bandwidth: float  # the standard deviation along it of a kernel of scale 1
 
 
-def _axes_of(model: UnivariateKDE | MultivariateKDE) -> list[_Axis]:
+def _axes_of(model: Model) -> list[_Axis]:
     if isinstance(model, UnivariateKDE):
         return [_Axis(model.domain, model.bandwidth)]
     return list(map(_Axis, model.domains, np.sqrt(model.covariance.diagonal())))
 
 
-def _default_extent(
-    data: WeightedSample, column: int, axis: _Axis
-) -> tuple[float, float]:
-    points, weights = data.positive
-    values = points.reshape(len(points), -1)[:, column]
-    offsets = np.array([0, len(values)], np.int64)
-    samples = Samples(values, weights, offsets, data.extents[None, :, column])
-    low, high = default_extents(samples, np.array([axis.bandwidth]), axis.domain)[0]
-    return float(low), float(high)
-
-
 def _as_extents(
-    extent: Any, data: WeightedSample, axes: list[_Axis]
+    extent: Any, model: Model, axes: list[_Axis]
 ) -> list[tuple[float, float]]:
     """Check a caller's extent, and fill in the ends that it leaves open."""
     extents = []
     for column, (low, high) in enumerate(as_intervals(extent, "extent", len(axes))):
         if math.isinf(low) or math.isinf(high):
-            default_low, default_high = _default_extent(data, column, axes[column])
-            low = default_low if math.isinf(low) else low
-            high = default_high if math.isinf(high) else high
+            domain, bandwidth = axes[column]
+            default = default_extent(
+                model.data, column, bandwidth, model.scales, domain
+            )
+            low = default[0] if math.isinf(low) else low
+            high = default[1] if math.isinf(high) else high
         if not 0 < high - low < math.inf:
             raise ValueError(
                 f"a grid cannot run from {low:g} to {high:g}; give both ends in extent"
@@ -102,15 +90,15 @@ def _as_extents(
     return extents
 
 
-def _default_shape(
-    extents: list[tuple[float, float]], model: UnivariateKDE | MultivariateKDE
-) -> tuple[int, ...]:
-    """Return sizes that resolve the kernel, and warn if those would be too large."""
+def _default_shape(extents: list[tuple[float, float]], model: Model) -> tuple[int, ...]:
+    """Return sizes that resolve the narrowest kernel, and warn if those would be too large."""
     least, most = _DEFAULT_SIZES[len(extents)]
     if isinstance(model, UnivariateKDE):
-        resolutions = np.array([model.bandwidth])
+        resolutions = np.array([model.narrowest])
     else:
         resolutions = conditional_scales(model.covariance)
+        if model.scales is not None:
+            resolutions *= model.scales.min()
     with np.errstate(over="ignore"):
         lengths = np.ptp(extents, axis=1) / resolutions
         sizes = np.ceil(lengths / _STEP_IN_BANDWIDTHS + 1).clip(least, most)
@@ -131,34 +119,8 @@ def _as_shape(size: Any, d: int) -> tuple[int, ...]:
     return tuple(as_count(k, "size", low=2, high=MAX_DRAWS) for k in sizes)
 
 
-def _blocks(shape: tuple[int, ...], size: int) -> Iterator[tuple[slice, ...]]:
-    """Return boxes of at most `size` points that cover a grid."""
-    slices: list[list[slice]] = []
-    for length in reversed(shape):
-        step = min(length, size)
-        slices.insert(
-            0, [slice(start, start + step) for start in range(0, length, step)]
-        )
-        size //= step
-    return itertools.product(*slices)
-
-
-def _pdf_by_rows(
-    model: MultivariateKDE, coordinates: list[Array], tol: float, team: Team
-) -> Array:
-    """Return the density on a grid, whose places are treated as scattered ones."""
-    pdf = np.empty([len(values) for values in coordinates])
-    # The places are made a block at a time, as all of them would take more than the result.
-    for block in _blocks(pdf.shape, max(TARGETS_PER_FAST_SUM, len(model.data))):
-        parts = [values[part] for values, part in zip(coordinates, block, strict=True)]
-        places = np.stack(np.meshgrid(*parts, indexing="ij", copy=False), axis=-1)
-        values = model.pdf(places.reshape(-1, model.d), "auto", tol, team)
-        pdf[block] = values.reshape(places.shape[:-1])
-    return pdf
-
-
 def evaluate_on_grid(
-    model: UnivariateKDE | MultivariateKDE,
+    model: Model,
     size: Any,
     extent: Any,
     tol: float,
@@ -175,7 +137,7 @@ def evaluate_on_grid(
     if shape is not None:
         n_bytes = _BYTES_PER_VALUE * (math.prod(shape) + sum(shape))
         check_memory(n_bytes, f"a grid of shape {shape}")
-    extents = _as_extents(extent, model.data, axes)
+    extents = _as_extents(extent, model, axes)
     if shape is None:
         shape = _default_shape(extents, model)
     coordinates = tuple(
@@ -189,7 +151,4 @@ def evaluate_on_grid(
         values = model.evaluate(Quantity.PDF, wrapped[0], "auto", workers, tol=tol)
         return DensityGrid(coordinates, values)
     with Team(workers) as team:
-        pdf = model.pdf_by_axes(wrapped, tol, team)
-        if pdf is None:
-            pdf = _pdf_by_rows(model, wrapped, tol, team)
-    return DensityGrid(coordinates, pdf)
+        return DensityGrid(coordinates, model.pdf_on_grid(wrapped, tol, team))

@@ -14,15 +14,19 @@ from repsim._base.points.weighted_sample import WeightedSample
 from repsim._base.scaling import is_safe_sum_of_squares
 from repsim._base.types import Array, Indices
 from repsim._kde import _groups
-from repsim._kde.bandwidth.atom_detection import noting_atoms
+from repsim._kde.bandwidth import _grain
+from repsim._kde.bandwidth.doubts import Fault
+from repsim._kde.bandwidth.grain import LEAST_BANDWIDTH_IN_STEPS
 from repsim._kde.bandwidth.rules import (
     NORMAL_REFERENCE_RULES,
     NoBandwidthError,
+    is_too_wide,
     normal_reference_factor,
     select_bandwidth,
 )
 from repsim._kde.domain import Domain
-from repsim._kde.extent import Samples, default_extents
+from repsim._kde.extent import Samples, default_extent, default_extents
+from repsim._kde.scales import scaled_points
 from repsim._kde.sums import _gaussian_sum
 from repsim._kde.sums.gaussian_sum import Quantity
 from repsim._kde.sums.images import folds_for_peak
@@ -51,12 +55,18 @@ class Curves(NamedTuple):
     x: Array
     pdf: Array
     bandwidths: Array
-    has_atom: NDArray[np.bool_]  # by the rule's judgement
+    narrowest: Array  # the standard deviation of the narrowest kernel
+    faults: dict[Fault, NDArray[np.bool_]]  # by the rule's judgement
 
     def part(self, rows: slice) -> "Curves":
         """Return views of some rows."""
+        faults = {fault: flags[rows] for fault, flags in self.faults.items()}
         return Curves(
-            self.x[rows], self.pdf[rows], self.bandwidths[rows], self.has_atom[rows]
+            self.x[rows],
+            self.pdf[rows],
+            self.bandwidths[rows],
+            self.narrowest[rows],
+            faults,
         )
 
 
@@ -72,8 +82,12 @@ def _fill_bandwidths(
     rule: str,
     domain: Domain,
     out: Curves,
-) -> None:
-    """Write each sample's bandwidth by a rule, or NaN where that has none."""
+) -> dict[int, UnivariateKDE]:
+    """Write each sample's bandwidth by a rule, or NaN where that has none.
+
+    Return the models of the samples whose kernels have scales.
+    """
+    scaled = {}
     bandwidths = np.full(len(sizes), np.nan)
     is_left = samples.extents[:, 0] < samples.extents[:, 1]
     if rule in NORMAL_REFERENCE_RULES:
@@ -82,22 +96,44 @@ def _fill_bandwidths(
         n = sizes[is_usual]
         deviations = np.sqrt(variances[is_usual] * (n / (n - 1)))
         bandwidths[is_usual] = normal_reference_factor(rule, n, d=1) * deviations
+        steps, middle_halves = _grain.inspect_samples(
+            samples.values, samples.weights, samples.offsets, bandwidths
+        )
+        out.faults[Fault.TOO_WIDE][:] = is_too_wide(
+            bandwidths, steps, middle_halves, sizes
+        )
+        bandwidths = np.maximum(bandwidths, LEAST_BANDWIDTH_IN_STEPS * steps)
         is_left &= ~is_usual
     for i in np.flatnonzero(is_left).tolist():
-        with suppress(NoBandwidthError), noting_atoms() as atoms:
-            bandwidths[i] = select_bandwidth(_sample_of(samples, i), rule, domain)
-            out.has_atom[i] = bool(atoms)
+        sample = _sample_of(samples, i)
+        with suppress(NoBandwidthError):
+            choice = select_bandwidth(sample, rule, domain)
+            bandwidths[i] = choice.bandwidth
+            for doubt in choice.doubts:
+                out.faults[doubt.fault][i] = True
+            if choice.scales is not None and choice.bandwidth > LEAST_BANDWIDTH:
+                sample, scales = scaled_points(sample, choice.scales)
+                scaled[i] = UnivariateKDE(sample, choice.bandwidth, domain, scales)
     out.bandwidths[:] = np.where(bandwidths > LEAST_BANDWIDTH, bandwidths, np.nan)
+    return scaled
 
 
 def _fill_places(
-    samples: Samples, bandwidths: Array, settings: Settings, x: Array
+    samples: Samples,
+    bandwidths: Array,
+    scaled: dict[int, UnivariateKDE],
+    settings: Settings,
+    x: Array,
 ) -> None:
     """Write each sample's grid, or NaN if its ends leave no room for one."""
     ends = np.tile(settings.extent, (len(x), 1))
     with np.errstate(over="ignore", invalid="ignore"):
         if np.isinf(settings.extent).any():
             defaults = default_extents(samples, bandwidths, settings.domain)
+            for i, model in scaled.items():
+                defaults[i] = default_extent(
+                    model.data, 0, model.bandwidth, model.scales, model.domain
+                )
             ends = np.where(np.isinf(ends), defaults, ends)
         widths = ends[:, 1] - ends[:, 0]
     ends[~((widths > 0) & (widths < np.inf))] = np.nan
@@ -147,11 +183,18 @@ def fill_curves(
     extents, variances, sizes = _groups.summarise_samples(values, weights, offsets)
     samples = Samples(values, weights, offsets, extents)
     domain = settings.domain
+    scaled = {}
     if settings.rule is not None:
-        _fill_bandwidths(samples, variances, sizes, settings.rule, domain, out)
+        scaled = _fill_bandwidths(samples, variances, sizes, settings.rule, domain, out)
     out.bandwidths[np.isnan(sizes)] = np.nan
     widest = MAX_BANDWIDTH_IN_INTERVALS * (domain.high - domain.low)
     bandwidths = np.minimum(out.bandwidths, widest)
-    _fill_places(samples, bandwidths, settings, out.x)
+    _fill_places(samples, bandwidths, scaled, settings, out.x)
     bandwidths[np.isnan(out.x[:, 0])] = np.nan
+    out.narrowest[:] = bandwidths
+    bandwidths[list(scaled)] = np.nan
     _fill_densities(samples, bandwidths, settings, out.x, out.pdf)
+    for i, model in scaled.items():
+        if not np.isnan(out.narrowest[i]):
+            out.pdf[i] = model.evaluate(Quantity.PDF, out.x[i], tol=settings.tol)
+            out.narrowest[i] = model.narrowest

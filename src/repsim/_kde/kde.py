@@ -1,7 +1,7 @@
 """The public Gaussian kernel density estimate.
 
 `KDE` checks arguments and shapes results. Sums, quantiles and draws are the work of its
-model, which is a `UnivariateKDE` or a `MultivariateKDE`.
+model, which is a `UnivariateKDE` or a `MultivariateModel`.
 """
 
 from __future__ import annotations
@@ -16,6 +16,7 @@ from repsim._base.blocks import Team
 from repsim._base.cached import cached
 from repsim._base.numba_hook import EntryPoint, NativeTables, NumbaTyped
 from repsim._base.points.discrete import as_discrete, as_weighted_sample
+from repsim._base.points.weighted_sample import WeightedSample
 from repsim._base.random import draw_values
 from repsim._base.results import as_result
 from repsim._base.storage import Stored
@@ -42,8 +43,10 @@ from repsim._base.validation import (
     as_rows,
     read_only,
     scalar_or_array,
+    warn,
 )
 from repsim._kde import moments
+from repsim._kde.bandwidth.edges import warn_if_tilted_in_corner
 from repsim._kde.bandwidth.rules import (
     BandwidthRule,
     select_bandwidth,
@@ -53,10 +56,13 @@ from repsim._kde.domain import as_domains, wrap_rows, wrap_sample
 from repsim._kde.grid import DensityGrid, evaluate_on_grid
 from repsim._kde.multivariate import (
     FAST_DIMENSIONS,
-    MultivariateKDE,
+    Model,
+    MultivariateModel,
     as_kernel_covariance,
 )
 from repsim._kde.regions import DensityIntervals, DensityQuantiles, as_masses
+from repsim._kde.scaled_multivariate import multivariate_model
+from repsim._kde.scales import as_scales, check_scaled_widths, scaled_points
 from repsim._kde.sums import _gaussian_sum
 from repsim._kde.sums.gaussian_sum import TAILS, Quantity
 from repsim._kde.sums.tolerance import DEFAULT_LOG_TOL, LEAST_TOL, as_tolerance
@@ -66,8 +72,9 @@ from repsim._laws.source import DataLike
 from repsim._laws.univariate import UnivariateLaw
 
 _METHODS = get_args(SummationMethod)
-# The version of the stored format that brought periods, and bounds for each column.
+# The versions of the stored format that brought periods and bounds for each column, and scales.
 _VERSION_WITH_DOMAINS = 2
+_VERSION_WITH_SCALES = 3
 
 
 class KDE(Stored, NumbaTyped):
@@ -162,7 +169,7 @@ class KDE(Stored, NumbaTyped):
     array([0.241971, 0.241971])
     """
 
-    _own_attributes = ("_data", "_domains", "_bandwidth", "_model")
+    _own_attributes = ("_data", "_domains", "_bandwidth", "_scales", "_model")
 
     def __init__(
         self,
@@ -170,27 +177,57 @@ class KDE(Stored, NumbaTyped):
         *,
         weights: ArrayLike | None = None,
         bandwidth: BandwidthRule | ArrayLike = "scott",
+        scales: ArrayLike | None = None,
         bounds: Intervals | None = None,
         period: Periods | None = None,
     ) -> None:
-        data = as_weighted_sample(data_or_discrete, "data", weights)
-        self._domains = as_domains(data, bounds, period)
-        data = wrap_sample(data, self._domains)
-        self._data = data
-        self._bandwidth: float | Array
-        self._model: UnivariateKDE | MultivariateKDE
-        if data.points.ndim == 1:
-            (domain,) = self._domains
-            if isinstance(bandwidth, str):
-                bandwidth = select_bandwidth(data, bandwidth, domain)
-            self._bandwidth = as_number(bandwidth, "bandwidth", above=LEAST_BANDWIDTH)
-            self._model = UnivariateKDE(data, self._bandwidth, domain)
+        self._take_data(
+            as_weighted_sample(data_or_discrete, "data", weights), bounds, period
+        )
+        factors = as_scales(scales, len(self._data))
+        if not isinstance(bandwidth, str):
+            self._take_kernels(bandwidth, factors)
+            if len(self._domains) > 1 and bounds is not None:
+                warn_if_tilted_in_corner(
+                    self._data, np.asarray(self._bandwidth), self._domains
+                )
+            return
+        if bandwidth == "adaptive" and factors is not None:
+            raise ValueError(
+                "bandwidth='adaptive' chooses the scales itself; with your own, pass the number "
+                "that they multiply, as in bandwidth=1"
+            )
+        if self._data.point_shape:
+            choice = select_covariance(self._data, bandwidth, self._domains)
         else:
-            if isinstance(bandwidth, str):
-                bandwidth = select_covariance(data, bandwidth, self._domains)
+            choice = select_bandwidth(self._data, bandwidth, self._domains[0])
+        self._take_kernels(
+            choice.bandwidth, choice.scales if factors is None else factors
+        )
+        for doubt in choice.doubts:
+            warn(str(doubt))
+
+    def _take_data(self, data: WeightedSample, bounds: Any, period: Any) -> None:
+        self._domains = as_domains(data, bounds, period)
+        self._data = wrap_sample(data, self._domains)
+
+    def _take_kernels(self, bandwidth: object, scales: Array | None) -> None:
+        """Check a bandwidth, and set up the model."""
+        self._scales = None if scales is None else read_only(scales)
+        self._bandwidth: float | Array
+        self._model: Model
+        data, scales = scaled_points(self._data, scales)
+        if data.point_shape:
             covariance = as_kernel_covariance(bandwidth, d=len(self._domains))
+            check_scaled_widths(np.diag(covariance), scales, power=2)
             self._bandwidth = read_only(covariance)
-            self._model = MultivariateKDE(data, self._bandwidth, self._domains)
+            self._model = multivariate_model(
+                data, self._bandwidth, self._domains, scales
+            )
+        else:
+            self._bandwidth = as_number(bandwidth, "bandwidth", above=LEAST_BANDWIDTH)
+            check_scaled_widths(self._bandwidth, scales, power=1)
+            self._model = UnivariateKDE(data, self._bandwidth, self._domains[0], scales)
 
     def _domain_arguments(self) -> dict[str, Any]:
         """Return `bounds` and `period` as the constructor takes them, if they are set."""
@@ -205,29 +242,36 @@ class KDE(Stored, NumbaTyped):
 
     def _state(self) -> dict[str, Any]:
         # The bandwidth is stored as a number, so no rule is run again on loading.
-        state = {"data": as_discrete(self._data), "bandwidth": self._bandwidth}
+        state: dict[str, Any] = {
+            "data": as_discrete(self._data),
+            "bandwidth": self._bandwidth,
+        }
         arguments = self._domain_arguments()
-        has_columns = isinstance(self._model, MultivariateKDE)
+        if self._scales is not None:
+            state |= {"scales": self._scales, "bounds": None}
+            return state | arguments | {"version": _VERSION_WITH_SCALES}
+        has_columns = isinstance(self._model, MultivariateModel)
         if "period" in arguments or (arguments and has_columns):
             return state | arguments | {"version": _VERSION_WITH_DOMAINS}
         return state | {"bounds": self._domains[0].bounds}
 
     def _restore(self, state: dict[str, Any]) -> None:
-        # A subclass's own __init__ may take other arguments.
-        KDE.__init__(
-            self,
-            state["data"],
-            bandwidth=state["bandwidth"],
-            bounds=state["bounds"],
-            period=state.get("period"),
+        data = as_weighted_sample(state["data"], "data")
+        self._take_data(data, state["bounds"], state.get("period"))
+        self._take_kernels(
+            state["bandwidth"], as_scales(state.get("scales"), len(data))
         )
 
     def __repr__(self) -> str:
         fields = [f"n={len(self._data)}"]
-        if isinstance(self._model, MultivariateKDE):
+        if isinstance(self._model, MultivariateModel):
             fields.append(f"d={self._model.d}")
         else:
             fields.append(f"bandwidth={self._bandwidth:.6g}")
+        if self._scales is not None:
+            fields.append(
+                f"scales={self._scales.min():.3g} to {self._scales.max():.3g}"
+            )
         fields += [
             f"{name}={value}" for name, value in self._domain_arguments().items()
         ]
@@ -238,9 +282,16 @@ class KDE(Stored, NumbaTyped):
         """The kernel's standard deviation, or for (n, d) data its covariance matrix."""
         return as_result(self._bandwidth)
 
+    @property
+    def scales(self) -> Array:
+        """Each point's factor on the kernel's standard deviations, which is 1 without scales."""
+        if self._scales is None:
+            return np.broadcast_to(1.0, len(self._data))
+        return as_result(self._scales)
+
     def _univariate_model(self, purpose: str) -> UnivariateKDE:
         """Return the model, or say that `purpose` needs it to have one dimension."""
-        if isinstance(self._model, MultivariateKDE):
+        if isinstance(self._model, MultivariateModel):
             raise ValueError(
                 f"{purpose} needs a one-dimensional KDE, of data shaped (n,)"
             )
@@ -256,9 +307,9 @@ class KDE(Stored, NumbaTyped):
         return self._univariate_model("use as a law").law
 
     @property
-    def _density_model(self) -> UnivariateKDE | MultivariateKDE:
+    def _density_model(self) -> Model:
         """The model that sums densities. A single column has the faster, univariate one."""
-        if isinstance(self._model, MultivariateKDE) and self._model.d == 1:
+        if isinstance(self._model, MultivariateModel) and self._model.d == 1:
             return self._model.marginals[0]
         return self._model
 
@@ -287,7 +338,7 @@ class KDE(Stored, NumbaTyped):
         model = self._density_model
         if quantity in TAILS:
             model = self._univariate_model("cdf or sf")
-        if isinstance(self._model, MultivariateKDE):
+        if isinstance(self._model, MultivariateModel):
             targets = as_rows(x, "x", self._model.d, allow="infinite")
             shape = targets.shape[:-1]
         else:
@@ -696,7 +747,7 @@ class KDE(Stored, NumbaTyped):
         >>> repsim.KDE([[0, 1], [2, 0], [5, 5]]).sample(4, rng=0).shape
         (4, 2)
         """
-        if isinstance(self._model, MultivariateKDE):
+        if isinstance(self._model, MultivariateModel):
             draws = as_output(size, out, row=(self._model.d,))
             return self._model.fill(draws, rng, workers)
         return draw_values(self._model.sampler, size, out, rng, workers)

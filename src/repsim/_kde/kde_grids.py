@@ -22,7 +22,7 @@ from repsim._base.validation import (
     as_number,
     warn,
 )
-from repsim._kde.bandwidth.atom_detection import ATOM_ADVICE
+from repsim._kde.bandwidth.doubts import Fault
 from repsim._kde.bandwidth.rules import RULES, BandwidthRule
 from repsim._kde.domain import Domain, as_intervals, check_within
 from repsim._kde.grid import MAX_STEP_IN_BANDWIDTHS
@@ -51,7 +51,8 @@ class DensityGrids(Result):
     pdf : ndarray, shape (..., size)
         The density at each place, or NaN for a group that has none.
     bandwidth : ndarray
-        The standard deviation of each group's kernel.
+        The standard deviation of each group's kernel. Under "adaptive" it is that of a
+        typical one.
     groups : ndarray or None
         The sorted labels of `by`. Categories of pandas, and Polars's Enum, keep their own order.
 
@@ -130,11 +131,12 @@ def _warn_of_faults(curves: Curves, grouped: Grouped) -> None:
         )
     if causes:
         warn("some densities are NaN: " + ". ".join(causes))
-    if curves.has_atom.any():
-        warn(f"{names_of(curves.has_atom, grouped)} have an atom. {ATOM_ADVICE}")
+    for fault, has_fault in curves.faults.items():
+        if has_fault.any():
+            warn(f"{names_of(has_fault, grouped)} {fault.of_groups}. {fault.advice}")
     if curves.x.shape[1] == _DEFAULT_SIZE:
         steps = curves.x[:, 1] - curves.x[:, 0]
-        is_coarse = steps / MAX_STEP_IN_BANDWIDTHS > curves.bandwidths
+        is_coarse = steps / MAX_STEP_IN_BANDWIDTHS > curves.narrowest
         if is_coarse.any():
             warn(
                 f"{names_of(is_coarse, grouped)} have places over {MAX_STEP_IN_BANDWIDTHS} "
@@ -202,8 +204,8 @@ def kde_grids(
     RuntimeWarning
         Once, naming them, if some groups get NaN: those with one value or no spread, for which
         a rule has no bandwidth, those with no weight, and those that lie beyond the one end given
-        in `extent`. Likewise if a rule finds atoms, as in `KDE`, or if a size of 256 leaves places
-        over two bandwidths apart.
+        in `extent`. Likewise if a rule has one of the doubts that `KDE` warns of, or if a size of
+        256 leaves places over two bandwidths apart.
 
     See Also
     --------
@@ -240,7 +242,8 @@ def kde_grids(
         x=np.empty((n_groups, size)),
         pdf=np.empty((n_groups, size)),
         bandwidths=np.empty(n_groups) if rule else _as_bandwidths(bandwidth, grouped),
-        has_atom=np.zeros(n_groups, bool),
+        narrowest=np.empty(n_groups),
+        faults={fault: np.zeros(n_groups, bool) for fault in Fault},
     )
 
     def fill_block(_: int, start: int, stop: int) -> None:

@@ -1,6 +1,6 @@
 """The moments of each coordinate of a KDE.
 
-On the whole line, a draw is a data point plus independent normal noise, so its moments
+On the whole line, a draw is a data point plus normal noise, so its moments
 follow from the data's. Between bounds or on a circle, they are integrals of the folded
 density. Each column is folded by itself, so its law is a one-dimensional KDE.
 """
@@ -22,11 +22,20 @@ def mean(marginal: UnivariateKDE) -> float:
     return marginal.law.moment(1)
 
 
+def _noise_std(marginal: UnivariateKDE) -> float:
+    """Return the root of the kernels' mean variance."""
+    if marginal.scales is None:
+        return marginal.bandwidth
+    largest = marginal.scales.max()
+    mean_square = marginal.data.average((marginal.scales / largest) ** 2)
+    return marginal.widest * math.sqrt(mean_square)
+
+
 def std(marginal: UnivariateKDE) -> float:
     """Return the standard deviation."""
     if marginal.domain.is_free:
         # Variances add, but they may overflow where their roots do not.
-        return np.hypot(marginal.data.std(), marginal.bandwidth)
+        return np.hypot(marginal.data.std(), _noise_std(marginal))
     return math.sqrt(marginal.law.moment(2))
 
 
@@ -42,4 +51,12 @@ def standardised_cumulant(marginal: UnivariateKDE, order: int) -> float:
     deviations = centred.deviations
     deviations *= centred.unit / std(marginal)
     variance = data.average(deviations**2)
-    return data.average(deviations**order) - normal_moment * variance**2
+    cumulant = data.average(deviations**order) - normal_moment * variance**2
+    if marginal.scales is None:
+        return cumulant
+    # Given its source, a draw's noise has a variance of its own. The spread of those adds.
+    excess = (marginal.scales * (marginal.bandwidth / std(marginal))) ** 2
+    excess -= data.average(excess)
+    if order == 3:
+        return cumulant + 3 * data.average(deviations * excess)
+    return cumulant + data.average(6 * deviations**2 * excess + 3 * excess**2)

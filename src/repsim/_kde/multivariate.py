@@ -9,8 +9,10 @@ and a draw is x_i + L e, for a source x_i and a standard normal vector e. With b
 periods, both are then folded. This file chooses how to sum. Arguments are trusted.
 """
 
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import TypeAlias
 
 import numpy as np
 
@@ -20,7 +22,7 @@ from repsim._base.memory import check_memory
 from repsim._base.points import _draws
 from repsim._base.points.weighted_sample import WeightedSample
 from repsim._base.random import as_generator, fill_with_draws
-from repsim._base.types import Array, Seed
+from repsim._base.types import Array, Indices, Seed
 from repsim._base.validation import as_array
 from repsim._kde.domain import Domain, column_of
 from repsim._kde.sums import _folded
@@ -57,7 +59,7 @@ _LEAST_TARGETS_FOR_FAST = 64
 _MAX_LOG_FACTOR = 600
 # A fast sum takes this many targets at once, or as many as there are sources. Its memory is
 # in proportion to those, and it spreads the sources again each time.
-TARGETS_PER_FAST_SUM = 2**22
+_TARGETS_PER_FAST_SUM = 2**22
 
 
 def _standard_normal() -> _draws.Sampler:
@@ -142,55 +144,88 @@ def _lower_triangular_inverse(matrix: Array) -> Array:
     return inverse
 
 
-class MultivariateKDE:
-    """The density and draws of a KDE whose kernel has a full covariance.
+def _boxes(shape: tuple[int, ...], size: int) -> Iterator[tuple[slice, ...]]:
+    """Return boxes of at most `size` points that cover a grid."""
+    slices: list[list[slice]] = []
+    for length in reversed(shape):
+        step = min(length, size)
+        slices.insert(
+            0, [slice(start, start + step) for start in range(0, length, step)]
+        )
+        size //= step
+    return itertools.product(*slices)
 
-    The data, and all targets, have their periodic columns within their domains.
+
+class MultivariateModel:
+    """The density and draws of a KDE in several dimensions. A subclass has the sums.
+
+    The data, and all targets, have their periodic columns within their domains. `scales` is None,
+    or each point's factor on the kernel's standard deviations. All weights are then positive.
     """
 
     def __init__(
-        self, data: WeightedSample, covariance: Array, domains: list[Domain]
+        self,
+        data: WeightedSample,
+        covariance: Array,
+        domains: list[Domain],
+        scales: Array | None = None,
     ) -> None:
         self.data = data
         self.domains = domains
         self.d = len(domains)
-        self.covariance = _without_flat_axes(covariance, domains)
-        self._cholesky = np.linalg.cholesky(self.covariance).astype(np.float64)
+        self.covariance = covariance
+        self.scales = scales
+        self._cholesky = np.linalg.cholesky(covariance).astype(np.float64)
         log_determinant = np.log(np.diag(self._cholesky)).sum()
-        self._log_kernel_peak = -log_determinant - self.d / 2 * math.log(2 * math.pi)
-        whitening = _lower_triangular_inverse(self._cholesky)
-        extents = data.extents if self.d in FAST_DIMENSIONS else None
-        free = CloudSum(data.positive, whitening, extents)
-        self._sum: CloudSum | FoldedSum = free
-        if not all(domain.is_free for domain in domains):
-            self._sum = FoldedSum(free, data.extents, self.covariance, domains)
+        self.log_kernel_peak = -log_determinant - self.d / 2 * math.log(2 * math.pi)
 
     @cached
     def marginals(self) -> list[UnivariateKDE]:
         """The law of each column, which is a KDE too."""
-        bandwidths = np.sqrt(np.diag(self.covariance))
+        bandwidths = np.sqrt(np.diag(self.covariance)).tolist()
         return [
-            UnivariateKDE(column_of(self.data, axis), float(bandwidths[axis]), domain)
+            UnivariateKDE(
+                column_of(self.data, axis), bandwidths[axis], domain, self.scales
+            )
             for axis, domain in enumerate(self.domains)
         ]
 
-    def _uses_fast(self, method: SummationMethod, n_targets: int) -> bool:
-        if method != "auto":
-            return method == "fast"
-        if self.d not in FAST_DIMENSIONS:
-            return False
-        n_sources: float = len(self.data.positive.points)
-        if isinstance(self._sum, FoldedSum):
-            n_sources *= self._sum.mean_images(LEAST_TOL)
-        return (
-            n_sources >= _LEAST_SOURCES_FOR_FAST
-            and n_targets >= _LEAST_TARGETS_FOR_FAST
-            and n_sources * n_targets >= _LEAST_PAIRS_FOR_FAST
-        )
+    def uses_fast(self, method: SummationMethod, n_targets: int, tol: float) -> bool:
+        """Return whether a fast sum is asked for, or should beat the direct one."""
+        raise NotImplementedError
+
+    def log_direct(self, rows: Array, team: Team) -> Array:
+        """Return the log density, summed over every source."""
+        raise NotImplementedError
+
+    def log_nearby(self, tol: float, rows: Array, team: Team) -> Array:
+        """Return the log density to `tol`, from the sources that matter."""
+        raise NotImplementedError
+
+    def fast_pdf(self, rows: Array, tol: float, team: Team) -> Array:
+        """Return the density, to `tol` of its peak."""
+        raise NotImplementedError
+
+    def fast_with_errors(
+        self, rows: Array, tol: float, team: Team
+    ) -> tuple[Array, Array]:
+        """Return `fast_pdf` and a bound on each error, both over the kernel's peak."""
+        raise NotImplementedError
+
+    def pdf_on_grid(self, axes: list[Array], tol: float, team: Team) -> Array:
+        """Return the density on a grid. Without a shortcut, its places count as scattered ones."""
+        pdf = np.empty([len(values) for values in axes])
+        # The places are made a block at a time, as all of them would take more than the result.
+        for box in _boxes(pdf.shape, max(_TARGETS_PER_FAST_SUM, len(self.data))):
+            parts = [values[part] for values, part in zip(axes, box, strict=True)]
+            places = np.stack(np.meshgrid(*parts, indexing="ij", copy=False), axis=-1)
+            values = self.pdf(places.reshape(-1, self.d), "auto", tol, team)
+            pdf[box] = values.reshape(places.shape[:-1])
+        return pdf
 
     def _in_blocks(self, function: Callable[[Array], Array], rows: Array) -> Array:
         """Return a function of the rows, which it is given in blocks that bound its memory."""
-        size = max(TARGETS_PER_FAST_SUM, len(self.data))
+        size = max(_TARGETS_PER_FAST_SUM, len(self.data))
         if 0 < len(rows) <= size:
             return function(rows)
         out = np.empty(len(rows))
@@ -202,60 +237,35 @@ class MultivariateKDE:
         self, rows: Array, method: SummationMethod, tol: float, team: Team
     ) -> Array:
         """Return the log density at each row. `tol` is the fast method's error, however far out."""
-        if not self._uses_fast(method, len(rows)):
-            return self._log_direct(rows, team)
         sum_tol = sum_tolerance_for_log(tol)
-        scale = self._sum.patch_scale
-        # All the weight might lie just out of reach, of each image of a place in a corner.
-        n_folded = sum(not domain.is_free for domain in self.domains)
-        omitted = 2**n_folded * math.exp(-(kernel_reach(sum_tol) ** 2) / 2)
+        if not self.uses_fast(method, len(rows), sum_tol):
+            return self.log_direct(rows, team)
 
         def log_fast(block: Array) -> Array:
-            values, errors = self._sum.fast(block, sum_tol, team, bound_errors=True)
-            assert errors is not None
-            errors += omitted / scale
+            values, errors = self.fast_with_errors(block, sum_tol, team)
             is_small = values * (tol / (1 + tol)) <= errors
             np.log(values, out=values, where=~is_small)
-            values += math.log(scale)
+            values += self.log_kernel_peak
             if is_small.any():
-                values[is_small] = self._sum.log_nearby(tol, block[is_small], team)
+                values[is_small] = self.log_nearby(tol, block[is_small], team)
             return values
 
-        return self._in_blocks(log_fast, rows) + self._log_kernel_peak
-
-    def _log_direct(self, rows: Array, team: Team) -> Array:
-        return self._sum.log_direct(rows, team) + self._log_kernel_peak
+        return self._in_blocks(log_fast, rows)
 
     def pdf(
         self, rows: Array, method: SummationMethod, tol: float, team: Team
     ) -> Array:
         """Return the density at each row. `tol` is the fast method's error over the peak."""
-        if not self._uses_fast(method, len(rows)):
-            return np.exp(self._log_direct(rows, team))
-        values = self._in_blocks(lambda x: self._sum.fast(x, tol, team).values, rows)
-        return self._as_density(values)
+        if not self.uses_fast(method, len(rows), tol):
+            return np.exp(self.log_direct(rows, team))
+        return self._in_blocks(lambda block: self.fast_pdf(block, tol, team), rows)
 
-    def pdf_by_axes(self, axes: list[Array], tol: float, team: Team) -> Array | None:
-        """Return the density on a grid, or None if `pdf` of its rows is the way to it."""
-        if not self._uses_fast("auto", math.prod(map(len, axes))):
-            return None
-        values = self._sum.on_grid(axes, tol, team)
-        return None if values is None else self._as_density(values)
-
-    def _as_density(self, values: Array) -> Array:
-        """Scale fast sums, in place."""
-        log_factor = self._log_kernel_peak + math.log(self._sum.patch_scale)
-        if abs(log_factor) < _MAX_LOG_FACTOR:
-            values *= self._sum.patch_scale * math.exp(self._log_kernel_peak)
-            return values
-        root = np.exp(log_factor / 2)
-        values *= root
-        values *= root
-        return values
-
-    def displace(self, centres: Array, normals: Array) -> Array:
-        """Return the draws that rows of the data make with rows of standard normals."""
-        draws = centres + normals @ self._cholesky.T
+    def displace(self, positions: Indices, normals: Array) -> Array:
+        """Return the draws that the points at some positions make with rows of standard normals."""
+        noise = normals @ self._cholesky.T
+        if self.scales is not None:
+            noise *= self.scales[positions, None]
+        draws = self.data.points[positions] + noise
         for axis, domain in enumerate(self.domains):
             if not domain.is_free:
                 draws[:, axis] = domain.fold(draws[:, axis])
@@ -270,8 +280,85 @@ class MultivariateKDE:
         fill_with_draws(_standard_normal(), rows, generator, workers)
 
         def transform_block(_: int, start: int, stop: int) -> None:
-            centres = self.data.points[chosen[start:stop]]
-            rows[start:stop] = self.displace(centres, rows[start:stop])
+            rows[start:stop] = self.displace(chosen[start:stop], rows[start:stop])
 
         for_each_block(transform_block, len(rows), _ROWS_PER_BLOCK, workers)
         return out
+
+
+Model: TypeAlias = UnivariateKDE | MultivariateModel
+
+
+class MultivariateKDE(MultivariateModel):
+    """A KDE whose kernels all have one covariance.
+
+    `sharpness` is as in `CloudSum`, and leaves only `log_direct` right.
+    """
+
+    def __init__(
+        self,
+        data: WeightedSample,
+        covariance: Array,
+        domains: list[Domain],
+        sharpness: Array | None = None,
+    ) -> None:
+        super().__init__(data, _without_flat_axes(covariance, domains), domains)
+        whitening = _lower_triangular_inverse(self._cholesky)
+        extents = data.extents if self.d in FAST_DIMENSIONS else None
+        free = CloudSum(data.positive, whitening, extents, sharpness)
+        self._sum: CloudSum | FoldedSum = free
+        if not all(domain.is_free for domain in domains):
+            self._sum = FoldedSum(free, data.extents, self.covariance, domains)
+
+    def uses_fast(self, method: SummationMethod, n_targets: int, tol: float) -> bool:
+        if method != "auto":
+            return method == "fast"
+        if self.d not in FAST_DIMENSIONS:
+            return False
+        n_sources: float = len(self.data.positive.points)
+        if isinstance(self._sum, FoldedSum):
+            n_sources *= self._sum.mean_images(LEAST_TOL)
+        return (
+            n_sources >= _LEAST_SOURCES_FOR_FAST
+            and n_targets >= _LEAST_TARGETS_FOR_FAST
+            and n_sources * n_targets >= _LEAST_PAIRS_FOR_FAST
+        )
+
+    def log_direct(self, rows: Array, team: Team) -> Array:
+        return self._sum.log_direct(rows, team) + self.log_kernel_peak
+
+    def log_nearby(self, tol: float, rows: Array, team: Team) -> Array:
+        return self._sum.log_nearby(tol, rows, team) + self.log_kernel_peak
+
+    def fast_pdf(self, rows: Array, tol: float, team: Team) -> Array:
+        return self._as_density(self._sum.fast(rows, tol, team).values)
+
+    def fast_with_errors(
+        self, rows: Array, tol: float, team: Team
+    ) -> tuple[Array, Array]:
+        values, errors = self._sum.fast(rows, tol, team, bound_errors=True)
+        assert errors is not None
+        values *= self._sum.patch_scale
+        errors *= self._sum.patch_scale
+        # All the weight might lie just out of reach, of each image of a place in a corner.
+        n_folded = sum(not domain.is_free for domain in self.domains)
+        errors += 2**n_folded * math.exp(-(kernel_reach(tol) ** 2) / 2)
+        return values, errors
+
+    def pdf_on_grid(self, axes: list[Array], tol: float, team: Team) -> Array:
+        if self.uses_fast("auto", math.prod(map(len, axes)), tol):
+            values = self._sum.on_grid(axes, tol, team)
+            if values is not None:
+                return self._as_density(values)
+        return super().pdf_on_grid(axes, tol, team)
+
+    def _as_density(self, values: Array) -> Array:
+        """Scale fast sums, in place."""
+        log_factor = self.log_kernel_peak + math.log(self._sum.patch_scale)
+        if abs(log_factor) < _MAX_LOG_FACTOR:
+            values *= self._sum.patch_scale * math.exp(self.log_kernel_peak)
+            return values
+        root = np.exp(log_factor / 2)
+        values *= root
+        values *= root
+        return values

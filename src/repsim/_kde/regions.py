@@ -19,7 +19,7 @@ from repsim._base.blocks import ALONE
 from repsim._base.sobol import SobolNet
 from repsim._base.types import Array
 from repsim._base.validation import as_array, warn
-from repsim._kde.multivariate import FAST_DIMENSIONS, MultivariateKDE
+from repsim._kde.multivariate import FAST_DIMENSIONS, MultivariateModel
 from repsim._kde.sums.gaussian_sum import Quantity
 from repsim._kde.sums.tolerance import LEAST_TOL
 from repsim._kde.univariate import UnivariateKDE
@@ -63,13 +63,13 @@ class DensityIntervals:
 
     def __init__(self, model: UnivariateKDE) -> None:
         self._model = model
-        spacing = math.ulp(max(map(abs, model.data.extent)))
-        if spacing > _COARSEST_SPACING * model.bandwidth:
-            raise ValueError(
-                "the bandwidth is too near the spacing of float64 at the data for regions "
-                "to be found; centre the data, or drop far outliers"
-            )
-        edges = model.breakpoints(_REACH_IN_BANDWIDTHS)
+        for data, narrowest, _ in model.kernels_by_width:
+            if math.ulp(max(map(abs, data.extent))) > _COARSEST_SPACING * narrowest:
+                raise ValueError(
+                    "the bandwidth is too near the spacing of float64 at the data for regions "
+                    "to be found; centre the data, or drop far outliers"
+                )
+        edges = model.breakpoints(_REACH_IN_BANDWIDTHS).edges
         steps = np.arange(_NODES_PER_BANDWIDTH) / _NODES_PER_BANDWIDTH
         nodes = np.append(edges[:-1, None] + np.diff(edges)[:, None] * steps, edges[-1])
         # With its turning points among the nodes, the density is monotone between them.
@@ -83,8 +83,9 @@ class DensityIntervals:
     def _turning_points(self, nodes: Array) -> Array:
         """Return the peaks and the valleys that the nodes show, as the vertices of parabolas."""
         is_rising = np.diff(self._log_pdf(nodes)) > 0
-        x = nodes[1:-1][is_rising[1:] != is_rising[:-1]]
-        step = self._model.bandwidth / _NODES_PER_BANDWIDTH
+        turns = np.flatnonzero(is_rising[1:] != is_rising[:-1])
+        x = nodes[turns + 1]
+        step = np.maximum(x - nodes[turns], nodes[turns + 2] - x)
         for _ in range(_N_ROUNDS):
             before, middle, after = self._log_pdf(x + step * np.array([[-1], [0], [1]]))
             # There is no vertex where the density is flat, or past a bound.
@@ -133,7 +134,7 @@ class DensityIntervals:
         def excess(log_level: float) -> float:
             return self._mass(self._region(log_level)) - mass
 
-        lowest = math.log(_LEAST_LEVEL) - math.log(self._model.bandwidth)
+        lowest = math.log(_LEAST_LEVEL) - math.log(self._model.widest)
         if excess(lowest) <= 0:  # the mass is 1, to rounding
             return lowest
         highest = self._heights.max() + _FLAT_BAND
@@ -170,7 +171,7 @@ def _covers(intervals: Array, edges: Array) -> NDArray[np.bool_]:
 class DensityQuantiles:
     """The levels of a KDE in several dimensions, from its values at its own draws."""
 
-    def __init__(self, model: MultivariateKDE) -> None:
+    def __init__(self, model: MultivariateModel) -> None:
         from scipy.special import ndtri
 
         points, weights = model.data.positive
@@ -190,7 +191,8 @@ class DensityQuantiles:
             ranks = (uniforms[0] * len(points)).astype(np.int64)
         else:
             ranks = np.cumsum(weights[order])[:-1].searchsorted(uniforms[0])
-        draws = model.displace(points[order[ranks]], ndtri(uniforms[1:].T))
+        rows = np.flatnonzero(model.data.masses)[order[ranks]]
+        draws = model.displace(rows, ndtri(uniforms[1:].T))
         self._densities = np.sort(model.pdf(draws, "auto", LEAST_TOL, ALONE))
 
     def levels(self, masses: Array) -> Array:

@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from repsim._base.cached import cached
-from repsim._base.memory import check_memory
 from repsim._base.points import _draws
 from repsim._base.points.weighted_sample import WeightedSample
 from repsim._base.types import Array
+from repsim._kde.breakpoints import Breakpoints, Kernels, find_breakpoints
 from repsim._kde.domain import Domain, Fold
 from repsim._kde.quantiles import invert_tail
 from repsim._kde.sums import _folded, images
@@ -26,6 +26,7 @@ from repsim._kde.sums.gaussian_sum import (
     Quantity,
     Summation,
 )
+from repsim._kde.sums.scaled_sum import FastScaledSum, ScaledSum
 from repsim._kde.sums.tolerance import DEFAULT_LOG_TOL, LEAST_TOL, sum_tolerance_for_log
 from repsim._laws.panels import Panels
 from repsim._laws.quadrature import integrate
@@ -44,20 +45,10 @@ MAX_BANDWIDTH_IN_INTERVALS = 3
 # promised to 1e-9 of themselves.
 _LEAST_ACCURATE_TAIL = 1e-4
 
-# The fixed cost of the fast transform, in units of one term of a direct sum.
-_SETUP_COST = 3 * 10**4
-# Below either of these the fast transform would save little or nothing.
-_LEAST_PAIRS_FOR_FAST = 2**16
-_LEAST_SOURCES_FOR_FAST = 24
-
 # How many bandwidths from a source its kernel is followed. At 7 it is 2e-11 of its peak,
 # whose square adds nothing to an L2 distance. At 13 it is 2e-37, for the tails of a law.
 _L2_REACH = 7
 _TABLE_REACH = 13
-# A rough allowance for the nodes and series that are built between two breakpoints.
-_BYTES_PER_BREAKPOINT = 2000
-# Breakpoints are one bandwidth apart, up to rounding. A panel of this many is a gap.
-_GAP_IN_BANDWIDTHS = 4
 # Panels whose mass is further than this from 1 have failed to resolve the kernels.
 _MASS_TOLERANCE = 1e-9
 
@@ -67,23 +58,42 @@ class UnivariateKDE:
 
     The density is 0 outside the domain, even on a circle: it is that of a law.
     `free_space_sum` is the sum of the same kernels on the whole line, without folding.
+
+    `scales` is None, or each point's factor on the bandwidth. All weights are then positive.
+    `narrowest` and `widest` are the extremes of the kernels' standard deviations.
     """
 
-    def __init__(self, data: WeightedSample, bandwidth: float, domain: Domain) -> None:
+    def __init__(
+        self,
+        data: WeightedSample,
+        bandwidth: float,
+        domain: Domain,
+        scales: Array | None = None,
+    ) -> None:
         self.data = data
         self.domain = domain
         self.bounds = domain.bounds
-        length = domain.high - domain.low
-        self.bandwidth = min(bandwidth, MAX_BANDWIDTH_IN_INTERVALS * length)
-        self.free_space_sum = GaussianSum(data, self.bandwidth)
+        limit = MAX_BANDWIDTH_IN_INTERVALS * (domain.high - domain.low)
+        self.free_space_sum: GaussianSum | ScaledSum
+        if scales is None:
+            bandwidth = min(bandwidth, limit)
+            self.widest = bandwidth
+            self.free_space_sum = GaussianSum(data, bandwidth)
+        else:
+            scales = np.minimum(scales, limit / bandwidth)
+            self.widest = bandwidth * float(scales.max())
+            self.free_space_sum = ScaledSum(data, bandwidth, scales)
+        self.bandwidth = bandwidth
+        self.scales = scales
+        self.narrowest = self.free_space_sum.narrowest
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Other processes get the definition alone, and build the tables again.
-        return UnivariateKDE, (self.data, self.bandwidth, self.domain)
+        return UnivariateKDE, (self.data, self.bandwidth, self.domain, self.scales)
 
     @cached
     def _folds(self) -> list[Fold]:
-        return images.folds_for_digits(self.domain, self.bandwidth)
+        return images.folds_for_digits(self.domain, self.widest)
 
     def _sum(self, free_sum: Summation, quantity: int, x: Array, workers: int) -> Array:
         """Return a quantity by one of the methods of `free_space_sum`, allowing for the domain."""
@@ -91,19 +101,6 @@ class UnivariateKDE:
             return free_sum(quantity, x, workers)
         fold = images.folded_tail if quantity in TAILS else images.folded_density
         return fold(free_sum, quantity, x, self.domain, self._folds, workers)
-
-    def _fast_sum(
-        self, method: SummationMethod, n_targets: int, tol: float
-    ) -> FastGaussSum | None:
-        """Return the fast transform, if that is asked for or should beat the direct sum."""
-        if method != "auto":
-            return self.free_space_sum.fast(tol) if method == "fast" else None
-        n_sources = len(self.free_space_sum.sources)
-        n_pairs = n_sources * n_targets
-        if n_pairs < _LEAST_PAIRS_FOR_FAST or n_sources < _LEAST_SOURCES_FOR_FAST:
-            return None
-        fast = self.free_space_sum.fast(tol)
-        return fast if _SETUP_COST + fast.layout.cost(n_targets) < n_pairs else None
 
     def evaluate(
         self,
@@ -123,11 +120,14 @@ class UnivariateKDE:
         if quantity == Quantity.LOGPDF:
             tol = tol or DEFAULT_LOG_TOL
             sum_tol = sum_tolerance_for_log(tol)
-        fast = self._fast_sum(method, len(x), sum_tol)
-        if fast is None:
-            return self._sum(self.free_space_sum.direct, quantity, x, workers)
+        free = self.free_space_sum
+        if method == "direct" or (
+            method == "auto" and not free.fast_pays(len(x), sum_tol)
+        ):
+            return self._sum(free.direct, quantity, x, workers)
+        fast = free.fast(sum_tol)
         if not fast.is_usable:
-            return self._sum(self.free_space_sum.windowed, quantity, x, workers)
+            return self._sum(free.windowed, quantity, x, workers)
 
         if quantity == Quantity.LOGPDF:
             assert tol is not None
@@ -142,13 +142,11 @@ class UnivariateKDE:
                 return values
             is_small = values < _LEAST_ACCURATE_TAIL
         if is_small.any():
-            values[is_small] = self._sum(
-                self.free_space_sum.windowed, quantity, x[is_small], workers
-            )
+            values[is_small] = self._sum(free.windowed, quantity, x[is_small], workers)
         return values
 
     def _lacks_digits(
-        self, fast: FastGaussSum, x: Array, values: Array, tol: float
+        self, fast: FastGaussSum | FastScaledSum, x: Array, values: Array, tol: float
     ) -> NDArray[np.bool_]:
         """Return where the fast density may err by more than `tol` of itself."""
         allowed = values * (tol / (1 + tol))
@@ -187,7 +185,7 @@ class UnivariateKDE:
 
         # A kernel has half the mass beyond -ndtri(mass / 2) bandwidths, which leaves the
         # other half for a mirror image. One more bandwidth is a margin.
-        reach = self.bandwidth * (1 - ndtri(mass / 2))
+        reach = self.widest * (1 - ndtri(mass / 2))
         first, last = self.data.extent
         if self.domain.period is not None:  # mass also comes round from the other end
             first, last = self.bounds
@@ -196,38 +194,31 @@ class UnivariateKDE:
         rising = tail == Quantity.CDF
         return invert_tail(tail_function, self.pdf, mass, low, high, rising=rising)
 
-    def breakpoints(self, reach: int) -> Array:
-        """Return the multiples of the bandwidth within `reach` of them from any source.
+    @property
+    def kernels_by_width(self) -> list[Kernels]:
+        """The sources, in sets whose kernels are about equally wide."""
+        free = self.free_space_sum
+        if isinstance(free, GaussianSum):
+            return [Kernels(self.data, self.bandwidth, self.bandwidth)]
+        return [
+            Kernels(
+                band.data, self.bandwidth * band.narrowest, self.bandwidth * band.widest
+            )
+            for band in free.ladder.bands
+        ]
 
-        No peak can hide between two of these from a quadrature rule or a series, and
-        their number follows the data, not their range.
-        """
-        sources = self.free_space_sum.sources
-        if self.domain.period is not None:
-            margin = reach * self.bandwidth
-            width = self.domain.period + 2 * margin
-            sources = self.domain.images(
-                sources, self.domain.low - margin, width
-            ).places
-        # A source between the multiples c and c + 1 asks for c - reach to c + 1 + reach.
-        cells = np.unique(np.floor(sources / self.bandwidth))
-        count = np.minimum(np.diff(cells), 2 * reach + 2).sum()
-        check_memory(int(_BYTES_PER_BREAKPOINT * count), "so narrow a bandwidth")
-        # Where two such runs overlap, the second starts at the stop of the first.
-        stops = cells + reach + 2
-        starts = np.maximum(cells - reach, np.append(-np.inf, stops[:-1]))
-        # Past 2^53, rounding can leave a run empty.
-        lengths = (stops - starts).astype(np.int64).clip(1)
-        run_offsets = np.cumsum(lengths) - lengths
-        place_in_run = np.arange(lengths.sum()) - np.repeat(run_offsets, lengths)
-        multiples = np.repeat(starts, lengths) + place_in_run
-        return np.unique((multiples * self.bandwidth).clip(*self.bounds))
+    def breakpoints(self, reach: int) -> Breakpoints:
+        """Return panels that resolve each kernel, out to so many of its standard deviations."""
+        return find_breakpoints(self.kernels_by_width, self.domain, reach)
 
     def _shifted(self, offset: float) -> "UnivariateKDE":
         points, weights = self.data.positive
         domain = self.domain.shifted(offset)
         return UnivariateKDE(
-            WeightedSample(points + offset, weights), self.bandwidth, domain
+            WeightedSample(points + offset, weights),
+            self.bandwidth,
+            domain,
+            self.scales,
         )
 
     def l2_distance(self, law: UnivariateLaw) -> float:
@@ -249,15 +240,14 @@ class UnivariateKDE:
             return density**2
 
         edges = np.append(
-            panels.edges, (model.breakpoints(_L2_REACH) - loc) / law.scale
+            panels.edges, (model.breakpoints(_L2_REACH).edges - loc) / law.scale
         )
         return math.sqrt(integrate(squared_difference, edges) / law.scale)
 
     def _tabulate(self, _: UnivariateLaw) -> Panels:
         """Return the density as Chebyshev series on panels one bandwidth wide."""
-        edges = self.breakpoints(_TABLE_REACH)
+        edges, is_gap = self.breakpoints(_TABLE_REACH)
         series = interpolate_density(self.pdf, edges)
-        is_gap = np.diff(edges) > _GAP_IN_BANDWIDTHS * self.bandwidth
         series[is_gap] = 0
         panels = Panels(edges, series) if series.any() else None
         if panels is None or abs(panels.total - 1) > _MASS_TOLERANCE:
@@ -289,14 +279,22 @@ class UnivariateKDE:
         """
         free = self.free_space_sum
         sources = np.concatenate([fold.image_of(free.sources) for fold in self._folds])
-        weights = (
-            None if free.weights is None else np.tile(free.weights, len(self._folds))
+        weights, sharpness = (
+            None if each is None else np.tile(each, len(self._folds))
+            for each in (free.weights, free.sharpness)
         )
         return _folded.FoldedDensity(
-            sources, weights, free.total_weight, self.bandwidth, self.domain
+            sources, weights, sharpness, free.total_weight, self.narrowest, self.domain
         )
 
     @cached
     def sampler(self) -> _draws.Sampler:
         """Draws a source, adds normal noise, and folds the sum into the domain."""
-        return _folded.SmoothedSampler(self.data.sampler, self.bandwidth, self.domain)
+        if self.scales is None:
+            return _folded.SmoothedSampler(
+                self.data.sampler, self.bandwidth, self.domain
+            )
+        points, weights = self.data.positive
+        positions = _draws.PointSampler(np.arange(float(len(points))), weights)
+        kernels = np.column_stack([points, self.scales])
+        return _folded.SmoothedSampler(positions, self.bandwidth, self.domain, kernels)

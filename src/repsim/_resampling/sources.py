@@ -27,8 +27,8 @@ def as_population(source: Any) -> Population[Drawable]:
     # A KDE is also a law, but data plus noise are exact draws that need no table.
     if isinstance(source, KDE):
         model = univariate_model(source, "resample")
-        data = model.free_space_sum.data
-        return Population(model, size=len(data), spread=data.std() + source.bandwidth)
+        data = model.data
+        return Population(model, size=len(data), spread=data.std() + model.widest)
     if isinstance(source, InverseSampler):
         return population_of_table(quantile_table_of(source))
     law = find_law(source)

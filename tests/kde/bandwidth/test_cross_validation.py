@@ -77,6 +77,9 @@ MESSES = {
     "one column rounded": lambda x, rng: np.c_[np.round(2 * x[:, 0]) / 2, x[:, 1]],
     "repeated": lambda x, rng: np.repeat(x, rng.integers(1, 7, len(x)), axis=0),
     "repeated and printed": lambda x, rng: np.repeat(x.round(3), 4, axis=0),
+    "coarse and repeated": lambda x, rng: np.repeat(x.round(1), 4, axis=0),
+    "partly again as float32": lambda x, rng: np.vstack([x, x[:120].astype("f")]),
+    "again with noise": lambda x, rng: np.vstack([x, rng.normal(x, 1e-3)]),
     "an outlier": lambda x, rng: np.vstack([x, [1e12, 1e12]]),
 }
 
@@ -110,7 +113,7 @@ def test_an_atom_is_left_out_with_a_warning(rng):
 
 @pytest.mark.parametrize("d", [2, 4])
 def test_long_data_are_thinned_without_losing_heavy_rows(spy, rng, monkeypatch, d):
-    thinnings = spy(cross_validation, "_thinned")
+    thinnings = spy(cross_validation, "thinned")
     x = rng.normal(size=(1500, d))
     weights = np.where(np.arange(1500) < 900, 1, 1e-9)
     x[900:] *= 50
@@ -127,10 +130,6 @@ def test_errors(rng):
     for unit in (1e-170, 1e170):
         with pytest.raises(ValueError, match="change their units"):
             KDE(x * unit, bandwidth="cv")
-    near_copies = np.vstack([x, x + 3e-8 * rng.normal(size=x.shape)])
-    with pytest.raises(ValueError, match="round them"):
-        KDE(near_copies, bandwidth="cv")
-    assert_allclose(scales(near_copies.round(4)), scales(x), rtol=0.1)
     with pytest.raises(ValueError, match="transpose"):
         KDE(x.T, bandwidth="cv")
     with pytest.raises(ValueError, match="use 'cv'"):

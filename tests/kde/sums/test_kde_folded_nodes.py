@@ -34,7 +34,7 @@ def forced(monkeypatch, spy):
     monkeypatch.setattr(Patch, "_is_cheapest", lambda _, cost, __: cost < np.inf)
     monkeypatch.setattr(patch, "_FOLDING_COST", 0)
     monkeypatch.setattr(
-        MultivariateKDE, "_uses_fast", lambda _, method, __: method != "direct"
+        MultivariateKDE, "uses_fast", lambda _, method, *__: method != "direct"
     )
     return spy(Grid, "read")
 
@@ -80,6 +80,7 @@ def test_grids_and_places_at_each_level(
     assert (len(forced), len(folds)) == (2, 1)
 
 
+@pytest.mark.filterwarnings("ignore:the kernel correlates")
 def test_any_domains(forced):
     @settings(max_examples=40)
     @given(
@@ -154,5 +155,5 @@ def test_a_grid_with_very_many_images_is_not_planned(spy, rng):
     plans = spy(lattice_grid, "_axis_images")
     kernel = 1e6 * (np.ones((2, 2)) + 1e-8 * np.eye(2))
     kde = KDE(rng.random((200, 2)), bandwidth=kernel, bounds=[(0, 1), None])
-    assert kde._model.pdf_by_axes([np.linspace(0, 1, 1000)] * 2, 1e-12, ALONE) is None
+    assert kde._model._sum.on_grid([np.linspace(0, 1, 1000)] * 2, 1e-12, ALONE) is None
     assert not plans

@@ -7,8 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from repsim import KDE
-from repsim._kde import grid as grid_module
-from repsim._kde.multivariate import MultivariateKDE
+from repsim._kde.multivariate import MultivariateKDE, MultivariateModel
 from repsim._kde.sums.lattice_grid import Grid
 from repsim._kde.sums.patch import Patch
 
@@ -23,7 +22,7 @@ def read_grids(spy):
 def forced(monkeypatch, read_grids):
     """Small cases take the shortcut too, though it does not pay there."""
     monkeypatch.setattr(Patch, "_is_cheapest", lambda _, cost, __: cost < np.inf)
-    monkeypatch.setattr(MultivariateKDE, "_uses_fast", lambda *_: True)
+    monkeypatch.setattr(MultivariateKDE, "uses_fast", lambda *_: True)
     return read_grids
 
 
@@ -114,14 +113,14 @@ def test_usual_grids_take_it_and_threads_change_nothing(
 
 
 def test_a_grid_of_many_small_planes_does_not(spy, read_grids):
-    by_rows = spy(grid_module, "_pdf_by_rows")
+    by_rows = spy(MultivariateModel, "pdf_on_grid")
     KDE(np.random.default_rng(3).normal(size=(2000, 3))).grid((5000, 2, 2))
     assert read_grids == []
     assert len(by_rows) == 1
 
 
 def test_a_few_rows_keep_their_far_tails(spy, read_grids):
-    by_rows = spy(grid_module, "_pdf_by_rows")
+    by_rows = spy(MultivariateModel, "pdf_on_grid")
     x = np.random.default_rng(4).normal(size=(100, 2))
     assert KDE(x, bandwidth=0.5).grid(extent=[(-9, 9)] * 2).pdf.min() > 0
     assert read_grids == []

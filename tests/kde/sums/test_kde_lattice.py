@@ -192,7 +192,7 @@ def test_batches_of_sources_and_of_targets(
     batches = spy(lattice, "_spread_batch")
     monkeypatch.setattr(lattice, "_ROWS_PER_BLOCK", 1000)
     monkeypatch.setattr(lattice, "_LEAST_ROWS_PER_BATCH", 2500)
-    monkeypatch.setattr(multivariate, "TARGETS_PER_FAST_SUM", 1)
+    monkeypatch.setattr(multivariate, "_TARGETS_PER_FAST_SUM", 1)
     x = rng.random((9001, 2))
     weights = rng.random(len(x))
     at = rng.random((20_000, 2))

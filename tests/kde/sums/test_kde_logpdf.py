@@ -111,6 +111,7 @@ def test_blocks_of_a_tree_stay_short_however_many_sources_are_near(
 
 
 @pytest.mark.parametrize("d", [1, 2])
+@pytest.mark.filterwarnings("ignore:.*middle half")
 def test_a_tighter_tolerance_sums_every_pair(rng, d):
     x = zero_inflated(rng, 3000, d)
     kde = KDE(x)

@@ -116,6 +116,13 @@ class WeightedSample:
         vars(sample).update(known)  # fills the caches of those properties
         return sample
 
+    @classmethod
+    def from_ascending(cls, points: Array, weights: Array | None) -> WeightedSample:
+        """Take values that are in order already, so that they are never sorted."""
+        sample = cls(points, weights)
+        vars(sample)["ascending"] = sample.positive
+        return sample
+
     def __reduce__(self) -> tuple[Any, ...]:
         # Other processes get the arrays alone, and build the tables again.
         return _from_buffers, (self.points, self.weights)

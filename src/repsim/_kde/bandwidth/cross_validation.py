@@ -6,9 +6,9 @@ their difference. Two kernels convolve to one of twice the covariance, so
     risk(H) = S(2 H) - 2 (S(H) - K_H(0) / n) / (1 - 1 / n)
 
 estimates the integrated squared error of the KDE, less a constant. K_H(0) / n is the part of
-S that pairs a row with itself, and n is the effective size. S is the mean of a KDE at its own
-data, which the fast sum gives in linear time. Rows that share a value in some column, as in
-panel data, are not independent, so their pairs are left out with each row's own.
+S that pairs a row with itself or a copy, and n is the effective size. S is the mean of a KDE at
+its own data, which the fast sum gives in linear time. Rows that share a value in some column, as
+in panel data, are not independent, so their pairs are left out with each row's own.
 
 The risk is noisy and has false minima at narrow kernels, so the search is cautious:
 
@@ -28,19 +28,27 @@ import numpy as np
 
 from repsim._base.blocks import ALONE
 from repsim._base.points.weighted_sample import WeightedSample
-from repsim._base.random import priority_sample
 from repsim._base.types import Array, Indices
+from repsim._kde.bandwidth.edges import (
+    correlation_limits,
+    has_mirror,
+    limit_correlations,
+)
+from repsim._kde.bandwidth.grain import (
+    Observations,
+    dithered,
+    find_observations,
+)
+from repsim._kde.bandwidth.held_out import own_kernels
 from repsim._kde.bandwidth.selectors import (
     StandardisedSample,
     improved_sheather_jones,
     lowest_local_minimum,
 )
-from repsim._kde.bandwidth.tied_rows import resolve_tied_rows
+from repsim._kde.bandwidth.subsets import thinned, thinned_design_effect
 from repsim._kde.domain import Domain, column_of, wrap_sample
 from repsim._kde.multivariate import FAST_DIMENSIONS, MultivariateKDE, is_singular
 
-# Dithering and thinning are random, but a rule must give the same bandwidth every time.
-_SEED = 0
 # The search for a shape takes about a hundred sums, on at most this many rows.
 _MAX_ROWS_FOR_SHAPE = 2**13
 # With fewer rows for each free entry of the matrix, its shape would be mostly noise.
@@ -121,10 +129,12 @@ def _mean_at_own_rows(
 class _Risk:
     """The risk of kernels for some rows, which are wrapped round any circles."""
 
-    def __init__(self, data: WeightedSample, domains: list[Domain]) -> None:
+    def __init__(
+        self, data: WeightedSample, design_effect: float, domains: list[Domain]
+    ) -> None:
         self._data = wrap_sample(data, domains)
         self._domains = domains
-        self.n = 1 / float(data.masses @ data.masses)
+        self.n = 1 / float(data.masses @ data.masses) / design_effect
         self._groupings = _groupings(data)
         tied = sum(
             _tied_weight(groups, data.masses) for groups in self._groupings.values()
@@ -144,8 +154,8 @@ class _Risk:
 
     def own_kernels(self, covariance: Array) -> float:
         """Return K_H(0) / n."""
-        one_row = WeightedSample(self._data.points[:1])
-        return _mean_at_own_rows(one_row, covariance, self._domains) / self.n
+        peaks = own_kernels(self._data.points, covariance, self._domains)
+        return float(np.average(peaks, weights=self._data.masses**2)) / self.n
 
     def _tied_pairs(self, covariance: Array, axis: int) -> float:
         """Return the part of S(H) from different rows that share their value in a column."""
@@ -156,9 +166,7 @@ class _Risk:
         domains = self._domains.copy()
         domains[axis] = Domain()
         apart = WeightedSample(points, self._data.weights)
-        own = (
-            _mean_at_own_rows(WeightedSample(points[:1]), covariance, domains) / self.n
-        )
+        own = float(apart.masses**2 @ own_kernels(points, covariance, domains))
         return _mean_at_own_rows(apart, covariance, domains) - own
 
     def from_pair_means(self, covariance: Array, plain: float, doubled: float) -> float:
@@ -206,23 +214,16 @@ class _Risk:
         )
 
 
-def _thinned(data: WeightedSample, rng: np.random.Generator) -> WeightedSample:
-    """Return a random subsample, in which any heavy rows keep their own weights."""
-    if len(data) <= _MAX_ROWS_FOR_SHAPE:
-        return data
-    rows, weights = priority_sample(data.masses, _MAX_ROWS_FOR_SHAPE, rng)
-    return WeightedSample(data.points[rows], weights / weights.sum())
-
-
 def _rough_guesses(
-    data: WeightedSample, n: float, domains: list[Domain]
+    data: WeightedSample, n: float, domains: list[Domain], rng: np.random.Generator
 ) -> list[Array]:
     """Return kernels of the two shapes from which the search starts."""
     d = len(domains)
     scott_factor = n ** (-1 / (d + 4))
     bandwidths = scott_factor * data.std()
     for axis, domain in enumerate(domains):
-        sample = StandardisedSample(column_of(data, axis), domain.period)
+        column = find_observations(column_of(data, axis), [domain], rng)
+        sample = StandardisedSample(column, domain)
         bandwidth = improved_sheather_jones(sample)
         if bandwidth is not None:  # the best one shrinks as n^(-1/5) in one dimension
             bandwidths[axis] = bandwidth * sample.scale * n**0.2 * scott_factor
@@ -230,10 +231,11 @@ def _rough_guesses(
     return [guess for guess in guesses if not is_singular(guess)]
 
 
-def _descend(risk: _Risk, start: Array) -> Array:
+def _descend(risk: _Risk, start: Array, limits: Array) -> Array:
     """Return the matrix of least risk near `start`, which is L L', if it is clearly better.
 
     The search is over L exp(2 A) L' for symmetric A, all of which are positive definite.
+    `limits` are those on the columns' correlations.
     """
     from scipy.optimize import minimize
 
@@ -255,7 +257,12 @@ def _descend(risk: _Risk, start: Array) -> Array:
         logarithms, directions = stretches(entries)
         root = cholesky @ (directions * np.exp(logarithms))
         root /= np.maximum(risk.excess_width(root @ root.T), 1)[:, None]
-        return root @ root.T
+        covariance = root @ root.T
+        return (
+            covariance
+            if is_singular(covariance)
+            else limit_correlations(covariance, limits)
+        )
 
     def objective(entries: Array) -> float:
         covariance = covariance_of(entries)
@@ -278,35 +285,47 @@ def _descend(risk: _Risk, start: Array) -> Array:
 
 
 def cross_validated_covariance(
-    data: WeightedSample, domains: list[Domain]
+    observations: Observations, domains: list[Domain], rng: np.random.Generator
 ) -> Array | None:
     """Return the kernel's covariance for rows of two or more columns, or None if there is none.
 
-    Data on circles are given as `cut_open` leaves them. Bounds are not taken into account.
+    Data on circles are given as `cut_open` leaves them.
     """
     d = len(domains)
-    circles = [Domain() if domain.period is None else domain for domain in domains]
-    rng = np.random.default_rng(_SEED)
-    rows = resolve_tied_rows(data, rng)
-    if rows is None or rows.masses.max() == 1 or not rows.std().all():
+    rows = dithered(observations.data, observations.steps, domains, rng)
+    if rows.masses.max() == 1 or not rows.std().all():
         return None
-    few_rows = _thinned(rows, rng)
-    risk = _Risk(few_rows, circles)
-    guesses = _rough_guesses(few_rows, risk.n, circles)
-    scans = [risk.best_multiple(guess, _STEPS_ABOVE_ROUGH_GUESS) for guess in guesses]
+    summed_domains = domains
+    if d not in FAST_DIMENSIONS:  # each sum would take 2^d images or more
+        summed_domains = [
+            Domain() if has_mirror(domain) else domain for domain in domains
+        ]
+    few_rows = thinned(rows, _MAX_ROWS_FOR_SHAPE, rng)
+    design_effect = thinned_design_effect(
+        observations.design_effect, len(few_rows) / len(rows)
+    )
+    risk = _Risk(few_rows, design_effect, summed_domains)
+    guesses = _rough_guesses(few_rows, risk.n, domains, rng)
+    if not guesses:
+        return None
+    limits = correlation_limits(rows, guesses[0], domains)
+    scans = [
+        risk.best_multiple(limit_correlations(guess, limits), _STEPS_ABOVE_ROUGH_GUESS)
+        for guess in guesses
+    ]
     candidates = [scan for scan in scans if scan is not None]
     if not candidates:
         return None
     covariance = min(candidates, key=lambda candidate: candidate.risk).covariance
     if d in FAST_DIMENSIONS and risk.n >= _LEAST_ROWS_PER_ENTRY * d * (d + 1) / 2:
-        covariance = _descend(risk, covariance)
+        covariance = _descend(risk, covariance, limits)
     if few_rows is rows:
         return covariance
 
     # The best standard deviations shrink as n^(-1 / (d + 4)).
-    whole_risk = _Risk(rows, circles)
-    covariance = covariance * (risk.n / whole_risk.n) ** (2 / (d + 4))
+    covariance = covariance * (risk.n / observations.size) ** (2 / (d + 4))
     if d not in FAST_DIMENSIONS:  # sums over all the rows would take quadratic time
         return covariance
+    whole_risk = _Risk(rows, observations.design_effect, domains)
     best = whole_risk.best_multiple(covariance, _STEPS_ABOVE_CLOSE_GUESS)
     return covariance if best is None else best.covariance

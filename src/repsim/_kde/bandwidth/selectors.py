@@ -12,8 +12,8 @@ and Botev et al. [2] without one. Cross-validation minimises an estimate of the 
 itself.
 
 All three need only sums over pairs of values. The fast Gauss transform gives those in
-linear time, with no binning. On a circle the pairs are taken round it, both ways. Each rule
-returns None if it has no solution.
+linear time, with no binning. Pairs are also taken round a circle, and by way of each bound, so
+that an edge is not mistaken for roughness. Each rule returns None if it has no solution.
 
 [1] S. J. Sheather and M. C. Jones, "A reliable data-based bandwidth selection method
     for kernel density estimation", 1991.
@@ -29,22 +29,24 @@ from itertools import pairwise
 import numpy as np
 
 from repsim._base.points.weighted_sample import WeightedSample
+from repsim._base.subsample import probe_positions
 from repsim._base.types import Array
-from repsim._kde.bandwidth.ties import find_runs, resolve_ties
+from repsim._kde.bandwidth.grain import LEAST_BANDWIDTH_IN_STEPS, Observations
+from repsim._kde.bandwidth.held_out import own_kernels
 from repsim._kde.domain import Domain
-from repsim._kde.univariate import UnivariateKDE
+from repsim._kde.sums.gaussian_sum import GaussianSum
 
 _SQRT_PI = math.sqrt(math.pi)
 _SQRT_2PI = math.sqrt(2 * math.pi)
 _NORMAL_IQR = 1.349  # in standard deviations
-# To measure the data's scale, cells are cut into pieces of this share of the widest.
-_SCALE_RESOLUTION = 1 / 8
 # Floors for two divisors: the chance that two draws are different observations, which
 # vanishes if one has all the weight, and a roughness, which rounding can make negative.
 _LEAST_SHARE_OF_DISTINCT_PAIRS = 1e-6
 _LEAST_ROUGHNESS = 1e-300
-# A kernel this many periods wide is flat on its circle, to 2 exp(-2 pi^2) = 5e-9.
-_FLAT_IN_PERIODS = 1
+# This many bandwidths out, the kernel's derivatives up to order 14 are under 1e-12 of their peaks.
+_DERIVATIVE_REACH = 10
+# The mean of the values' own kernels, which differ near a bound, comes from so many.
+_ROWS_FOR_OWN_KERNELS = 2**12
 
 # No density needs more than the oversmoothed bandwidth, 1.144 std n^(-1/5), which is
 # the best one for the smoothest density of that std. The factor is 3 (70 sqrt(pi))^(-1/5).
@@ -76,26 +78,56 @@ _ISJ_HIGHEST_DERIVATIVE = 7
 
 
 def _quartiles(data: WeightedSample, n: float) -> Array:
-    """Return the quartiles of weighted points whose effective sample size is n.
+    """Return the quartiles of ascending, distinct points whose effective sample size is n.
 
     For equal weights they are NumPy's default ones, which put each value half an
     observation inside its step of the CDF, and interpolate between values. Here a heavier
     value holds all the levels that are at least that far inside its step.
     """
-    order = np.argsort(data.points)
-    runs = find_runs(data.points[order], data.masses[order])
-    weights = runs.masses
+    weights = data.masses
     half_observation = 0.5 / max(n, 2)
     inset = np.minimum(half_observation, weights / 2)
     cdf = np.cumsum(weights)
     levels = np.column_stack([cdf - weights + inset, cdf - inset])
     quarters = np.array([0.25, 0.5, 0.75])
     wanted = half_observation + (1 - 2 * half_observation) * quarters
-    return np.interp(wanted, levels.ravel(), np.repeat(runs.values, 2))
+    return np.interp(wanted, levels.ravel(), np.repeat(data.points, 2))
+
+
+def _pair_sum(x: Array, masses: Array, order: int, bandwidth: float) -> float:
+    """Return `GaussianSum.pair_mean` for ascending values, whose masses have any total."""
+    total = float(masses.sum())
+    data = WeightedSample.from_ascending(x, masses / total)
+    return total**2 * GaussianSum(data, bandwidth).pair_mean(order)
+
+
+def _folded_pair_mean(
+    data: WeightedSample, order: int, bandwidth: float, domain: Domain
+) -> float:
+    """Return `GaussianSum.pair_mean` of ascending values, with their images' pairs with them."""
+    mean = GaussianSum(data, bandwidth).pair_mean(order)
+    x = data.points
+    reach = _DERIVATIVE_REACH * bandwidth
+    for fold in domain.folds(reach + (domain.period or 0))[1:]:
+        direction = 1 if fold.mirror is None else -1
+        images = fold.image_of(x)[::direction]
+        # Only the parts of the two that are in reach of one another matter.
+        near_images = slice(*images.searchsorted([x[0] - reach, x[-1] + reach]))
+        near_values = slice(*x.searchsorted([images[0] - reach, images[-1] + reach]))
+        parts = [
+            (x[near_values], data.masses[near_values]),
+            (images[near_images].copy(), data.masses[::direction][near_images]),
+        ][:: fold.side]
+        if all(len(values) for values, _ in parts):
+            # The pairs within the union of two sets are those within each, and twice those between.
+            places, masses = map(np.concatenate, zip(*parts, strict=True))
+            within = [_pair_sum(*part, order, bandwidth) for part in parts]
+            mean += (_pair_sum(places, masses, order, bandwidth) - sum(within)) / 2
+    return mean
 
 
 class StandardisedSample:
-    """Data with their ties resolved, less their median, and over a robust scale.
+    """Observations of one column, less their median, and over a robust scale.
 
     The rules take and return bandwidths in units of that scale. So their results are
     proportional to the data's scale, and high powers of a bandwidth do not overflow.
@@ -108,35 +140,44 @@ class StandardisedSample:
         The lesser of the standard deviation and its estimate from the quartiles.
     share_of_distinct_pairs : float
         1 - 1/n, the weight of the pairs of two different observations.
-    period : float or None
-        The period in units of the scale. Data on a circle are given as `cut_open` leaves them.
+    domain : Domain
+        In the new units. Data on a circle are given as `cut_open` leaves them.
+    least : float
+        The narrowest bandwidth that their rounding allows, or 0.
     """
 
-    def __init__(self, data: WeightedSample, period: float | None) -> None:
-        cells = resolve_ties(*data.positive)
-        self.n = cells.effective_size
+    def __init__(self, observations: Observations, domain: Domain) -> None:
+        self.n = observations.size
         self.share_of_distinct_pairs = max(
             1 - 1 / self.n, _LEAST_SHARE_OF_DISTINCT_PAIRS
         )
-
-        resolution = float(cells.widths.max()) * _SCALE_RESOLUTION
-        if resolution == 0:
-            resolution = 1.0  # the cells are points, for which any value serves
-        nodes = cells.nodes(resolution)
-        std = nodes.std() / math.sqrt(self.share_of_distinct_pairs)
-        lower_quartile, median, upper_quartile = _quartiles(nodes, self.n)
+        rows = observations.data
+        values = WeightedSample.from_ascending(rows.points[:, 0], rows.weights)
+        points, weights = values.merge_ties()
+        distinct = WeightedSample(
+            points, None if weights is None else weights / weights.sum()
+        )
+        std = distinct.std() / math.sqrt(self.share_of_distinct_pairs)
+        lower_quartile, median, upper_quartile = _quartiles(distinct, self.n)
         self.scale = min(std, (upper_quartile - lower_quartile) / _NORMAL_IQR)
         if self.scale == 0:  # one value holds the whole middle half of the weight
             self.scale = std
-        self._cells = cells.standardised(median, self.scale)
-        self.period = None if period is None else period / self.scale
 
+        self._data = WeightedSample.from_ascending(
+            (points - median) / self.scale, distinct.weights
+        )
+        self.domain = domain.shifted(-median).in_units(float(self.scale))
+        self.least = LEAST_BANDWIDTH_IN_STEPS * observations.steps[0] / self.scale
+        probe = probe_positions(len(values), _ROWS_FOR_OWN_KERNELS)
+        self._probe = (values.points[probe, None] - median) / self.scale
+        self._probe_squares = (values.masses[probe] / values.masses[probe].max()) ** 2
         std_in_scales = min(std / self.scale, _MAX_STD_IN_SCALES)
         self._oversmoothed = _OVERSMOOTHING_FACTOR * std_in_scales * self.n**-0.2
-        # Points have the same nodes at any bandwidth. Kept, they are sorted only once.
-        self._fixed_nodes: WeightedSample | None = None
-        if not cells.widths.any():
-            self._fixed_nodes = self._cells.nodes(resolution=1.0)
+
+    @property
+    def is_closed(self) -> bool:
+        """Whether the domain is finite, so that a flat density is possible."""
+        return math.isfinite(self.domain.repeat)
 
     def roughness(self, derivative: int, pilot: float) -> float:
         """Estimate R(f^(s)), for the derivative of order s, with a pilot bandwidth.
@@ -145,28 +186,26 @@ class StandardisedSample:
         for f and the data for X. Two Gaussian kernels convolve to one sqrt(2) times as
         wide, so the pilot sqrt(2) h gives the exact roughness of the KDE of bandwidth h.
         """
-        if self.period is not None and pilot > _FLAT_IN_PERIODS * self.period:
-            return 1 / self.period if derivative == 0 else _LEAST_ROUGHNESS
-        nodes = self._fixed_nodes
-        if nodes is None:
-            nodes = self._cells.nodes(resolution=pilot)
-        mean = self._cells.pair_mean(2 * derivative, pilot, nodes, self.period)
+        # A kernel as wide as the images' repeat is flat, to 2 exp(-2 pi^2) = 5e-9.
+        if pilot > self.domain.repeat:
+            flat_density = 1 / (self.domain.high - self.domain.low)
+            return flat_density if derivative == 0 else _LEAST_ROUGHNESS
+        mean = _folded_pair_mean(self._data, 2 * derivative, pilot, self.domain)
         return max((-1) ** derivative * mean, _LEAST_ROUGHNESS)
 
-    def kernel_peak(self, h: float) -> float:
-        """Return the kernel at its centre, with all its images on a circle."""
-        if self.period is None:
-            return 1 / (h * _SQRT_2PI)
-        one_point = WeightedSample(np.zeros(1))
-        circle = Domain(0, self.period, self.period)
-        return float(UnivariateKDE(one_point, h, circle).pdf(one_point.points)[0])
+    def own_kernels(self, h: float) -> float:
+        """Return the part of the mean over pairs that pairs a value with itself or a copy."""
+        if self.domain.is_free:
+            return 1 / (h * _SQRT_2PI * self.n)
+        peaks = own_kernels(self._probe, np.array([[h * h]]), [self.domain])
+        return float(np.average(peaks, weights=self._probe_squares)) / self.n
 
     def candidates(self, ratio: float) -> list[float]:
         """Return the bandwidths to scan, from the widest down, in steps of `ratio`."""
         widest = _WIDEST_CANDIDATE * self._oversmoothed
-        narrowest = _NARROWEST_CANDIDATE * self._oversmoothed
+        narrowest = max(_NARROWEST_CANDIDATE * self._oversmoothed, self.least)
         count = math.ceil(math.log(widest / narrowest, ratio))
-        return [widest / ratio**k for k in range(count)]
+        return [*(widest / ratio**k for k in range(count)), narrowest]
 
 
 def _amise_bandwidth(n: float, roughness: float) -> float:
@@ -191,14 +230,16 @@ def _solve_fixed_point(
 
     bracket_low = None
     bracket_high = None
-    for high, low in pairwise(sample.candidates(_PLUG_IN_RATIO)):
+    candidates = sample.candidates(_PLUG_IN_RATIO)
+    for high, low in pairwise(candidates):
         if bracket_low is not None and bracket_low > look_ahead * low:
             break
         if residual(high) > 0 and residual(low) <= 0:
             bracket_low = low
             bracket_high = high
     if bracket_low is None:
-        return None
+        # The solution may lie under the least bandwidth.
+        return sample.least if sample.least and residual(candidates[0]) > 0 else None
     tolerance = _ROOT_TOLERANCE * bracket_low
     return brentq(residual, bracket_low, bracket_high, xtol=tolerance)
 
@@ -219,8 +260,8 @@ def sheather_jones(sample: StandardisedSample) -> float | None:
         return _amise_bandwidth(n, sample.roughness(2, pilot))
 
     bandwidth = _solve_fixed_point(sample, plug_in, look_ahead=1)
-    if bandwidth is None and sample.period is not None:
-        # Even data on a circle have no roughness to weigh against the variance.
+    if bandwidth is None and (sample.is_closed or sample.least):
+        # Even data on a circle, or between bounds, have no roughness to weigh against the variance.
         return sample.candidates(_PLUG_IN_RATIO)[0]
     return bandwidth
 
@@ -293,8 +334,8 @@ def least_squares_cross_validation(sample: StandardisedSample) -> float | None:
     def risk(h: float) -> float:
         # The mean of the KDE at the data includes each value's own kernel. Take it out.
         mean_density = sample.roughness(0, pilot=h)
-        own_kernels = sample.kernel_peak(h) / sample.n
-        leave_one_out = (mean_density - own_kernels) / sample.share_of_distinct_pairs
+        other_kernels = mean_density - sample.own_kernels(h)
+        leave_one_out = other_kernels / sample.share_of_distinct_pairs
         return sample.roughness(0, pilot=math.sqrt(2) * h) - 2 * leave_one_out
 
     candidates = sample.candidates(_CV_RATIO)
@@ -302,13 +343,13 @@ def least_squares_cross_validation(sample: StandardisedSample) -> float | None:
     best = lowest_local_minimum(
         lambda k: risk(candidates[k]), len(candidates), look_ahead
     )
-    if sample.period is not None:
-        # Even data on a circle are best left flat, and the risk falls all the way there.
-        widest = candidates[0]
-        if best is None or risk(widest) < risk(candidates[best]):
-            return widest
     if best is None:
-        return None
+        # Even data in a closed domain are best left flat, and rounded ones draw the risk down to
+        # the least bandwidth.
+        ends = [candidates[0]] * sample.is_closed + [sample.least] * bool(sample.least)
+        return min(ends, key=risk, default=None)
+    if sample.is_closed and risk(candidates[0]) < risk(candidates[best]):
+        return candidates[0]
     low = candidates[best + 1]
     high = candidates[best - 1]
     options = {"xatol": _MINIMUM_TOLERANCE * low}

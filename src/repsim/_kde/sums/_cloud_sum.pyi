@@ -4,7 +4,11 @@ from repsim._base.types import Array, Indices
 FAR_COORDINATE: float
 
 def log_gauss_sum(
-    points: PointCloud, whitening: Array | None, x: Array, out: Array
+    points: PointCloud,
+    whitening: Array | None,
+    sharpness: Array | None,
+    x: Array,
+    out: Array,
 ) -> None: ...
 
 class AffineMap:

@@ -7,10 +7,10 @@ from libc.math cimport INFINITY, log
 from libc.stdint cimport int32_t, int64_t
 
 from repsim._base._buffers cimport address, doubles, empty
-from repsim._base.points.point_cloud cimport Cloud, cloud_of
+from repsim._base.points.point_cloud cimport cloud_of
 from repsim._kde.sums.affine_map cimport RS_FAR_COORDINATE, Box, bounding_box, find_rows_in_box
 from repsim._kde.sums.cubes cimport CubeTable, assign_cubes, find_slot, sort_by_cube
-from repsim._kde.sums.direct_nd cimport log_gauss_sum_nd
+from repsim._kde.sums.direct_nd cimport CloudKernels, log_gauss_sum_nd
 from repsim._kde.sums.tree cimport (
     LEAF_SIZE,
     NEGLIGIBLE_SHARE_OF_TOL,
@@ -32,18 +32,20 @@ import numpy as np
 FAR_COORDINATE = RS_FAR_COORDINATE
 
 
-def log_gauss_sum(points, whitening, const double[:, ::1] x, double[::1] out):
+def log_gauss_sum(points, whitening, sharpness, const double[:, ::1] x, double[::1] out):
     """Write to `out`, for each row of x, the log of the sum of w_i exp(-|z_i|^2 / 2).
 
     w_i and p_i are the weights and points of a PointCloud. z_i is whitening @ (x - p_i), for a
-    lower triangular matrix, or None for the identity.
+    lower triangular matrix, or None for the identity. It is multiplied by sharpness[i], unless
+    that is None.
     """
-    cdef Cloud cloud = cloud_of(points)
-    cdef const double* matrix = doubles(whitening)
+    cdef CloudKernels kernels = CloudKernels(
+        cloud=cloud_of(points), whitening=doubles(whitening), sharpness=doubles(sharpness)
+    )
     cdef int64_t i
     with nogil:
         for i in range(x.shape[0]):
-            out[i] = log_gauss_sum_nd(&cloud, matrix, &x[i, 0])
+            out[i] = log_gauss_sum_nd(&kernels, &x[i, 0])
 
 
 cdef class AffineMap:

@@ -15,14 +15,22 @@ from repsim.capi cimport REPSIM_LOGPDF
 
 
 cdef class SmoothedSampler(Sampler):
-    """Another sampler's draws plus normal noise, folded into a domain."""
+    """Another sampler's draws plus normal noise, folded into a domain.
+
+    With `kernels`, it draws a row of those: a centre, and a factor on the bandwidth.
+    """
 
     cdef SmoothedLaw law
-    cdef Sampler centres  # kept alive for `law`
+    cdef object owners  # kept alive for `law`
 
-    def __init__(self, Sampler centres, double bandwidth, domain):
-        self.centres = centres
-        self.law = SmoothedLaw(centres=centres.draws, bandwidth=bandwidth, domain=domain_of(domain))
+    def __init__(self, Sampler centres, double bandwidth, domain, kernels=None):
+        self.owners = (centres, kernels)
+        self.law = SmoothedLaw(
+            centres=centres.draws,
+            kernels=doubles(kernels),
+            bandwidth=bandwidth,
+            domain=domain_of(domain),
+        )
         self.draws = Draws(fill=fill_smoothed, law=&self.law)
 
 
@@ -41,7 +49,7 @@ cdef double folded_logpdf(const FoldedKernels* kernels, double x) noexcept nogil
 
 
 cdef class FoldedDensity:
-    """Kernels at the sources and at their images, with weights that are None for ones.
+    """Kernels at the sources and at their images, with weights and sharpness as in direct.pxd.
 
     `total` is the weight of the sources alone.
     """
@@ -49,12 +57,13 @@ cdef class FoldedDensity:
     cdef FoldedKernels kernels
     cdef object arrays  # kept alive for `kernels`
 
-    def __init__(self, images, weights, double total, double bandwidth, domain):
-        self.arrays = (images, weights)
+    def __init__(self, images, weights, sharpness, double total, double bandwidth, domain):
+        self.arrays = (images, weights, sharpness)
         self.kernels.domain = domain_of(domain)
         self.kernels.images = GaussianKernels(
             x=doubles(images),
             weights=doubles(weights),
+            sharpness=doubles(sharpness),
             n=len(images),
             total=total,
             bandwidth=bandwidth,

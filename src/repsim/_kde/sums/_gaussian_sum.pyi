@@ -11,7 +11,13 @@ KDE_CDF: int
 KDE_SF: int
 
 class DirectGaussSum:
-    def __init__(self, x: Array, weights: Array | None, bandwidth: float) -> None: ...
+    def __init__(
+        self,
+        x: Array,
+        weights: Array | None,
+        bandwidth: float,
+        sharpness: Array | None = None,
+    ) -> None: ...
     def evaluate(self, quantity: int, x: Array, out: Array) -> None: ...
     def evaluate_scalar(self, quantity: int, x: float) -> Any: ...
     def evaluate_windowed(

@@ -44,17 +44,23 @@ cdef int64_t USUAL_TARGETS = 1024
 cdef class DirectGaussSum:
     """A KDE with kernels at x, whose weights are in (0, 1], or None if they are equal.
 
+    `sharpness` is None, or has the bandwidth over each kernel's own width, which is at most 1.
     In the methods, `quantity` is KDE_PDF, KDE_LOGPDF, KDE_CDF or KDE_SF.
     """
 
     cdef GaussianKernels kernels
     cdef object arrays  # kept alive for `kernels`
 
-    def __init__(self, x, weights, double bandwidth):
+    def __init__(self, x, weights, double bandwidth, sharpness=None):
         cdef double total = len(x) if weights is None else weights.sum()
-        self.arrays = (x, weights)
+        self.arrays = (x, weights, sharpness)
         self.kernels = GaussianKernels(
-            x=doubles(x), weights=doubles(weights), n=len(x), total=total, bandwidth=bandwidth
+            x=doubles(x),
+            weights=doubles(weights),
+            sharpness=doubles(sharpness),
+            n=len(x),
+            total=total,
+            bandwidth=bandwidth,
         )
 
     def evaluate(self, int quantity, x, out):
@@ -72,8 +78,9 @@ cdef class DirectGaussSum:
         return as_float64(direct_sum(&self.kernels, quantity, x))
 
     def evaluate_windowed(self, int quantity, mass_outside, x, out):
-        """Like `evaluate`, but visit only the kernels near each value. They must be ascending.
+        """Like `evaluate`, but visit only the kernels near each value.
 
+        They must be ascending, and of one width.
         `mass_outside` has one entry more than there are kernels. For the cdf it is the weight
         before each kernel, and for the sf the weight from each on. Otherwise it may be None.
         """

@@ -55,7 +55,9 @@ cdef inline int capi_kde_create(
         total += masses[count]
         if masses[count] > 0:  # otherwise the next point overwrites this one
             count += 1
-    kde[0] = GaussianKernels(x=centres, weights=masses, n=count, total=total, bandwidth=bandwidth)
+    kde[0] = GaussianKernels(
+        x=centres, weights=masses, sharpness=NULL, n=count, total=total, bandwidth=bandwidth
+    )
     out[0] = <repsim_kde*>kde
     return capi.REPSIM_OK
 

@@ -62,13 +62,25 @@ class CloudSum:
     """Kernels of one covariance at weighted rows. Tables are built at first use.
 
     `whitening` is lower triangular. Weights of None are equal. `extents` has the least and the
-    greatest of each column, if those are known.
+    greatest of each column, if those are known. With `sharpness`, a factor of at most 1 on the
+    whitening of each kernel, only `log_direct` is right.
     """
 
     def __init__(
-        self, sources: WeightedPoints, whitening: Array, extents: Array | None = None
+        self,
+        sources: WeightedPoints,
+        whitening: Array,
+        extents: Array | None = None,
+        sharpness: Array | None = None,
     ) -> None:
+        if sharpness is not None:
+            # A kernel is as much lower as it is wider.
+            points, weights = sources
+            heights = sharpness ** points.shape[1]
+            heights *= 1 / len(points) if weights is None else weights
+            sources = WeightedPoints(points, heights)
         self.sources = sources
+        self.sharpness = sharpness
         self._whitening = whitening
         self._extents = extents
         self._n = len(sources.points)
@@ -94,6 +106,9 @@ class CloudSum:
     def log_direct(self, targets: Array, team: Team) -> Array:
         """Return the logarithm of the sum over every source."""
         cloud, is_whitened = self._cloud
+        sharpness = self.sharpness
+        if sharpness is not None:
+            sharpness = np.pad(sharpness, (0, len(cloud.weights) - self._n), "edge")
         out = np.empty(len(targets))
 
         # Whitening can turn an infinite coordinate into NaN, which the sum takes for one.
@@ -101,10 +116,12 @@ class CloudSum:
             block = targets[start:stop]
             if is_whitened:
                 _cloud_sum.log_gauss_sum(
-                    cloud, None, self._whiten(block), out[start:stop]
+                    cloud, None, sharpness, self._whiten(block), out[start:stop]
                 )
             else:
-                _cloud_sum.log_gauss_sum(cloud, self._whitening, block, out[start:stop])
+                _cloud_sum.log_gauss_sum(
+                    cloud, self._whitening, sharpness, block, out[start:stop]
+                )
 
         team.run(sum_block, len(targets), max(1, PAIRS_PER_BLOCK // self._n))
         return out

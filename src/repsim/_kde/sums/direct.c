@@ -32,11 +32,13 @@ INLINE void batch_kernel(const int n_vectors, const kernel_kind kind, vec_f64 *z
 }
 
 /* for (i = 0; i < n; i++)
- *     total += weights[i] * kernel((at - x[i]) * z_scale);
+ *     total += weights[i] * kernel((at - x[i]) * z_scale * sharpness[i]);
  *
- * kind must be a constant. weights may be NULL for ones. */
+ * A density is also multiplied by sharpness[i]. kind must be a constant. weights and sharpness may
+ * be NULL for ones. */
 INLINE double kernel_sum(const kernel_kind kind, const double *x, const double *weights,
-                         int64_t n, double at, double z_scale, double log2_scale)
+                         const double *sharpness, int64_t n, double at, double z_scale,
+                         double log2_scale)
 {
     static const double ones[RS_MAX_VECTOR_LANES] = {1, 1, 1, 1, 1, 1, 1, 1};
     vec_f64 total = {0};
@@ -51,8 +53,17 @@ INLINE double kernel_sum(const kernel_kind kind, const double *x, const double *
             UNROLL(BATCH)
             for (int j = 0; j < BATCH; j++) {
                 terms[j] = (at - vec_load(x + i + j * VEC_LANES)) * z_scale;
+                if (sharpness) {
+                    terms[j] *= vec_load(sharpness + i + j * VEC_LANES);
+                }
             }
             batch_kernel(BATCH, kind, terms, log2_scale);
+            if (sharpness && kind == KERNEL_DENSITY) {
+                UNROLL(BATCH)
+                for (int j = 0; j < BATCH; j++) {
+                    terms[j] *= vec_load(sharpness + i + j * VEC_LANES);
+                }
+            }
             if (weights) {
                 UNROLL(BATCH)
                 for (int j = 0; j < BATCH; j++) {
@@ -73,28 +84,39 @@ INLINE double kernel_sum(const kernel_kind kind, const double *x, const double *
     for (; i < n; i += VEC_LANES) {
         int64_t count = n - i < VEC_LANES ? n - i : VEC_LANES;
         terms[0] = (at - vec_load_partial(x + i, count, x[i])) * z_scale;
+        if (sharpness) {
+            terms[0] *= vec_load_partial(sharpness + i, count, sharpness[i]);
+        }
         batch_kernel(1, kind, terms, log2_scale);
+        if (sharpness && kind == KERNEL_DENSITY) {
+            terms[0] *= vec_load_partial(sharpness + i, count, sharpness[i]);
+        }
         const double *last_weights = weights ? weights + i : ones;
         total = vec_muladd(terms[0], vec_load_partial(last_weights, count, 0), total);
     }
     return vec_sum(total);
 }
 
-/* The sum of weights[i] exp(log_scale - z^2 / 2), where z = (at - x[i]) * inverse_width. */
-double RS_LOOP(rs_gauss_sum)(const double *x, const double *weights, int64_t n, double at,
-                             double inverse_width, double log_scale)
+/* Each sum has a version for kernels of one width, from which the tests of sharpness drop out. */
+double RS_LOOP(rs_gauss_sum)(const double *x, const double *weights, const double *sharpness,
+                             int64_t n, double at, double inverse_width, double log_scale)
 {
     /* Taking the exponent's factor into z saves a multiplication for each term. */
     double log2_scale = log_scale * LOG2_E;
     double z_scale = inverse_width * sqrt(HALF_LOG2_E);
-    return kernel_sum(KERNEL_DENSITY, x, weights, n, at, z_scale, log2_scale);
+    if (sharpness) {
+        return kernel_sum(KERNEL_DENSITY, x, weights, sharpness, n, at, z_scale, log2_scale);
+    }
+    return kernel_sum(KERNEL_DENSITY, x, weights, NULL, n, at, z_scale, log2_scale);
 }
 
-/* The sum of weights[i] Phi(z), where z = (at - x[i]) * inverse_width. */
-double RS_LOOP(rs_normal_cdf_sum)(const double *x, const double *weights, int64_t n, double at,
-                                  double inverse_width)
+double RS_LOOP(rs_normal_cdf_sum)(const double *x, const double *weights, const double *sharpness,
+                                  int64_t n, double at, double inverse_width)
 {
-    return kernel_sum(KERNEL_CDF, x, weights, n, at, inverse_width, 0);
+    if (sharpness) {
+        return kernel_sum(KERNEL_CDF, x, weights, sharpness, n, at, inverse_width, 0);
+    }
+    return kernel_sum(KERNEL_CDF, x, weights, NULL, n, at, inverse_width, 0);
 }
 
 /* Write |whitening (at - x_i)|^2 for the BATCH_LANES points that start at x. */
@@ -123,11 +145,11 @@ INLINE void batch_whitened_squares(const double *x, int64_t d, const double *whi
 }
 
 /* for (i = 0; i < n; i++)
- *     total += weights[i] * exp(log_scale - |whitening (at - x_i)|^2 / 2);
+ *     total += weights[i] * exp(log_scale - |sharpness[i] whitening (at - x_i)|^2 / 2);
  *
  * The points x_i are laid out as in point_cloud.h. A distance that is NaN adds nothing. */
-INLINE double cloud_sum(const double *x, const double *weights, int64_t n, int64_t d,
-                        const double *whitening, const double *at, double log_scale)
+INLINE double cloud_sum(const double *x, const double *weights, const double *sharpness, int64_t n,
+                        int64_t d, const double *whitening, const double *at, double log_scale)
 {
     vec_f64 total = {0};
     vec_f64 run_sum = {0};
@@ -141,6 +163,10 @@ INLINE double cloud_sum(const double *x, const double *weights, int64_t n, int64
         }
         UNROLL(BATCH)
         for (int j = 0; j < BATCH; j++) {
+            if (sharpness) {
+                vec_f64 factor = vec_load(sharpness + i + j * VEC_LANES);
+                squares[j] *= factor * factor;
+            }
             terms[j] =
                 vec_muladd(squares[j], vec_splat(-HALF_LOG2_E), vec_splat(log_scale * LOG2_E));
         }
@@ -158,17 +184,21 @@ INLINE double cloud_sum(const double *x, const double *weights, int64_t n, int64
 }
 
 /* The common cases get versions of their own, in which the loops over the axes are unrolled. */
-double RS_LOOP(rs_gauss_sum_nd)(const double *x, const double *weights, int64_t n, int64_t d,
-                                const double *whitening, const double *at, double log_scale)
+double RS_LOOP(rs_gauss_sum_nd)(const double *x, const double *weights, const double *sharpness,
+                                int64_t n, int64_t d, const double *whitening, const double *at,
+                                double log_scale)
 {
+    if (sharpness) {
+        return cloud_sum(x, weights, sharpness, n, d, whitening, at, log_scale);
+    }
     if (!whitening) {
-        return cloud_sum(x, weights, n, d, NULL, at, log_scale);
+        return cloud_sum(x, weights, NULL, n, d, NULL, at, log_scale);
     }
     if (d == 2) {
-        return cloud_sum(x, weights, n, 2, whitening, at, log_scale);
+        return cloud_sum(x, weights, NULL, n, 2, whitening, at, log_scale);
     }
     if (d == 3) {
-        return cloud_sum(x, weights, n, 3, whitening, at, log_scale);
+        return cloud_sum(x, weights, NULL, n, 3, whitening, at, log_scale);
     }
-    return cloud_sum(x, weights, n, d, whitening, at, log_scale);
+    return cloud_sum(x, weights, NULL, n, d, whitening, at, log_scale);
 }

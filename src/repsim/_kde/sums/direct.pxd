@@ -5,6 +5,7 @@
 #     pdf = sum of w_i phi(z_i) / (W h),    cdf = sum of w_i Phi(z_i) / W.
 #
 # The survival function has -z_i in place of z_i, so both tails keep their relative accuracy.
+# Where kernels differ in width, h is the narrowest, and kernel i has the width h / sharpness[i].
 from libc.math cimport INFINITY, log, nextafter, sqrt
 from libc.stdint cimport int64_t
 
@@ -18,17 +19,24 @@ cdef extern from "_kde/sums/direct.h" nogil:
     double rs_gauss_sum "RS_DISPATCH(rs_gauss_sum)" (
         const double* x,
         const double* weights,
+        const double* sharpness,
         int64_t n,
         double at,
         double inverse_width,
         double log_scale,
     )
     double rs_normal_cdf_sum "RS_DISPATCH(rs_normal_cdf_sum)" (
-        const double* x, const double* weights, int64_t n, double at, double inverse_width
+        const double* x,
+        const double* weights,
+        const double* sharpness,
+        int64_t n,
+        double at,
+        double inverse_width,
     )
     double rs_gauss_sum_nd "RS_DISPATCH(rs_gauss_sum_nd)" (
         const double* x,
         const double* weights,
+        const double* sharpness,
         int64_t n,
         int64_t d,
         const double* whitening,
@@ -52,23 +60,28 @@ cdef extern from * nogil:
 ctypedef struct GaussianKernels:
     const double* x
     const double* weights  # positive and at most 1, or NULL for ones
+    const double* sharpness  # likewise
     int64_t n
     double total  # of the weights
     double bandwidth
 
 
 cdef inline double largest_log_term(const GaussianKernels* kernels, double target) noexcept nogil:
-    """Return the greatest of log(w_i) - z_i^2 / 2."""
+    """Return the greatest of log(w_i sharpness_i) - z_i^2 / 2."""
     cdef double inverse_bandwidth = 1 / kernels.bandwidth
     cdef double largest = -INFINITY
     cdef double z, log_term
     cdef int64_t i
     for i in range(kernels.n):
         z = (target - kernels.x[i]) * inverse_bandwidth
+        if kernels.sharpness:
+            z *= kernels.sharpness[i]
         log_term = -z * z / 2
         if log_term > largest:  # a weight can only lower a term, so most need no logarithm
             if kernels.weights:
                 log_term += log(kernels.weights[i])
+            if kernels.sharpness:
+                log_term += log(kernels.sharpness[i])
             largest = max(largest, log_term)
     return largest
 
@@ -76,15 +89,15 @@ cdef inline double largest_log_term(const GaussianKernels* kernels, double targe
 cdef inline double gauss_sum(
     const GaussianKernels* kernels, double target, double shift
 ) noexcept nogil:
-    """Return the sum of w_i exp(-z_i^2 / 2 + shift)."""
+    """Return the sum of w_i sharpness_i exp(-z_i^2 / 2 + shift)."""
     cdef double inverse_bandwidth = 1 / kernels.bandwidth
     return rs_gauss_sum(
-        kernels.x, kernels.weights, kernels.n, target, inverse_bandwidth, shift
+        kernels.x, kernels.weights, kernels.sharpness, kernels.n, target, inverse_bandwidth, shift
     )
 
 
 cdef inline double log_gauss_sum(const GaussianKernels* kernels, double target) noexcept nogil:
-    """Return the logarithm of the sum of w_i exp(-z_i^2 / 2), even where that underflows."""
+    """Return the logarithm of `gauss_sum` with no shift, even where that underflows."""
     cdef double plain_sum = gauss_sum(kernels, target, shift=0)
     if plain_sum > LEAST_ACCURATE_SUM:
         return log(plain_sum)
@@ -108,7 +121,7 @@ cdef inline double direct_sum(
         return log(normalisation) + log_gauss_sum(kernels, target)
     cdef double z_factor = -inverse_bandwidth if quantity == REPSIM_SF else inverse_bandwidth
     cdef double mass = rs_normal_cdf_sum(
-        kernels.x, kernels.weights, kernels.n, target, z_factor
+        kernels.x, kernels.weights, kernels.sharpness, kernels.n, target, z_factor
     )
     # The total was summed in another order, so rounding could take the ratio above 1.
     return min(mass / kernels.total, 1.0)
@@ -145,8 +158,8 @@ cdef inline double windowed_sum(
 ) noexcept nogil:
     """Return `direct_sum` to a relative error of 1e-16, from only the sources that matter.
 
-    The sources must be ascending. `mass_outside` has n + 1 entries: for the cdf the weight
-    before each source, and for the sf the weight from it on. The pdf and logpdf ignore it.
+    The sources must be ascending, and of one width. `mass_outside` has n + 1 entries: for the cdf
+    the weight before each source, and for the sf the weight from it on. The densities ignore it.
     """
     cdef int64_t nearest = nearest_source(kernels, target)
     cdef double radius = window_radius(kernels, nearest, target)

@@ -52,6 +52,8 @@ class FoldedSum:
         self._free = free
         self._covariance = covariance
         self._domains = domains
+        if free.sharpness is not None:  # the widest kernel has the most images
+            covariance = covariance / free.sharpness.min() ** 2
         self._search = ImageSearch(free.sources.points, extents, covariance, domains)
 
     def _is_inside(self, targets: Array) -> NDArray[np.bool_]:
@@ -170,7 +172,8 @@ class FoldedSum:
         if by_product.any():
             out[reached[by_product]] = log_product_sum(
                 self._free.sources,
-                self._search.scales,
+                self._free.sharpness,
+                np.sqrt(np.diag(self._covariance)),
                 self._domains,
                 rows[by_product],
                 team,

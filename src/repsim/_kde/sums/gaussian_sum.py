@@ -22,6 +22,7 @@ file prepares the arrays for `direct.pxd` and `fast_gauss.pxd`.
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
@@ -49,6 +50,12 @@ _TARGETS_PER_BLOCK = 2**19
 _BOXES_PER_BLOCK = 2**16
 # A window holds only a part of the sources, so a block can have more targets.
 _WINDOWED_PAIRS_PER_BLOCK = 32 * PAIRS_PER_BLOCK
+
+# The fixed cost of the fast transform, in units of one term of a direct sum.
+SETUP_COST = 3 * 10**4
+# Below either of these the fast transform would save little or nothing.
+_LEAST_PAIRS_FOR_FAST = 2**16
+_LEAST_SOURCES_FOR_FAST = 24
 
 # The transform sums a derivative of phi of a given order. A tail is an integral of it.
 _PDF_ORDER = 0
@@ -115,6 +122,11 @@ class FastGaussSum:
             return _gaussian_sum.dense_moments(*self._data.positive, self.layout)
         return _gaussian_sum.sorted_moments(*self._data.ascending, self.layout)
 
+    def forget_sources(self) -> None:
+        """Keep only the boxes' moments, which are all that any sum reads."""
+        if len(self._boxes[0]):
+            del self._data
+
     def _new_transform(self, quantity: int) -> _gaussian_sum.FastGaussTransform:
         keys, moments = self._boxes
         if quantity == Quantity.PDF:
@@ -180,15 +192,26 @@ class FastGaussSum:
         return math.fsum(run_blocks(sum_boxes, len(keys), _BOXES_PER_BLOCK))
 
 
-class GaussianSum:
-    """Kernels of one bandwidth at one-dimensional points.
+class _Transform(Protocol):
+    tol: float
 
-    Targets are flat, contiguous arrays. Each way to sum builds its tables at first use.
+
+_Fast = TypeVar("_Fast", bound=_Transform)
+
+
+class DirectSum(Generic[_Fast]):
+    """Kernels at one-dimensional points. A subclass adds the sums that skip terms.
+
+    Targets are flat, contiguous arrays. Each way to sum builds its tables at first use. `sharpness`
+    is None, or the narrowest kernel's width over that of each.
     """
 
-    def __init__(self, data: WeightedSample, bandwidth: float) -> None:
+    def __init__(
+        self, data: WeightedSample, narrowest: float, sharpness: Array | None = None
+    ) -> None:
         self.data = data
-        self.bandwidth = bandwidth
+        self.narrowest = narrowest
+        self.sharpness = sharpness
         self.sources, self.weights = data.positive
         self.total_weight: float
         if self.weights is None:
@@ -196,17 +219,55 @@ class GaussianSum:
         else:
             self.total_weight = float(self.weights.sum())
         self.direct_sum = _gaussian_sum.DirectGaussSum(
-            self.sources, self.weights, bandwidth
+            self.sources, self.weights, narrowest, sharpness
         )
-        self._source_masses: dict[int, Array] = {}  # by the quantity
         # The tails need the default tolerance. Of any others, only the latest is kept.
-        self._fast_sums: dict[bool, FastGaussSum] = {}
+        self._fast_sums: dict[bool, _Fast] = {}
 
     def direct(self, quantity: int, targets: Array, workers: int) -> Array:
         """Return a quantity at the targets, summed over every source."""
         kernel = partial(self.direct_sum.evaluate, quantity)
         block_size = max(1, PAIRS_PER_BLOCK // len(self.sources))
         return map_array(kernel, targets, block_size, workers)
+
+    def _new_fast(self, tol: float) -> _Fast:
+        raise NotImplementedError
+
+    def _fast_cost(self, n_targets: int, tol: float) -> float:
+        """Estimate the work of the fast transform, in terms of a direct sum."""
+        raise NotImplementedError
+
+    def fast(self, tol: float) -> _Fast:
+        """Return the fast transform for a tolerance."""
+        is_default = tol == LEAST_TOL
+        fast = self._fast_sums.get(is_default)
+        if fast is None or fast.tol != tol:
+            fast = self._new_fast(tol)
+            self._fast_sums[is_default] = fast
+        return fast
+
+    def fast_pays(self, n_targets: int, tol: float) -> bool:
+        """Return whether the fast transform should beat the direct sum."""
+        n_sources = len(self.sources)
+        n_pairs = n_sources * n_targets
+        if n_pairs < _LEAST_PAIRS_FOR_FAST or n_sources < _LEAST_SOURCES_FOR_FAST:
+            return False
+        return self._fast_cost(n_targets, tol) < n_pairs
+
+
+class GaussianSum(DirectSum[FastGaussSum]):
+    """Kernels of one bandwidth."""
+
+    def __init__(self, data: WeightedSample, bandwidth: float) -> None:
+        super().__init__(data, bandwidth)
+        self.bandwidth = bandwidth
+        self._source_masses: dict[int, Array] = {}  # by the quantity
+
+    def _new_fast(self, tol: float) -> FastGaussSum:
+        return FastGaussSum(self.data, self.total_weight, self.bandwidth, tol)
+
+    def _fast_cost(self, n_targets: int, tol: float) -> float:
+        return SETUP_COST + self.fast(tol).layout.cost(n_targets)
 
     @cached
     def _distinct(self) -> WeightedPoints:
@@ -232,15 +293,6 @@ class GaussianSum:
         kernel = partial(self._sorted_sum.evaluate_windowed, quantity, outside_window)
         block_size = max(1, _WINDOWED_PAIRS_PER_BLOCK // len(sources))
         return map_array(kernel, targets, block_size, workers)
-
-    def fast(self, tol: float) -> FastGaussSum:
-        """Return the fast transform for a tolerance."""
-        is_default = tol == LEAST_TOL
-        fast = self._fast_sums.get(is_default)
-        if fast is None or fast.tol != tol:
-            fast = FastGaussSum(self.data, self.total_weight, self.bandwidth, tol)
-            self._fast_sums[is_default] = fast
-        return fast
 
     def pair_mean(self, order: int) -> float:
         """Return the weighted mean of a derivative of the kernel over pairs of sources.

@@ -29,17 +29,23 @@ def _log_sum_exp(logs: Array, axis: int) -> Array:
 
 def log_product_sum(
     sources: WeightedPoints,
+    sharpness: Array | None,
     scales: Array,
     domains: list[Domain],
     targets: Array,
     team: Team,
 ) -> Array:
-    """Return what `FoldedSum.log_direct` does, for a kernel of these standard deviations."""
+    """Return what `FoldedSum.log_direct` does, for a kernel of these standard deviations.
+
+    `sharpness` is as in `CloudSum`.
+    """
+    if sharpness is None:
+        sharpness = np.ones(len(sources.points))
     points, weights = sources
     log_weights = np.log(
         np.full(len(points), 1 / len(points)) if weights is None else weights
     )
-    folds = list(map(folds_for_digits, domains, scales))
+    folds = list(map(folds_for_digits, domains, scales / sharpness.min()))
     out = np.full(len(targets), -np.inf)
 
     def sum_block(_: int, start: int, stop: int) -> None:
@@ -53,7 +59,9 @@ def log_product_sum(
             terms = log_weights[part]
             for axis, places in enumerate(images):
                 # The axes are the image, the target and the source.
-                z = (places[:, :, None] - points[part, axis]) / scales[axis]
+                z = (places[:, :, None] - points[part, axis]) * (
+                    sharpness[part] / scales[axis]
+                )
                 terms = terms + _log_sum_exp(-z * z / 2, axis=0)
             out[start:stop] = np.logaddexp(out[start:stop], _log_sum_exp(terms, axis=1))
 

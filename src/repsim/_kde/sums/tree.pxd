@@ -12,7 +12,7 @@ from libc.stdint cimport int64_t, uint32_t
 
 from repsim._base.points.point_cloud cimport Cloud
 from repsim._kde.sums.affine_map cimport RS_MAX_AXES, Box, RowChunk, map_next_rows, rs_affine_map
-from repsim._kde.sums.direct_nd cimport gauss_sum_nd, log_gauss_sum_nd
+from repsim._kde.sums.direct_nd cimport CloudKernels, gauss_sum_nd, log_gauss_sum_nd
 from repsim._simd.simd cimport RS_FEW
 from repsim._simd.stream cimport index_from_bits, rs_splitmix_hash
 
@@ -57,10 +57,14 @@ cdef inline Subtree right_of(Subtree parent) noexcept nogil:
     return Subtree(node=parent.node + 2 * n_left, first_leaf=parent.first_leaf + n_left)
 
 
-cdef inline Cloud leaf_cloud(const Tree* tree, int64_t leaf) noexcept nogil:
+cdef inline CloudKernels leaf_kernels(const Tree* tree, int64_t leaf) noexcept nogil:
     cdef int64_t d = tree.map.d
     cdef const double* x = tree.leaves + (d + 1) * LEAF_SIZE * leaf
-    return Cloud(x=x, weights=x + d * LEAF_SIZE, n=LEAF_SIZE, d=d)
+    cdef CloudKernels kernels
+    kernels.cloud = Cloud(x=x, weights=x + d * LEAF_SIZE, n=LEAF_SIZE, d=d)
+    kernels.whitening = tree.whitening
+    kernels.sharpness = NULL
+    return kernels
 
 
 cdef inline double log_add(double a, double b) noexcept nogil:
@@ -280,12 +284,12 @@ cdef inline double sum_within(
     const Tree* tree, Subtree subtree, const Target* target, double squared_radius
 ) noexcept nogil:
     """Return a subtree's sum of w exp(-|z|^2 / 2), over at least its sources within a radius."""
-    cdef Cloud leaf
+    cdef CloudKernels leaf
     if squared_gap(subtree.node, target) > squared_radius:
         return 0
     if subtree.node.is_leaf:
-        leaf = leaf_cloud(tree, subtree.first_leaf)
-        return gauss_sum_nd(&leaf, tree.whitening, target.x, shift=0)
+        leaf = leaf_kernels(tree, subtree.first_leaf)
+        return gauss_sum_nd(&leaf, target.x, shift=0)
     return sum_within(tree, left_of(subtree), target, squared_radius) + sum_within(
         tree, right_of(subtree), target, squared_radius
     )
@@ -303,10 +307,10 @@ cdef inline double add_to_log_sum(
 
     Nodes that add under exp(log_share) of the sum so far are left out.
     """
-    cdef Cloud leaf
+    cdef CloudKernels leaf
     if subtree.node.is_leaf:
-        leaf = leaf_cloud(tree, subtree.first_leaf)
-        return log_add(log_sum, log_gauss_sum_nd(&leaf, tree.whitening, target.x))
+        leaf = leaf_kernels(tree, subtree.first_leaf)
+        return log_add(log_sum, log_gauss_sum_nd(&leaf, target.x))
     cdef Subtree children[2]
     cdef double bounds[2]
     cdef int first, k, child

@@ -1,0 +1,9 @@
+from repsim._base.types import Array, Indices
+
+def step_of(x: Array) -> float: ...
+def inspect_column(
+    points: Array, weights: Array | None, column: int, bandwidth: float
+) -> tuple[float, float]: ...
+def inspect_samples(
+    values: Array, weights: Array | None, offsets: Indices, bandwidths: Array
+) -> Array: ...

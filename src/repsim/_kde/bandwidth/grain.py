@@ -1,0 +1,273 @@
+"""Tell the density from the way that the data were recorded, before a rule sees them.
+
+One principle serves: a density is smooth at the scale of the gaps between values. So a value should
+have about as much company as the places beside it, and whatever is rough at that scale is *grain*.
+
+- Empty stretches between tied values are a rounding step. No kernel may resolve it.
+- A crowd at one value is an atom. It is cut down to what its neighbours predict.
+- Company that most values have, and the places beside them lack, is copies: the rejected moves of
+  a Markov chain, or rows that were stored twice. Copies are not further observations.
+
+This affects only the bandwidth. The estimate itself uses the data as given.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from repsim._base.points.weighted_sample import WeightedSample
+from repsim._base.subsample import fixed_offsets, probe_positions
+from repsim._base.types import Array, Indices
+from repsim._kde.bandwidth import _grain
+from repsim._kde.bandwidth.atoms import find_atoms
+from repsim._kde.bandwidth.doubts import Doubt, Fault, in_column
+from repsim._kde.bandwidth.subsets import robust_scales
+from repsim._kde.domain import Domain
+
+# Kernels of width h on a grid leave a ripple of 2 exp(-2 (pi h / step)^2). At half a step that is
+# 1.4%, which still shows as a comb on a broad peak. At this width it is 0.05%.
+LEAST_BANDWIDTH_IN_STEPS = 0.65
+# Smaller atoms, as a share of the weight, are left out without a warning.
+_LEAST_ATOM_TO_REPORT = 0.01
+# Rounding makes a row about as likely to equal another as to be one step from it. Equal pairs
+# that are this many times commoner than that are copies.
+_COPY_RATIO = 1.4
+_HEAP_SHARE = 1 / 2
+
+# Near copies are sought about so many rows, at these shares of the span of n^(2/3) neighbours. A
+# density's curvature adds no company so near, for any n. Shorter distances have less noise.
+_ROWS_FOR_COPIES = 2**12
+_COPY_DISTANCES = 4.0 ** -np.arange(1.5, 7)
+_MAX_GROWTH = 1.75
+_MAX_LINES = 12
+_VALUES_ON_ALL_LINES = 2**18
+# Company counts if it is this many standard errors, and this much more, above what is predicted.
+_STANDARD_ERRORS = 4
+_LEAST_COPIES = 0.05
+_COPY_IN_SPACINGS = 1 / 20
+
+
+class Observations(NamedTuple):
+    """What a rule takes the data to be: rows of positive weight, in an order of their own."""
+
+    data: WeightedSample  # of shape (n, d)
+    steps: Array  # of each column, or 0
+    design_effect: float  # 1 plus the mean number of a row's copies
+    doubts: list[Doubt]
+
+    @property
+    def size(self) -> float:
+        """The effective number of independent observations."""
+        masses = self.data.masses
+        return max(1 / float(masses @ masses) / self.design_effect, 1)
+
+    def in_units(self, unit: float) -> Observations:
+        """Return them divided by a unit."""
+        data = WeightedSample(self.data.points / unit, self.data.weights)
+        return self._replace(data=data, steps=self.steps / unit)
+
+
+def dithered(
+    data: WeightedSample, steps: Array, domains: list[Domain], rng: np.random.Generator
+) -> WeightedSample:
+    """Return rows with each value at a random place within its step, or that of its column."""
+    if not steps.any():
+        return data
+    rows = data.points + steps * (rng.random(data.points.shape) - 0.5)
+    for column, domain in enumerate(domains):
+        if domain.period is None:  # data on a circle stay as they were cut open
+            rows[:, column] = domain.fold(rows[:, column])
+    return WeightedSample(rows, data.weights)
+
+
+def heap_steps(column: WeightedSample, places: Array) -> Array:
+    """Return the step that the value at each place stands for, which is 0 unless it is tied.
+
+    People round large numbers more coarsely, and favour round ones. So a heap of equal values
+    stands for the stretch beside it, on the nearer side, that holds half as much weight.
+    """
+    values, masses = column.merge_ties()
+    ascending = column.ascending.points
+    if masses is None or len(values) == len(ascending):
+        return np.zeros(len(places))
+    ends = np.cumsum(masses)
+    below = np.searchsorted(ends, ends - masses * (1 + _HEAP_SHARE), side="right")
+    above = np.searchsorted(ends, ends + masses * _HEAP_SHARE)
+    last = len(values) - 1
+    steps = np.minimum(values - values[below], values[above.clip(0, last)] - values)
+    sites = values.searchsorted(places).clip(0, last)
+    is_tied = np.diff(ascending.searchsorted(values), append=len(ascending)) > 1
+    return np.where((values[sites] == places) & is_tied[sites], steps[sites], 0)
+
+
+def widened_to_steps(covariance: Array, steps: Array) -> Array:
+    """Return the kernel, widened in just those directions in which it would resolve the steps."""
+    if not steps.any():
+        return covariance
+    cholesky = np.linalg.cholesky(covariance)
+    directions, excesses = _step_excesses(cholesky, steps)
+    if excesses.max() <= 1:
+        return covariance
+    root = cholesky @ (directions * np.maximum(excesses, 1))
+    return root @ root.T
+
+
+def least_scale(covariance: Array, steps: Array) -> float:
+    """Return the least factor on a kernel's size at which it does not resolve the steps."""
+    if not steps.any():
+        return 0
+    return float(_step_excesses(np.linalg.cholesky(covariance), steps)[1].max())
+
+
+def _step_excesses(cholesky: NDArray[Any], steps: Array) -> tuple[Array, Array]:
+    """Return the axes and the widths of the least kernel, where the given one is standard."""
+    units = np.diag(cholesky)
+    least = np.diag(LEAST_BANDWIDTH_IN_STEPS * steps / units)
+    directions, widths, _ = np.linalg.svd(
+        np.linalg.solve(cholesky / units[:, None], least)
+    )
+    return directions, widths
+
+
+def _in_own_order(data: WeightedSample) -> tuple[Array, Array]:
+    """Return the rows and their weights, in an order that does not depend on the caller's."""
+    points, weights = data.positive
+    rows = points.reshape(len(points), -1)
+    if rows.shape[1] == 1:
+        points, weights = data.flattened().ascending
+        return points[:, None], np.ones(
+            len(points)
+        ) if weights is None else weights.copy()
+    order = np.argsort(rows[:, 0])
+    if not np.diff(rows[order, 0]).all():
+        order = np.lexsort(rows.T[::-1])
+    return rows[order], np.ones(len(rows)) if weights is None else weights[order]
+
+
+def _cut_atoms(rows: Array, weights: Array) -> tuple[Array, list[Doubt]]:
+    """Cut down the weights of rows that hold an atom, in place. Return the steps, and doubts."""
+    d = rows.shape[1]
+    given_weights = weights / weights.sum()
+    steps = np.zeros(d)
+    doubts = []
+    for column in range(d):
+        order = np.argsort(rows[:, column]) if column else np.arange(len(rows))
+        x = rows[order, column]
+        steps[column] = _grain.step_of(x)
+        atoms = []
+        for run, share in find_atoms(x, steps[column]):
+            weights[order[run]] *= share
+            atoms.append((given_weights[order[run]].sum(), x[run.start]))
+        notable = [atom for atom in atoms if atom[0] >= _LEAST_ATOM_TO_REPORT]
+        if notable:
+            mass, value = max(notable)
+            where = in_column(column, d)
+            finding = (
+                f"the data{where} have an atom: {mass:.0%} of them equal {value:g}"
+            )
+            if len(notable) > 1:
+                finding += f", and {len(notable) - 1} more values stand out like that"
+            doubts.append(Doubt(Fault.ATOM, finding))
+    return steps, doubts
+
+
+def _excess_company(x: Array, masses: Array, probe: Indices) -> Array:
+    """Return the weight within r of some values, less that from r to 2 r, for each distance r."""
+    n = len(x)
+    order = np.argsort(x, kind="stable")
+    ascending = x[order]
+    mass_before = np.append(0, np.cumsum(masses[order]))
+    places = x[probe]
+
+    def company(distances: Array) -> Array:
+        stops = ascending.searchsorted(places + distances, side="right")
+        return (
+            mass_before[stops] - mass_before[ascending.searchsorted(places - distances)]
+        )
+
+    ranks = ascending.searchsorted(places)
+    reach = math.ceil(n ** (2 / 3))
+    below = places - ascending[np.maximum(ranks - reach, 0)]
+    above = ascending[np.minimum(ranks + reach, n - 1)] - places
+    # The shorter side does not cross a gap between clusters, and is short at an edge.
+    distances = np.outer(_COPY_DISTANCES, np.minimum(below, above))
+    return 2 * company(distances) - company(2 * distances) - masses[probe]
+
+
+def _design_effect(data: WeightedSample) -> float:
+    """Return 1 plus the mean number of a row's near copies.
+
+    On a line, as many other values lie within a distance r of each as from r to 2 r, but for its
+    copies. Rows are projected onto several lines, on all of which only copies stay together.
+    """
+    rows = data.points
+    masses = data.masses
+    n, d = rows.shape
+    lines = rows.T
+    if d > 1:
+        n_lines = min(max(_VALUES_ON_ALL_LINES // n, 1), _MAX_LINES)
+        directions = fixed_offsets(n_lines * d).reshape(n_lines, d) - 0.5
+        lines = (directions / robust_scales(rows)) @ (rows - rows[n // 2]).T
+    probe = probe_positions(n, _ROWS_FOR_COPIES)
+    excess = np.mean([_excess_company(x, masses, probe) for x in lines], axis=0)
+    excess *= masses[probe] / (masses[probe] @ masses[probe])
+    copies = excess.sum(axis=1)
+    # Each pair is counted from both of its ends.
+    errors = math.sqrt(2 * len(probe)) * excess.std(axis=1)
+    # Fine structure adds ever more company with the distance, and copies soon add no more.
+    has_settled = copies[:-1] < _MAX_GROWTH * copies[1:]
+    lower_bounds = np.where(has_settled, (copies - _STANDARD_ERRORS * errors)[1:], 0)
+    if lower_bounds.max() < _LEAST_COPIES:
+        return 1
+    return 1 + float(copies[1 + lower_bounds.argmax()])
+
+
+def _merged(data: WeightedSample, distances: Array | float) -> WeightedSample:
+    """Return one row for each run of rows that are within some distances in every column."""
+    is_apart = (abs(np.diff(data.points, axis=0)) > distances).any(axis=1)
+    if is_apart.all():
+        return data
+    starts = np.flatnonzero(np.append(True, is_apart))
+    return WeightedSample(data.points[starts], np.add.reduceat(data.masses, starts))
+
+
+def _rounding_explains_ties(rows: Array, steps: Array) -> bool:
+    """Return whether rows are equal no more often than they are one step apart."""
+    if (
+        len(steps) == 1 or not steps.all()
+    ):  # in one column, a steep density would fail that test
+        return bool(steps.all())
+    finest = (robust_scales(rows) / steps).argmax()
+    # With the finest column sorted last, rows that are one step apart in it are neighbours.
+    ordered = rows[np.lexsort(np.roll(rows.T, -finest, axis=0))]
+    n_steps = np.round(abs(np.diff(ordered, axis=0)) / steps).sum(axis=1)
+    ends = np.flatnonzero(n_steps)
+    counts = np.diff(ends, prepend=-1, append=len(rows) - 1)
+    n_adjacent_pairs = (counts[:-1] * counts[1:])[n_steps[ends] == 1].sum()
+    return bool(counts @ (counts - 1) <= _COPY_RATIO * n_adjacent_pairs)
+
+
+def find_observations(
+    data: WeightedSample, domains: list[Domain], rng: np.random.Generator
+) -> Observations:
+    """Return the observations that some data stand for. No column may be constant."""
+    rows, weights = _in_own_order(data)
+    steps, doubts = _cut_atoms(rows, weights)
+    data = WeightedSample(
+        rows, None if np.ptp(weights) == 0 else weights / weights.sum()
+    )
+    if not _rounding_explains_ties(rows, steps):
+        data = _merged(data, distances=0)
+    design_effect = _design_effect(dithered(data, steps, domains, rng))
+    if design_effect > 1 and not steps.all():
+        # Copies that can be told from their neighbours are merged, and only the rest estimated.
+        spacings = robust_scales(rows) * (design_effect / len(data)) ** (
+            1 / len(domains)
+        )
+        data = _merged(data, _COPY_IN_SPACINGS * spacings)
+        design_effect = _design_effect(dithered(data, steps, domains, rng))
+    return Observations(data, steps, design_effect, doubts)
