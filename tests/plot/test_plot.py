@@ -88,3 +88,39 @@ def test_plots_of_the_plane_need_a_kde_of_two_columns(draw):
         draw([[0, 1], [2, 3]])
     with pytest.raises(ValueError, match=r"\(n, 2\)"):
         draw(repsim.KDE([0, 1]))
+
+
+def test_a_kde_takes_a_label_and_a_colour(ax):
+    plot.kde(repsim.KDE([0, 1], bandwidth=1, scales=[0.5, 2]), ax=ax)
+    plot.kde(repsim.KDE([0, 1]), color="red", label="mine", ax=ax)
+    assert [line.get_label() for line in ax.lines] == ["KDE, h = 0.5 to 2", "mine"]
+    assert ax.lines[1].get_color() == "red"
+
+
+@pytest.mark.parametrize("bandwidth", [0.5, "adaptive"])
+def test_the_axes_frame_the_contours(ax, rng, bandwidth):
+    kde = repsim.KDE(rng.standard_t(2, (3000, 2)), bandwidth=bandwidth)
+    vertices = (
+        plot.contours(kde, [0.5, 0.8], ax=ax).collections[-1].get_paths()[0].vertices
+    )
+    for values, (low, high) in zip(
+        vertices.T, (ax.get_xlim(), ax.get_ylim()), strict=True
+    ):
+        assert low < values.min() and values.max() < high
+        assert np.ptp(values) > 0.7 * (high - low)
+
+
+@pytest.mark.parametrize("n_curves", [1, 3, 12])
+@pytest.mark.parametrize("kind", ["curves", "contours"])
+def test_the_legend_covers_nothing(ax, rng, kind, n_curves):
+    for k in range(n_curves):
+        if kind == "curves":
+            wavy = repsim.KDE(rng.random(300), bandwidth=0.004, bounds=(0, 1))
+            plot.kde(wavy, label=f"a long name for the curve {k}", ax=ax)
+        else:
+            plot.contours(repsim.KDE(rng.random((200, 2)), bandwidth=0.03), 0.7, ax=ax)
+    ax.figure.canvas.draw()
+    box = ax.get_legend().get_window_extent()
+    curves = [line.get_xydata() for line in ax.lines]
+    curves += [contour.get_paths()[0].vertices for contour in ax.collections]
+    assert box.count_contains(ax.transData.transform(np.vstack(curves))) == 0

@@ -95,8 +95,13 @@ class KDE(Stored, NumbaTyped):
         - "isj" is its improvement [4]_, which assumes no normal reference. Where that
           has no solution, as for very small samples, it gives "sheather-jones".
         - "cv" is least-squares leave-one-out cross-validation.
+        - "adaptive" gives narrow kernels where the data are dense, and wide ones where
+          they are sparse [6]_. It suits long tails, outliers and maps.
 
-        "sheather-jones" and "isj" are for one dimension.
+        "sheather-jones" and "isj" are for one dimension, and "adaptive" for up to three.
+    scales : array_like, shape (n,), optional
+        Each point's factor on the kernel's standard deviations. For measurement errors,
+        pass those with ``bandwidth=1``. A rule chooses as it would without them.
     bounds : (low, high) or a sequence of d such pairs, optional
         Reflect the density at these ends, between which the data must lie. None leaves
         an end, or a whole column, open.
@@ -110,12 +115,17 @@ class KDE(Stored, NumbaTyped):
     ----------
     bandwidth : float or ndarray, shape (d, d)
         The kernel's standard deviation, or for (n, d) data its covariance matrix.
+    scales : ndarray, shape (n,)
+        Each point's factor on that standard deviation.
 
     Warns
     -----
     RuntimeWarning
-        If "sheather-jones", "isj" or "cv" finds an atom: one value, such as zero rain,
-        that is far commoner than its neighbours and holds 1% of the weight or more.
+        If "scott" or "silverman" gives a kernel wider than the middle half of the data, or
+        another rule one so narrow that new data would fall between the kernels. If one of
+        those others finds an atom: one value, such as zero rain, that is far commoner than
+        its neighbours and holds 1% of the weight or more. If a matrix given as `bandwidth`
+        misstates the density in a corner of the bounds.
 
     See Also
     --------
@@ -126,13 +136,13 @@ class KDE(Stored, NumbaTyped):
 
     Notes
     -----
-    In one dimension, with points x_i, weights w_i, bandwidth h and the standard normal
-    density phi, the estimate is ``pdf(x) = sum(w_i * phi((x - x_i) / h)) / h``.
+    In one dimension, with points x_i, weights w_i, widths h_i = bandwidth * scales[i] and
+    the standard normal density phi, it is ``pdf(x) = sum(w_i * phi((x - x_i) / h_i) / h_i)``.
 
     The rules take the sample size to be ``1 / sum(w_i**2)``, so weights are not counts:
-    for a table of counts, pass ``np.repeat(values, counts)``. No rule takes `bounds`
-    into account, and all respect `period`. The last three allow for rounded and repeated
-    values and for atoms, but the estimate itself always uses the data as given.
+    for a table of counts, pass ``np.repeat(values, counts)``. All respect `bounds` and
+    `period`, and none goes under 0.65 of the step of rounded data. The last four also allow
+    for repeated values and for atoms, but the estimate itself always uses the data as given.
 
     Large sums take linear time in up to three dimensions: in one by the fast Gauss
     transform [5]_, and in two or three by convolution on a lattice.
@@ -150,6 +160,8 @@ class KDE(Stored, NumbaTyped):
            via diffusion", Annals of Statistics 38(5), 2010.
     .. [5] L. Greengard and J. Strain, "The fast Gauss transform", SIAM Journal on
            Scientific Computing 12, 79-94, 1991.
+    .. [6] I. S. Abramson, "On bandwidth variation in kernel estimates - a square root
+           law", Annals of Statistics 10(4), 1217-1223, 1982.
 
     Examples
     --------
@@ -157,6 +169,11 @@ class KDE(Stored, NumbaTyped):
     >>> kde = repsim.KDE([0, 10], weights=[1, 0], bandwidth=0.5)
     >>> kde.pdf([0, 1]).round(6)
     array([0.797885, 0.107982])
+
+    Each point may have a width of its own.
+
+    >>> repsim.KDE([0, 10], bandwidth=1, scales=[0.5, 2]).pdf([0, 10]).round(3)
+    array([0.399, 0.1  ])
 
     With bounds, all the mass lies between them.
 
@@ -847,12 +864,13 @@ def univariate_model(kde: KDE, purpose: str) -> UnivariateKDE:
     return kde._univariate_model(purpose)
 
 
-def planar_points(kde: object, name: str) -> Array:
-    """Check that an argument is a two-dimensional KDE, and return its kernels' centres."""
+def planar_model(kde: object, name: str) -> MultivariateModel:
+    """Check that an argument is a two-dimensional KDE, and return its model."""
     if not isinstance(kde, KDE):
         raise TypeError(f"{name} must be a KDE; for data pass KDE(data)")
     if kde._data.point_shape != (2,):
         raise ValueError(
             f"{name} must be a KDE of data shaped (n, 2), not {kde._data.points.shape}"
         )
-    return kde._data.positive.points
+    assert isinstance(kde._model, MultivariateModel)
+    return kde._model

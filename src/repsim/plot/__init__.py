@@ -1,8 +1,11 @@
-"""Plots. Each function takes a Matplotlib `ax`, or uses the current one, and returns it.
+"""Plots. Each takes a Matplotlib `ax`, or uses the current one, and returns it.
+
+Only `corner` makes a figure of its own.
 
 Matplotlib is optional: ``pip install matplotlib``.
 """
 
+from repsim.plot._corner import corner
 from repsim.plot._curves import envelope, histogram, kde
 from repsim.plot._fits import likelihood, residuals
 from repsim.plot._planes import contours, scatter
@@ -11,6 +14,7 @@ from repsim.plot._points import cdf, points
 __all__ = [
     "cdf",
     "contours",
+    "corner",
     "envelope",
     "histogram",
     "kde",

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from repsim._base.types import Array
 from repsim._laws.univariate import UnivariateLaw
+from repsim.plot._legend import add_legend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,15 +24,18 @@ _HIDDEN_TAIL_MASS = 5e-4
 _MAX_TAIL_IN_IQRS = 8
 
 
-def given_or_current(ax: Axes | None) -> Axes:
-    """Return the caller's axes, or else pyplot's current ones."""
-    if ax is not None:
-        return ax
+def import_pyplot() -> Any:
+    """Return pyplot, or say how to install it."""
     try:
         from matplotlib import pyplot
     except ImportError:
         raise ImportError("plots need Matplotlib: pip install matplotlib") from None
-    return pyplot.gca()
+    return pyplot
+
+
+def given_or_current(ax: Axes | None) -> Axes:
+    """Return the caller's axes, or else pyplot's current ones."""
+    return import_pyplot().gca() if ax is None else ax
 
 
 def curve_grid(law: UnivariateLaw, include: Sequence[float] = ()) -> Array:
@@ -64,5 +68,5 @@ def draw_law(ax: Axes, x: Array, y: Array) -> None:
 def add_labels(ax: Axes, ylabel: str) -> Axes:
     """Label the y axis, add the legend, and return the axes."""
     ax.set_ylabel(ylabel)
-    ax.legend()
+    add_legend(ax)
     return ax

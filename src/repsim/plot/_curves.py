@@ -27,15 +27,26 @@ if TYPE_CHECKING:
 _HISTOGRAM_CURVE_POINTS = 500
 
 
-def kde(estimate: KDE, law: LawLike | None = None, *, ax: Axes | None = None) -> Axes:
+def kde(
+    estimate: KDE,
+    law: LawLike | None = None,
+    *,
+    color: str | None = None,
+    label: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
     """Draw a one-dimensional `KDE`, over the density of a law.
 
     Parameters
     ----------
     estimate : KDE
-        An estimate from data of shape (n,). The legend gives its bandwidth.
+        An estimate from data of shape (n,).
     law : law, optional
         A SciPy distribution, a `Law` or another `KDE`, drawn as a dashed line.
+    color : str, optional
+        The colour of the curve. By default the next one of the axes.
+    label : str, optional
+        Its entry in the legend. By default that gives the bandwidth.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default the current axes.
 
@@ -68,7 +79,11 @@ def kde(estimate: KDE, law: LawLike | None = None, *, ax: Axes | None = None) ->
         x = np.union1d(x, curve_grid(reference, include=(x[0], x[-1])))
         draw_law(ax, x, density_of(reference, x))
     density = estimate.pdf(x, tol=PLOT_TOLERANCE)
-    ax.plot(x, density, label=f"KDE, h = {estimate.bandwidth:.3g}")
+    if label is None:
+        widths = estimate.bandwidth * estimate.scales
+        extremes = np.unique([widths.min(), widths.max()])
+        label = "KDE, h = " + " to ".join(f"{width:.3g}" for width in extremes)
+    ax.plot(x, density, color=color, label=label)
     return add_labels(ax, "density")
 
 

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from repsim._base.types import Array, ArrayLike, Count, Intervals
 from repsim._base.validation import as_array, warn
 from repsim._kde.grid import DensityGrid
-from repsim._kde.kde import KDE, planar_points
+from repsim._kde.kde import KDE, planar_model
+from repsim._kde.multivariate import MultivariateModel, conditional_scales
 from repsim._kde.sums.tolerance import LEAST_TOL
 from repsim.plot._common import (
     PLOT_TOLERANCE,
     given_or_current,
 )
+from repsim.plot._legend import add_legend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,6 +28,9 @@ _CONTOUR_STYLES = ("solid", "dashed", "dotted", "dashdot")
 # A region ends within so many bandwidths of its points, and a default grid resolves so many.
 _CONTOUR_MARGIN = 4
 _MAX_CONTOUR_BANDWIDTHS = 1000
+_POINTS_PER_BANDWIDTH = 2
+_CONTOUR_GRID_SIZES = (256, 1024)
+_ROUGH_TOLERANCE = 0.1
 # The dots of a scatter share this area, in points squared, within limits for each.
 _TOTAL_SCATTER_AREA = 20_000
 _SCATTER_DOT_AREAS = (1, 30)
@@ -32,24 +38,70 @@ _SCATTER_DOT_AREAS = (1, 30)
 _MAX_VECTOR_DOTS = 10_000
 
 
-def _extent_around(grid: DensityGrid, rows: Array, bandwidths: Array) -> Array | None:
-    """Return an extent that also covers any rows outside a grid, or None to keep its own."""
-    extent = np.array([(axis[0], axis[-1]) for axis in grid.axes])
-    wider = extent.copy()
-    for column, x in enumerate(rows.T):
-        low, high = extent[column]
-        margin = _CONTOUR_MARGIN * bandwidths[column]
-        wider[column, 0] = np.min(x[x < low] - margin, initial=low)
-        wider[column, 1] = np.max(x[x > high] + margin, initial=high)
-    if (wider == extent).all():
-        return None
-    if (np.ptp(wider, axis=1) > _MAX_CONTOUR_BANDWIDTHS * bandwidths).any():
+def _around(model: MultivariateModel, is_inside: NDArray[np.bool_]) -> Array:
+    """Return an extent that covers the kernels of some rows, within the domains."""
+    rows = model.data.positive.points[is_inside]
+    scales = 1.0 if model.scales is None else model.scales[is_inside, None]
+    margins = _CONTOUR_MARGIN * np.sqrt(np.diag(model.covariance)) * scales
+    extent = np.column_stack(
+        [(rows - margins).min(axis=0), (rows + margins).max(axis=0)]
+    )
+    for ends, domain in zip(extent, model.domains, strict=True):
+        ends[:] = ends.clip(*domain.bounds) if domain.period is None else domain.bounds
+    return extent
+
+
+def _region_extent(grid: DensityGrid, level: float) -> Array:
+    """Return the extent of the cells that reach a level, or that of the grid if none does."""
+    extent = np.empty((2, 2))
+    is_above = grid.pdf >= level
+    for axis, x in enumerate(grid.axes):
+        reached = np.asarray(is_above.any(axis=1 - axis))
+        first = max(int(reached.argmax()) - 1, 0)
+        last = min(len(x) - int(reached[::-1].argmax()), len(x) - 1)
+        extent[axis] = x[first], x[last]
+    return extent
+
+
+def _default_size(model: MultivariateModel, extent: Array) -> list[int]:
+    """Return sizes that resolve the narrowest kernel, as far as a picture can show it."""
+    narrowest = conditional_scales(model.covariance)
+    if model.scales is not None:
+        narrowest *= model.scales.min()
+    sizes = _POINTS_PER_BANDWIDTH * np.ptp(extent, axis=1) / narrowest
+    return sizes.clip(*_CONTOUR_GRID_SIZES).astype(int).tolist()
+
+
+def _framing_grid(
+    estimate: KDE,
+    model: MultivariateModel,
+    is_inside: NDArray[np.bool_],
+    level: float,
+    size: Any,
+    tol: float,
+) -> DensityGrid:
+    """Return a grid that just covers the region above a level, in which some rows lie."""
+    extent = _around(model, is_inside)
+    bandwidths = np.sqrt(np.diag(model.covariance))
+    # Small modes may lie so far out that the rest would fall between the grid's points.
+    bulk = np.array([x[[0, -1]] for x in estimate.grid(2, tol=_ROUGH_TOLERANCE).axes])
+    limits = np.maximum(_MAX_CONTOUR_BANDWIDTHS * bandwidths, np.ptp(bulk, axis=1))
+    rows = model.data.positive.points[is_inside]
+    if (np.ptp(rows, axis=0) > limits).any():
         warn(
             "parts of the regions lie far out, around lone points or small modes, and are "
             "not drawn; pass extent to choose what is shown"
         )
-        return None
-    return wider
+        extent = bulk
+    grid = estimate.grid(
+        _default_size(model, extent) if size is None else size, extent=extent, tol=tol
+    )
+    closer = _region_extent(grid, level)
+    if (np.ptp(closer, axis=1) > np.ptp(extent, axis=1) / 2).all():
+        return grid
+    return estimate.grid(
+        _default_size(model, closer) if size is None else size, extent=closer, tol=tol
+    )
 
 
 def contours(
@@ -71,8 +123,8 @@ def contours(
     masses : float or array_like, default (0.68, 0.95)
         The mass within each contour, between 0 and 1.
     size, extent : optional
-        The grid on which the contours are traced, as in `KDE.grid`. The default extent is
-        widened to take in any far part of the regions.
+        The grid on which the contours are traced, as in `KDE.grid`. By default it, and the
+        axes, just frame the regions.
     color : str, optional
         The colour of the lines. By default the next one of the axes.
     label : str, optional
@@ -102,36 +154,39 @@ def contours(
     >>> data = np.random.default_rng(0).normal(size=(500, 2))
     >>> ax = repsim.plot.contours(repsim.KDE(data))
     """
-    rows = planar_points(estimate, "estimate")
+    model = planar_model(estimate, "estimate")
     ascending = np.unique(as_array(masses, "masses", ndim=(0, 1)))
     levels = estimate.level(ascending)
     # The error is to be small beside the lowest contour, which may lie far below the peak.
-    peak = estimate.pdf(rows, tol=PLOT_TOLERANCE).max()
-    tol = max(PLOT_TOLERANCE * min(levels[-1] / peak, 1), LEAST_TOL)
-    grid = estimate.grid(size, extent=extent, tol=tol)
+    at_rows = estimate.pdf(model.data.positive.points, tol=PLOT_TOLERANCE**2)
+    tol = max(PLOT_TOLERANCE * min(levels[-1] / at_rows.max(), 1), LEAST_TOL)
     if extent is None:
-        is_inside = estimate.pdf(rows, tol=tol) >= levels[-1]
-        wider = _extent_around(
-            grid, rows[is_inside], np.sqrt(np.diag(estimate.bandwidth))
-        )
-        if wider is not None:
-            grid = estimate.grid(size, extent=wider, tol=tol)
+        # A region may lie between rows that are all a little under its level.
+        is_inside = at_rows >= min(levels[-1] / 2, at_rows.max())
+        grid = _framing_grid(estimate, model, is_inside, levels[-1], size, tol)
+        shown = _region_extent(grid, levels[-1])
+    else:
+        grid = estimate.grid(size, extent=extent, tol=tol)
+        shown = np.array([x[[0, -1]] for x in grid.axes])
 
     ax = given_or_current(ax)
-    n_earlier = len(ax.collections)
+    earlier_limits = ax.dataLim.frozen()
     for k, (mass, level) in enumerate(zip(ascending, levels, strict=True)):
         style = _CONTOUR_STYLES[k % len(_CONTOUR_STYLES)]
         name = f"{100 * mass:g}%" if label is None else f"{label}, {100 * mass:g}%"
         # A contour has no entry in a legend, so an empty line stands for it.
         (key,) = ax.plot([], [], color=color, linestyle=style, label=name)
         color = key.get_color()  # type: ignore[assignment]
-        ax.contour(*grid.axes, grid.pdf.T, [level], colors=[color], linestyles=style)
-    # Matplotlib would end the axes at the grid, with no margin for what else is drawn there.
-    for contour in ax.collections[n_earlier:]:
+        contour = ax.contour(
+            *grid.axes, grid.pdf.T, [level], colors=[color], linestyles=style
+        )
+        # Matplotlib would end the axes at the grid, with no margin.
         contour.sticky_edges.x.clear()
         contour.sticky_edges.y.clear()
-    ax.autoscale_view()
-    ax.legend()
+    ax.dataLim.set_points(earlier_limits.get_points())
+    ax.update_datalim(shown.T)
+    ax.autoscale_view(tight=False)
+    add_legend(ax)
     return ax
 
 
@@ -164,7 +219,7 @@ def scatter(estimate: KDE, *, ax: Axes | None = None) -> Axes:
     >>> data = np.random.default_rng(0).normal(size=(500, 2))
     >>> ax = repsim.plot.scatter(repsim.KDE(data))
     """
-    rows = planar_points(estimate, "estimate")
+    rows = planar_model(estimate, "estimate").data.positive.points
     density = estimate.pdf(rows, tol=PLOT_TOLERANCE)
     order = np.argsort(density)
     ax = given_or_current(ax)

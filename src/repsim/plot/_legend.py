@@ -1,0 +1,61 @@
+"""A legend that covers no curve."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.transforms import Bbox
+
+# The legend keeps this far from the curves and the frame, as a share of the axes' height.
+_CLEARANCE = 0.03
+# With a taller legend than this share of the axes, room above the curves would squeeze them flat.
+_MAX_HEADROOM = 0.45
+
+
+def _covers_curve(ax: Axes, box: Bbox) -> bool:
+    """Return whether a box on the canvas meets a line, a bar or a filled curve."""
+    from matplotlib.collections import PathCollection
+
+    artists: list[Any] = [*ax.lines, *ax.patches]
+    paths = [(artist, artist.get_path()) for artist in artists]
+    for collection in ax.collections:
+        if not isinstance(collection, PathCollection):  # whose paths are only markers
+            paths += [(collection, path) for path in collection.get_paths()]
+    return any(
+        artist.get_transform().transform_path(path).intersects_bbox(box, filled=False)
+        for artist, path in paths
+        if len(path.vertices)
+    )
+
+
+def add_legend(ax: Axes) -> None:
+    """Put the legend where it is clear of the curves, or make room for it above or beside them."""
+    if not ax.get_legend_handles_labels()[0]:
+        return
+    ax.get_ylim()  # applies any autoscaling that is pending
+    legend = ax.legend()
+    frame = ax.bbox
+    # Matplotlib's best place comes first, as it follows later changes. It cannot see contours.
+    places: list[Any] = [
+        "best",
+        "upper right",
+        "upper left",
+        "lower right",
+        "lower left",
+    ]
+    for place in places:
+        legend.set_loc(place)
+        box = legend.get_window_extent()
+        if not _covers_curve(ax, box.padded(_CLEARANCE * frame.height / 2)):
+            return
+
+    headroom = box.height / frame.height + 2 * _CLEARANCE
+    if headroom > _MAX_HEADROOM or not ax.get_autoscaley_on():
+        ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
+        return
+    top = (frame.x0 + frame.width / 2, frame.y0 + frame.height / (1 - headroom))
+    ax.update_datalim([ax.transData.inverted().transform(top)], updatex=False)
+    ax.autoscale_view()
+    legend.set_loc("upper right")

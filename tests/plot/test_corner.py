@@ -1,0 +1,87 @@
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+from matplotlib.path import Path
+from numpy.testing import assert_allclose
+from scipy import signal, stats
+
+from repsim import plot
+from repsim._kde.chains import autocorrelation_time
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
+
+
+def chain(rng, n, d, correlation):
+    """Return an autoregressive chain of standard normal rows."""
+    steps = rng.normal(0, np.sqrt(1 - correlation**2), (n, d))
+    return signal.lfilter([1], [1, -correlation], steps, axis=0)
+
+
+def test_autocorrelation_time(rng):
+    for correlation in (0, 0.9):
+        found = autocorrelation_time(chain(rng, 100_000, 1, correlation)[:, 0])
+        assert_allclose(found, (1 + correlation) / (1 - correlation), rtol=0.15)
+
+
+def test_a_chain_gets_the_circles_that_hold_the_masses(rng):
+    panel = plot.corner(chain(rng, 200_000, 2, 0.97)).axes[2]
+    for path, mass in zip(panel.collections[-1].get_paths(), [0.95, 0.68], strict=True):
+        assert np.count_nonzero(path.codes == Path.MOVETO) == 1
+        radius = np.sqrt(stats.chi2.ppf(mass, 2))
+        assert_allclose(np.hypot(*path.vertices.T), radius, rtol=0.07)
+
+
+def test_weights_and_bounds_give_the_true_slopes_at_the_edges(rng):
+    rows = np.column_stack([rng.exponential(2, 40_000), rng.random(40_000)])
+    weights = np.exp(-rows[:, 0] / 2) * rows[:, 1] ** 2
+    figure = plot.corner(rows, weights=weights, bounds=[(0, None), (0, 1)])
+    for panel, law in zip(
+        figure.axes[::3], [stats.expon, stats.beta(3, 1)], strict=True
+    ):
+        x, pdf = panel.lines[0].get_data()
+        assert_allclose(pdf, law.pdf(x), rtol=0, atol=0.04 * pdf.max())
+    assert figure.axes[2].get_xlim()[0] == 0 and figure.axes[2].get_ylim()[1] == 1
+
+
+def test_names_and_a_second_sample(rng):
+    frame = pd.DataFrame(rng.normal(size=(300, 2)), columns=["a", "b"])
+    figure = plot.corner(frame, label="one")
+    assert plot.corner(frame + 9, label="two", figure=figure) is figure
+    panel = figure.axes[2]
+    assert (panel.get_xlabel(), panel.get_ylabel()) == ("a", "b")
+    assert panel.get_ylim()[0] < -2 and panel.get_xlim()[1] > 11
+    assert [text.get_text() for text in figure.legends[0].get_texts()] == ["one", "two"]
+    assert len({line.get_color() for line in figure.axes[0].lines}) == 2
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda g: g.normal(size=200),
+        lambda g: g.normal(size=(3, 2)),
+        lambda g: g.normal(size=(200, 1)) * [1, 2],
+        lambda g: np.column_stack([g.standard_cauchy(500), g.random(500) < 0.01]),
+    ],
+)
+def test_awkward_samples_keep_their_mass(rng, make):
+    x, pdf = plot.corner(make(rng)).axes[0].lines[0].get_data()
+    assert 0.95 < np.diff(x) @ pdf[1:] < 1.01
+
+
+def test_errors(rng):
+    x = rng.normal(size=(50, 2))
+    for rows, options, message in (
+        (x.T, {}, "one row for each draw"),
+        (x * [1, 0], {}, "column 1 of rows is constant"),
+        (x, {"names": "ab"}, "one name for each"),
+        (x, {"bounds": [(0, None), None]}, "outside the bounds"),
+        (x, {"masses": 95}, "between 0 and 1"),
+        (x, {"figure": pyplot.figure()}, "earlier corner plot"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            plot.corner(rows, **options)
