@@ -40,6 +40,8 @@ from repsim._kde.domain import Domain, column_of, wrap_sample
 from repsim._kde.multivariate import conditional_scales
 from repsim._kde.scales import MAX_SCALE
 
+# With fewer observations, each half has too few neighbours.
+LEAST_SIZE_TO_ADAPT = 12
 # The search sees at most so many rows, by the dimension. The size is then scaled to the rest.
 _MAX_ROWS = {1: 2**16, 2: 2**14, 3: 2**13}
 # Scales are powers of this ratio, so that each rung of them takes one fast sum. Kernels between two
@@ -71,9 +73,12 @@ _TINY = 1e-300  # keeps the logarithm finite where even the floor underflows
 _FLOOR_ROWS = 0.5
 _FLOOR_SHARE = 1 / 16
 _MAX_FLOOR_WEIGHT = 0.02
-# The likelihood is flat near its peak, and the absolute error rises faster on the narrow side. This
-# factor gave the least on 26 laws, and regions of the right mass on earthquakes and airports.
-_WIDENING = 1.18
+# The likelihood is often flat toward narrow kernels, and its peak was under half the best size for
+# one normal sample in twenty. A prior in proportion to this power of the size settles such cases.
+_PRIOR_POWER = 2
+# The error rises faster on the narrow side. These factors, by the dimension, gave the least error
+# on 15 laws, and regions of the right mass on maps of earthquakes and airports.
+_WIDENING = {1: 1.06, 2: 1.2, 3: 1.2}
 
 
 class Kernels(NamedTuple):
@@ -230,7 +235,10 @@ class _Search:
         def profile(step: int) -> float:
             def height(rung: int) -> float:
                 size = first_size * _RUNG_RATIO**rung
-                return self._log_likelihood(logs, step / _N_POWER_STEPS, size)
+                log_prior = _PRIOR_POWER * math.log(size)
+                return log_prior + self._log_likelihood(
+                    logs, step / _N_POWER_STEPS, size
+                )
 
             beside = sizes.get(step - 1) or sizes.get(step + 1)
             sizes[step] = _climb(height, beside.node if beside else 0, _RUNGS)
@@ -320,10 +328,11 @@ def adaptive_kernels(
         data.points, fit.share
     )
     log_scales = fit.power * _relative_logs(radii, fit.log_median_radius)
-    size = fit.size * _WIDENING * (search.n / observations.size) ** (1 / (d + 4))
+    size = fit.size * _WIDENING[d] * (search.n / observations.size) ** (1 / (d + 4))
     # Ranks, unlike row numbers, do not depend on the caller's order.
     ranks = np.empty(len(data))
-    ranks[np.argsort(radii)] = np.arange(len(data))
+    order = np.argsort(data.points[:, 0]) if d == 1 else np.lexsort(data.points.T)
+    ranks[order] = np.arange(len(data))
     covariance, scales = setting.kernels(size, log_scales, ranks)
     if (
         d == 1

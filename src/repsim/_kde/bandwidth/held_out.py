@@ -22,12 +22,12 @@ from repsim._kde.univariate import UnivariateKDE
 # A kernel is too narrow if the region that holds the first share of the estimate holds under the
 # second of rows that are left out. So many rows measure that to about 0.01.
 _REGION_MASS = 0.95
-_LEAST_COVERAGE = 0.8
+_LEAST_COVERAGE = 0.85
 _ROWS_FOR_COVERAGE = 1024
 # The level of that region may be as low as the kernel of one row among millions.
 _COVERAGE_TOLERANCE = 1e-9
 # Where a density is flat, every row is at its level. So rows count down to this share of it.
-_LEVEL_MARGIN = 1 / 2
+_LEVEL_MARGIN = 0.8
 
 
 def own_kernels(
@@ -103,7 +103,10 @@ def doubt_if_too_narrow(
     level = np.sort(at_draws)[round((1 - _REGION_MASS) * _ROWS_FOR_COVERAGE)]
     held_out = trial.without_own(at_rows, positions, design_effect)
     coverage = np.mean(held_out >= _LEVEL_MARGIN * level)
-    if coverage >= _LEAST_COVERAGE:
+    standard_error = math.sqrt(
+        coverage * (1 - coverage) * (trial.data.masses @ trial.data.masses)
+    )
+    if coverage + standard_error >= _LEAST_COVERAGE:
         return []
     finding = (
         f"the kernel is so narrow that the {_REGION_MASS:.0%} region would hold only about "

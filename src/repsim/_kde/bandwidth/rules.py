@@ -30,7 +30,7 @@ from repsim._base.subsample import FIXED_SEED
 from repsim._base.types import Array
 from repsim._base.validation import as_choice
 from repsim._kde.bandwidth import _grain
-from repsim._kde.bandwidth.adaptive import adaptive_kernels
+from repsim._kde.bandwidth.adaptive import LEAST_SIZE_TO_ADAPT, adaptive_kernels
 from repsim._kde.bandwidth.cross_validation import cross_validated_covariance
 from repsim._kde.bandwidth.doubts import Doubt, Fault, in_column
 from repsim._kde.bandwidth.edges import correlation_limits, limit_correlations
@@ -66,8 +66,6 @@ _SELECTORS = {
 _MAX_ADAPTIVE_DIMENSIONS = 3
 # With fewer observations no kernel is doubted, as none could be shown to be better.
 _LEAST_SIZE_FOR_DOUBT = 30
-# With fewer, the halves of the adaptive rule have too few neighbours, and it takes Scott's kernel.
-_LEAST_SIZE_TO_ADAPT = 12
 # A kernel's variance is a small share of the data's, and must not underflow.
 _LEAST_VARIANCE = 1e-290
 _NO_SPREAD = (
@@ -198,6 +196,7 @@ def _reference_covariance(
         step, middle_half = _grain.inspect_column(points, weights, column, width)
         if is_too_wide(width, step, middle_half, n) and d <= _MAX_ADAPTIVE_DIMENSIONS:
             doubts = [_too_wide(width, middle_half, in_column(column, d))]
+    steps[steps <= sections] = 0  # the probe may miss these, and they hardly matter
     return Choice(widened_to_steps(kernel, steps), None, doubts)
 
 
@@ -229,7 +228,7 @@ def _data_driven_bandwidth(
     observations = observations.in_units(unit)
     domain = domain.in_units(unit)
     if rule == "adaptive":
-        if observations.size < _LEAST_SIZE_TO_ADAPT:
+        if observations.size < LEAST_SIZE_TO_ADAPT:
             return _reference_bandwidth(opened, "scott")._replace(
                 doubts=observations.doubts
             )
@@ -264,7 +263,7 @@ def _data_driven_covariance(
     rng = np.random.default_rng(FIXED_SEED)
     observations = find_observations(opened, domains, rng)
     if rule == "adaptive":
-        if observations.size < _LEAST_SIZE_TO_ADAPT:
+        if observations.size < LEAST_SIZE_TO_ADAPT:
             choice = _reference_covariance(opened, covariance, "scott", domains)
             return choice._replace(doubts=observations.doubts)
         kernels = adaptive_kernels(data, observations, domains, rng)
