@@ -16,6 +16,8 @@ STUDIES = {
     "quality": "quality.table",
     "growth": "clouds.growth_table",
     "bandwidths": "clouds.bandwidth_table",
+    "true densities": "densities.error_table",
+    "held-out regions": "densities.region_table",
     "likelihood calls": "fits.table",
     "cliffs": "cliffs.table",
     "kinds": "kinds.table",

@@ -44,6 +44,18 @@ def threaded_cloud(d, h):
     return two_against_one(lambda workers: kde.pdf(x, workers=workers), target=1.6)
 
 
+@race("adaptive KDE of 1e6 lognormal values, on a grid", "lognormal")
+@race("adaptive KDE of 1e6 normal values, on a grid", "normal")
+def adaptive_kde(law):
+    x = getattr(np.random.default_rng(0), law)(size=10**6)
+    fixed = "repsim, Sheather-Jones"
+    return Race(
+        lambda: repsim.KDE(x, bandwidth="adaptive").grid(),
+        {fixed: lambda: repsim.KDE(x, bandwidth="sheather-jones").grid()},
+        {fixed: 0.1},
+    )
+
+
 @race("1e7 draws, 31 points, into out=")
 def draws_into_out():
     rng = np.random.default_rng(0)
