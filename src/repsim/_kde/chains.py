@@ -45,6 +45,7 @@ _ROWS_AT_SMOOTHING = 5000
 _LEAST_DENSITY = 1e-12
 # Where the density is next to nothing, the linear fit may be any multiple of it.
 _MAX_LOG_CORRECTION = 2
+# A region that would hold more than the grid does is cut down to this share of that.
 _MAX_SHARE_OF_GRID = 0.999
 
 
@@ -81,12 +82,10 @@ def _kernel(data: WeightedSample, time: float, domains: list[Domain]) -> Array:
         if observations.size >= LEAST_SIZE_TO_ADAPT:
             kernels = adaptive_kernels(few, observations, domains, rng)
             if kernels is not None:
-                covariance = kernels.covariance * np.exp(
-                    2 * few.masses @ np.log(kernels.scales)
-                )
-    factor = (size / _ROWS_AT_SMOOTHING) ** (1 / (d + 4)) * (
-        _ROWS_AT_SMOOTHING / n
-    ) ** (1 / (d + 8))
+                typical_scale = np.exp(few.masses @ np.log(kernels.scales))
+                covariance = kernels.covariance * typical_scale**2
+    factor = (size / _ROWS_AT_SMOOTHING) ** (1 / (d + 4))
+    factor *= (_ROWS_AT_SMOOTHING / n) ** (1 / (d + 8))
     return covariance * (_SMOOTHING[d] * factor) ** 2
 
 
@@ -163,9 +162,9 @@ def marginal(
     d = len(domains)
     steps = np.ptp(extent, axis=1) / (size - 1)
     edges = [(np.arange(size + 1) - 0.5).clip(0, size - 1)] * d
-    masses, _ = np.histogramdd(
-        (data.points - extent[:, 0]) / steps, edges, weights=data.masses
-    )
+    # In this order, a row at the far bound is not rounded past it.
+    places = (data.points - extent[:, 0]) / np.ptp(extent, axis=1) * (size - 1)
+    masses, _ = np.histogramdd(places, edges, weights=data.masses)
     volumes = reduce(np.multiply.outer, map(np.diff, edges))
     # A kernel is no narrower than a cell, and one as wide as the grid is flat enough.
     variances, directions = np.linalg.eigh(

@@ -17,11 +17,10 @@ from repsim._kde import _groups
 from repsim._kde.bandwidth import _grain
 from repsim._kde.bandwidth.doubts import Fault
 from repsim._kde.bandwidth.grain import LEAST_BANDWIDTH_IN_STEPS
+from repsim._kde.bandwidth.reference import is_too_wide, normal_reference_factor
 from repsim._kde.bandwidth.rules import (
     NORMAL_REFERENCE_RULES,
     NoBandwidthError,
-    is_too_wide,
-    normal_reference_factor,
     select_bandwidth,
 )
 from repsim._kde.domain import Domain

@@ -590,8 +590,8 @@ class KDE(Stored, NumbaTyped):
         Parameters
         ----------
         size : int or a sequence of d ints, optional
-            The number of points along each axis. By default they are at most half a
-            bandwidth apart, but number from 1,024 to 65,536 in one dimension, 256 to
+            The number of points along each axis. By default they are at most half the
+            narrowest bandwidth apart, but number from 1,024 to 65,536 in one dimension, 256 to
             1,024 in two, and 64 to 192 in three.
         extent : (low, high) or a sequence of d such pairs, optional
             The first and the last point of each axis; None leaves one to the default.

@@ -3,10 +3,7 @@
 Row i gets a kernel of the size c r_i^p, for its radius r_i from `pilot`. The power p = 0 gives one
 kernel for all, 1/2 is Abramson's rule in one dimension [1], and 1 is that of Breiman et al. [2].
 The power, the size c and the share of the weight that defines a radius are all chosen by the
-likelihood of each row under the others' kernels.
-
-A pilot that has seen a row narrows the kernels around it, which flatters that likelihood: on normal
-data the error was then half again as large. So each half of the rows is judged with the other's.
+likelihood of each row under the others' kernels, in `kernel_search`.
 
 [1] I. S. Abramson, "On bandwidth variation in kernel estimates - a square root law", 1982.
 [2] L. Breiman, W. Meisel and E. Purcell, "Variable kernel estimates of multivariate densities",
@@ -16,9 +13,6 @@ data the error was then half again as large. So each half of the rows is judged 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -30,242 +24,27 @@ from repsim._kde.bandwidth.grain import (
     Observations,
     dithered,
     heap_steps,
-    least_scale,
-    widened_to_steps,
 )
-from repsim._kde.bandwidth.held_out import Trial
+from repsim._kde.bandwidth.kernel_search import (
+    Kernels,
+    Search,
+    Setting,
+    relative_logs,
+    rung_above,
+)
 from repsim._kde.bandwidth.pilot import Pilot, local_shape
 from repsim._kde.bandwidth.subsets import robust_scales, thinned, thinned_design_effect
 from repsim._kde.domain import Domain, column_of, wrap_sample
-from repsim._kde.multivariate import conditional_scales
-from repsim._kde.scales import MAX_SCALE
 
 # With fewer observations, each half has too few neighbours.
 LEAST_SIZE_TO_ADAPT = 12
 # The search sees at most so many rows, by the dimension. The size is then scaled to the rest.
 _MAX_ROWS = {1: 2**16, 2: 2**14, 3: 2**13}
-# Scales are powers of this ratio, so that each rung of them takes one fast sum. Kernels between two
-# rungs are shared out, which adds about 1% to the estimate's variance.
-_RUNG_RATIO = math.sqrt(2)
 # A heap leaves a kernel as it is if that is too narrow by less than this.
 _ROUNDING_MARGIN = 1.05
-_GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
-# Radii are kept within this factor of their median, so that the scales are in range.
-_MAX_LOG_RADIUS = math.log(MAX_SCALE) / 2
-
-# Shares fall by this factor from the first, while they hold so many rows and each is better than
-# the last by so much in the log-likelihood.
-_FIRST_SHARE = 1 / 2
-_SHARE_RATIO = 4
-_LEAST_ROWS_IN_SHARE = 6
-_LEAST_GAIN = 1
-# The search steps through the powers from 0 to 1 in so many steps, and through sizes by rungs.
-_N_POWER_STEPS = 4
-# It starts from the median radius times this over d, times Scott's factor: about right for normal
-# data. Flat data between bounds would draw it on for ever, so it rises by only so many rungs.
-_FIRST_SIZE = 3
-_RUNGS = range(-40, 6)
-_SUM_TOLERANCE = 1e-4
-_TINY = 1e-300  # keeps the logarithm finite where even the floor underflows
-
-# A lone row has next to no likelihood, and would decide everything. So each density has a rough one
-# added, as of so many rows within the radius of this share, but at most this part of them all.
-_FLOOR_ROWS = 0.5
-_FLOOR_SHARE = 1 / 16
-_MAX_FLOOR_WEIGHT = 0.02
-# The likelihood is often flat toward narrow kernels, and its peak was under half the best size for
-# one normal sample in twenty. A prior in proportion to this power of the size settles such cases.
-_PRIOR_POWER = 2
 # The error rises faster on the narrow side. These factors, by the dimension, gave the least error
 # on 15 laws, and regions of the right mass on maps of earthquakes and airports.
 _WIDENING = {1: 1.06, 2: 1.2, 3: 1.2}
-
-
-class Kernels(NamedTuple):
-    """A covariance, and each row's factor on its standard deviations."""
-
-    covariance: Array
-    scales: Array
-
-
-class _Fit(NamedTuple):
-    """The best kernels for one share. A row of the median radius has the size."""
-
-    log_likelihood: float
-    share: float
-    power: float
-    size: float
-    log_median_radius: float
-
-
-def _on_rungs(log_scales: Array, ranks: Array) -> Array:
-    """Return scales that are moved to the rung above or below, so that their mean trend stays.
-
-    Rounding to the nearest would leave a ripple where one rung gives way to the next.
-    """
-    offsets = (ranks + 0.5) * _GOLDEN_RATIO
-    offsets -= np.floor(offsets)
-    rungs = np.floor(log_scales / math.log(_RUNG_RATIO) + offsets).astype(np.int64)
-    lowest = rungs.min()
-    return (2.0 ** (np.arange(lowest, rungs.max() + 1) / 2))[rungs - lowest]
-
-
-def _relative_logs(radii: Array, log_median: float) -> Array:
-    with np.errstate(divide="ignore"):
-        return (np.log(radii) - log_median).clip(-_MAX_LOG_RADIUS, _MAX_LOG_RADIUS)
-
-
-class _Setting(NamedTuple):
-    """What limits every kernel of the rule."""
-
-    shape: Array  # a covariance, of which sizes and radii are multiples
-    steps: Array
-    domains: list[Domain]
-
-    def kernels(self, size: float, log_scales: Array, ranks: Array) -> Kernels:
-        """Return the kernels that are nearest to those of some sizes."""
-        d = len(self.domains)
-        # A kernel that would resolve the steps changes its shape, and the scales undo its growth.
-        wanted = self.shape * size**2
-        covariance = widened_to_steps(wanted, self.steps)
-        growth = np.linalg.slogdet(covariance)[1] - np.linalg.slogdet(wanted)[1]
-        scales = _on_rungs(log_scales - growth / (2 * d), ranks)
-        # Past half a repeat along every axis a kernel is flat, and would only need more images.
-        repeats = np.array([domain.repeat for domain in self.domains])
-        most = (repeats / 2 / conditional_scales(covariance)).max()
-        least = least_scale(covariance, self.steps)
-        return Kernels(covariance, scales.clip(least, max(least, most)))
-
-
-class _Peak(NamedTuple):
-    """The best node of a climb, and the vertex of the parabola through it and its neighbours."""
-
-    node: int
-    place: float
-    height: float
-
-
-def _climb(function: Callable[[int], float], node: int, nodes: range) -> _Peak:
-    """Return the first peak that is reached uphill from a node."""
-
-    @cache
-    def height(k: int) -> float:
-        return function(k) if k in nodes else -math.inf
-
-    while (best := max(node, node - 1, node + 1, key=height)) != node:
-        node = best
-    before, middle, after = map(height, range(node - 1, node + 2))
-    curvature = before - 2 * middle + after
-    if not -math.inf < curvature < 0:
-        return _Peak(node, node, middle)
-    shift = (before - after) / (2 * curvature)
-    return _Peak(node, node + shift, middle - (before - after) * shift / 4)
-
-
-class _Search:
-    """The likelihood of kernels of one shape, for some rows within their domains."""
-
-    def __init__(
-        self,
-        data: WeightedSample,
-        design_effect: float,
-        setting: _Setting,
-        rng: np.random.Generator,
-    ) -> None:
-        self._data = data
-        self._design_effect = design_effect
-        self._setting = setting
-        shape, _, domains = setting
-        self.n = 1 / float(data.masses @ data.masses) / design_effect
-        self._halves = [
-            np.sort(half) for half in np.array_split(rng.permutation(len(data)), 2)
-        ]
-        self._pilots = [
-            Pilot(data.points[half], data.masses[half], shape, domains)
-            for half in reversed(self._halves)
-        ]
-        self._floors = self._rough_densities()
-
-    def _rough_densities(self) -> list[Array]:
-        """Return the floor at the rows of each half."""
-        d = len(self._setting.domains)
-        share = min(max(_FLOOR_SHARE, _LEAST_ROWS_IN_SHARE / self.n), 1)
-        unit_volume = math.pi ** (d / 2) / math.gamma(d / 2 + 1)
-        unit_volume *= np.prod(np.diag(np.linalg.cholesky(self._setting.shape)))
-        mass = min(_FLOOR_ROWS / self.n, _MAX_FLOOR_WEIGHT * share)
-        floors = []
-        for half, pilot in zip(self._halves, self._pilots, strict=True):
-            # The mean distance within a ball is d / (d + 1) of its radius.
-            radii = pilot.radii(self._data.points[half], share) * (d + 1) / d
-            # A floor that rose with a narrow peak would hide the gain from finding that peak.
-            radii = np.maximum(radii, np.median(radii))
-            floors.append(mass / unit_volume * (1 / radii) ** d)
-        return floors
-
-    def _log_likelihood(self, logs: list[Array], power: float, size: float) -> float:
-        """Return it for the relative log radii that the pilot of each half gives to all rows."""
-        total = 0.0
-        ranks = np.arange(float(len(self._data)))
-        for half, log_radii, floor in zip(
-            self._halves, logs, self._floors, strict=True
-        ):
-            covariance, scales = self._setting.kernels(size, power * log_radii, ranks)
-            trial = Trial(self._data, covariance, self._setting.domains, scales)
-            pdf = trial.pdf(self._data.points[half], _SUM_TOLERANCE)
-            held_out = trial.without_own(pdf, half, self._design_effect)
-            logs_held_out = np.log(np.maximum(held_out + floor, _TINY))
-            total += float(self._data.masses[half] @ logs_held_out)
-        return self.n * total
-
-    def fit(self, share: float, start: _Fit | None) -> _Fit:
-        """Return the best power and size for a share, by a climb over a lattice of them."""
-        d = len(self._setting.domains)
-        radii = [pilot.radii(self._data.points, share) for pilot in self._pilots]
-        log_median = math.log(
-            _weighted_median(radii[0] + radii[1], self._data.masses) / 2
-        )
-        logs = [_relative_logs(each, log_median) for each in radii]
-        first_size = _FIRST_SIZE / d * math.exp(log_median) * self.n ** (-1 / (d + 4))
-        first_step = _N_POWER_STEPS // 2
-        if start is not None:
-            first_size = start.size
-            first_step = round(start.power * _N_POWER_STEPS)
-        sizes: dict[int, _Peak] = {}  # the best rung for each step of the power
-
-        def profile(step: int) -> float:
-            def height(rung: int) -> float:
-                size = first_size * _RUNG_RATIO**rung
-                log_prior = _PRIOR_POWER * math.log(size)
-                return log_prior + self._log_likelihood(
-                    logs, step / _N_POWER_STEPS, size
-                )
-
-            beside = sizes.get(step - 1) or sizes.get(step + 1)
-            sizes[step] = _climb(height, beside.node if beside else 0, _RUNGS)
-            return sizes[step].height
-
-        peak = _climb(profile, first_step, range(_N_POWER_STEPS + 1))
-        steps = sorted(sizes)
-        rung = float(
-            np.interp(peak.place, steps, [sizes[step].place for step in steps])
-        )
-        size = first_size * _RUNG_RATIO**rung
-        return _Fit(peak.height, share, peak.place / _N_POWER_STEPS, size, log_median)
-
-    def best_fit(self) -> _Fit:
-        """Return the fit of the best share."""
-        best = self.fit(_FIRST_SHARE, start=None)
-        while best.share / _SHARE_RATIO * self.n >= _LEAST_ROWS_IN_SHARE:
-            fit = self.fit(best.share / _SHARE_RATIO, start=best)
-            if fit.log_likelihood < best.log_likelihood + _LEAST_GAIN:
-                break
-            best = fit
-        return best
-
-
-def _weighted_median(x: Array, masses: Array) -> float:
-    order = np.argsort(x)
-    return float(x[order[np.cumsum(masses[order]).searchsorted(0.5)]])
 
 
 def _kernel_shape(
@@ -320,27 +99,24 @@ def adaptive_kernels(
     design_effect = thinned_design_effect(
         observations.design_effect, len(few_rows) / len(rows)
     )
-    setting = _Setting(shape, observations.steps, domains)
-    search = _Search(few_rows, design_effect, setting, rng)
+    setting = Setting(shape, observations.steps, domains)
+    search = Search(few_rows, design_effect, setting, rng)
     fit = search.best_fit()
 
     radii = Pilot(rows.points, rows.masses, shape, domains).radii(
         data.points, fit.share
     )
-    log_scales = fit.power * _relative_logs(radii, fit.log_median_radius)
+    log_scales = fit.power * relative_logs(radii, fit.log_median_radius)
     size = fit.size * _WIDENING[d] * (search.n / observations.size) ** (1 / (d + 4))
     # Ranks, unlike row numbers, do not depend on the caller's order.
     ranks = np.empty(len(data))
     order = np.argsort(data.points[:, 0]) if d == 1 else np.lexsort(data.points.T)
     ranks[order] = np.arange(len(data))
     covariance, scales = setting.kernels(size, log_scales, ranks)
-    if (
-        d == 1
-    ):  # in more, one column's heap would widen its kernels along the others too
-        least = LEAST_BANDWIDTH_IN_STEPS * heap_steps(
-            column_of(data, 0), data.points[:, 0]
-        )
-        least /= math.sqrt(covariance[0, 0])
+    # In several dimensions, one column's heap would widen its kernels along the others too.
+    if d == 1:
+        heaps = heap_steps(column_of(data, 0), data.points[:, 0])
+        least = LEAST_BANDWIDTH_IN_STEPS * heaps / math.sqrt(covariance[0, 0])
         is_narrow = scales * _ROUNDING_MARGIN < least
-        scales[is_narrow] = 2 ** (np.ceil(2 * np.log2(least[is_narrow])) / 2)
+        scales[is_narrow] = rung_above(least[is_narrow])
     return Kernels(covariance, scales)

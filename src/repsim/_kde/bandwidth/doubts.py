@@ -1,7 +1,14 @@
-"""The reasons to doubt a rule's choice. Rules return them, and the public calls warn of them."""
+"""A rule's choice, and the reasons to doubt it. The public calls warn of those."""
 
 from enum import Enum
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from repsim._base.types import Array
+
+# The adaptive rule works in up to so many dimensions, and so only there do the others advise it.
+MAX_ADAPTIVE_DIMENSIONS = 3
+# With fewer observations no kernel is doubted, as none could be shown to be better.
+LEAST_SIZE_FOR_DOUBT = 30
 
 
 class Fault(Enum):
@@ -35,6 +42,14 @@ class Doubt(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.finding}. {self.fault.advice}"
+
+
+class Choice(NamedTuple):
+    """What a rule has chosen: a standard deviation for data of shape (n,), or a covariance."""
+
+    bandwidth: Any
+    scales: Array | None  # for every point, even of no weight
+    doubts: list[Doubt]
 
 
 def in_column(column: int, d: int) -> str:

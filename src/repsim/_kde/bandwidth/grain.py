@@ -36,18 +36,22 @@ _LEAST_ATOM_TO_REPORT = 0.01
 # Rounding makes a row about as likely to equal another as to be one step from it. Equal pairs
 # that are this many times commoner than that are copies.
 _COPY_RATIO = 1.4
+# A heap of equal values reaches as far as this share of its weight again.
 _HEAP_SHARE = 1 / 2
 
 # Near copies are sought about so many rows, at these shares of the span of n^(2/3) neighbours. A
 # density's curvature adds no company so near, for any n. Shorter distances have less noise.
 _ROWS_FOR_COPIES = 2**12
 _COPY_DISTANCES = 4.0 ** -np.arange(1.5, 7)
+# The company of copies grows by under this factor from one distance to the next.
 _MAX_GROWTH = 1.75
+# Each line that rows are projected onto lowers the noise, and takes a sort.
 _MAX_LINES = 12
 _VALUES_ON_ALL_LINES = 2**18
 # Company counts if it is this many standard errors, and this much more, above what is predicted.
 _STANDARD_ERRORS = 4
 _LEAST_COPIES = 0.05
+# Copies are merged if they are nearer than this share of the spacing of distinct rows.
 _COPY_IN_SPACINGS = 1 / 20
 
 
@@ -139,13 +143,13 @@ def _in_own_order(data: WeightedSample) -> tuple[Array, Array]:
     rows = points.reshape(len(points), -1)
     if rows.shape[1] == 1:
         points, weights = data.flattened().ascending
-        return points[:, None], np.ones(
-            len(points)
-        ) if weights is None else weights.copy()
-    order = np.argsort(rows[:, 0])
-    if not np.diff(rows[order, 0]).all():
-        order = np.lexsort(rows.T[::-1])
-    return rows[order], np.ones(len(rows)) if weights is None else weights[order]
+        rows = points[:, None]
+        order: slice | Indices = slice(None)
+    else:
+        order = np.argsort(rows[:, 0])
+        if not np.diff(rows[order, 0]).all():
+            order = np.lexsort(rows.T[::-1])
+    return rows[order], np.ones(len(rows)) if weights is None else weights[order].copy()
 
 
 def _cut_atoms(rows: Array, weights: Array) -> tuple[Array, list[Doubt]]:
@@ -185,9 +189,8 @@ def _excess_company(x: Array, masses: Array, probe: Indices) -> Array:
 
     def company(distances: Array) -> Array:
         stops = ascending.searchsorted(places + distances, side="right")
-        return (
-            mass_before[stops] - mass_before[ascending.searchsorted(places - distances)]
-        )
+        starts = ascending.searchsorted(places - distances)
+        return mass_before[stops] - mass_before[starts]
 
     ranks = ascending.searchsorted(places)
     reach = math.ceil(n ** (2 / 3))
@@ -237,9 +240,8 @@ def _merged(data: WeightedSample, distances: Array | float) -> WeightedSample:
 
 def _rounding_explains_ties(rows: Array, steps: Array) -> bool:
     """Return whether rows are equal no more often than they are one step apart."""
-    if (
-        len(steps) == 1 or not steps.all()
-    ):  # in one column, a steep density would fail that test
+    # In a single column, a steep density would fail that test.
+    if len(steps) == 1 or not steps.all():
         return bool(steps.all())
     finest = (robust_scales(rows) / steps).argmax()
     # With the finest column sorted last, rows that are one step apart in it are neighbours.
@@ -265,9 +267,8 @@ def find_observations(
     design_effect = _design_effect(dithered(data, steps, domains, rng))
     if design_effect > 1 and not steps.all():
         # Copies that can be told from their neighbours are merged, and only the rest estimated.
-        spacings = robust_scales(rows) * (design_effect / len(data)) ** (
-            1 / len(domains)
-        )
+        n_distinct = len(data) / design_effect
+        spacings = robust_scales(rows) / n_distinct ** (1 / len(domains))
         data = _merged(data, _COPY_IN_SPACINGS * spacings)
         design_effect = _design_effect(dithered(data, steps, domains, rng))
     return Observations(data, steps, design_effect, doubts)
