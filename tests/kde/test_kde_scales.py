@@ -107,6 +107,20 @@ def test_direct_sums_at_each_level_and_length(rng, n):
     assert_allclose(line.sf(at[:4, 0], method="direct"), tails, rtol=1e-12)
 
 
+def test_wide_kernels_do_not_multiply_the_folds_of_narrow_ones(rng):
+    x, scales = rng.random(500), np.append(rng.uniform(0.5, 2, 498), [60, 1e9])
+    kde = KDE(x, bandwidth=0.01, scales=scales, bounds=(0, 1))
+    at = np.linspace(0, 1, 9)
+    images = np.transpose([COLUMNS["interval"][2](t) for t in at])[..., None]
+    expected = (
+        stats.norm.pdf(images, x[:-1], 0.01 * scales[:-1]).sum(axis=(0, 2)) + 1
+    ) / 500
+    assert_allclose(kde.pdf(at), expected, rtol=1e-12)
+    assert_allclose(kde.logpdf(at, method="fast"), np.log(expected), atol=1e-9)
+    assert kde.cdf([0, 1]).tolist() == [0, 1]
+    assert [len(part._folds) for _, part in kde._model._parts] == [57, 5]
+
+
 def test_many_bounded_columns(spy, rng):
     products = spy(folded_sum, "log_product_sum")
     x, target, scales = rng.random((20, 9)), rng.random(9), rng.uniform(1, 3, 20)

@@ -48,6 +48,16 @@ def test_weights_and_bounds_give_the_true_slopes_at_the_edges(rng):
     assert figure.axes[2].get_xlim()[0] == 0 and figure.axes[2].get_ylim()[1] == 1
 
 
+def test_an_atom_is_a_spike_of_its_own_mass(rng):
+    x, pdf = (
+        plot.corner(rng.normal(size=5000) * np.tile([0, 1], 2500))
+        .axes[0]
+        .lines[0]
+        .get_data()
+    )
+    assert_allclose(pdf[abs(x) < 0.25].sum() * (x[1] - x[0]), 0.6, atol=0.02)
+
+
 def test_names_and_a_second_sample(rng):
     frame = pd.DataFrame(rng.normal(size=(300, 2)), columns=["a", "b"])
     figure = plot.corner(frame, label="one")

@@ -121,6 +121,7 @@ def test_the_legend_covers_nothing(ax, rng, kind, n_curves):
             plot.contours(repsim.KDE(rng.random((200, 2)), bandwidth=0.03), 0.7, ax=ax)
     ax.figure.canvas.draw()
     box = ax.get_legend().get_window_extent()
+    assert box.x1 <= ax.figure.bbox.x1
     curves = [line.get_xydata() for line in ax.lines]
     curves += [contour.get_paths()[0].vertices for contour in ax.collections]
     assert box.count_contains(ax.transData.transform(np.vstack(curves))) == 0

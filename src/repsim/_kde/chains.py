@@ -17,16 +17,20 @@ its blur [2]. getdist takes the same two steps [3].
 
 from __future__ import annotations
 
+import itertools
 import math
 from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from repsim._base.points.weighted_sample import WeightedSample
 from repsim._base.subsample import FIXED_SEED
 from repsim._base.types import Array
+from repsim._kde.bandwidth import _grain
 from repsim._kde.bandwidth.adaptive import LEAST_SIZE_TO_ADAPT, adaptive_kernels
+from repsim._kde.bandwidth.atoms import find_atoms
 from repsim._kde.bandwidth.grain import find_observations
 from repsim._kde.bandwidth.subsets import thinned
 from repsim._kde.domain import Domain
@@ -41,6 +45,10 @@ _MAX_ROWS_FOR_KERNEL = 2**11
 # then shrinks as n^(-1 / (d + 8)).
 _SMOOTHING = {1: 2.2, 2: 1.7}
 _ROWS_AT_SMOOTHING = 5000
+# A smaller share of the rows at one value may be a chain that stuck there.
+_LEAST_ATOM = 0.03
+# An atom is drawn this wide, as a share of its axis, which leaves the rest in view beside it.
+_SPIKE_WIDTH = 0.01
 # A convolution by FFT has noise below this share of its peak.
 _LEAST_DENSITY = 1e-12
 # Where the density is next to nothing, the linear fit may be any multiple of it.
@@ -59,6 +67,16 @@ def autocorrelation_time(x: Array) -> float:
     covariances = np.fft.irfft(spectrum * spectrum.conj())[:n]
     times = 2 * np.cumsum(covariances / covariances[0]) - 1
     return max(float(times[np.argmax(np.arange(n) >= _WINDOW_IN_TIMES * times)]), 1)
+
+
+def holds_atom(x: Array) -> NDArray[np.bool_]:
+    """Return whether each value is a notable atom, as is the spike of a spike-and-slab prior."""
+    ascending = np.sort(x)
+    runs = [run for run, _ in find_atoms(ascending, _grain.step_of(ascending))]
+    least_count = _LEAST_ATOM * len(x)
+    return np.isin(
+        x, [ascending[run.start] for run in runs if run.stop - run.start > least_count]
+    )
 
 
 def _kernel(data: WeightedSample, time: float, domains: list[Domain]) -> Array:
@@ -155,26 +173,46 @@ class Marginal(NamedTuple):
         )
 
 
+def _smoothed(masses: Array, kernel: Array, volumes: Array) -> Array:
+    """Return the density of the masses at a grid's nodes, for a kernel in steps of the grid."""
+    # A kernel is no narrower than a cell, and one as wide as the grid is flat enough.
+    variances, directions = np.linalg.eigh(kernel)
+    variances = variances.clip(1, len(masses) ** 2)
+    smooth = _LocalLinear(directions * variances @ directions.T, volumes)
+    blurred = smooth(masses)
+    pdf = blurred * smooth(masses / blurred)
+    return pdf * (masses.sum() / (pdf * volumes).sum())
+
+
 def marginal(
-    data: WeightedSample, time: float, domains: list[Domain], extent: Array, size: int
+    data: WeightedSample,
+    at_atom: NDArray[np.bool_],
+    time: float,
+    domains: list[Domain],
+    extent: Array,
+    size: int,
 ) -> Marginal:
-    """Return the density of one or two columns of positive weight, within their bounds."""
+    """Return the density of one or two columns of positive weight, within their bounds.
+
+    `at_atom` has the result of `holds_atom` for each.
+    """
     d = len(domains)
     steps = np.ptp(extent, axis=1) / (size - 1)
     edges = [(np.arange(size + 1) - 0.5).clip(0, size - 1)] * d
     # In this order, a row at the far bound is not rounded past it.
     places = (data.points - extent[:, 0]) / np.ptp(extent, axis=1) * (size - 1)
-    masses, _ = np.histogramdd(places, edges, weights=data.masses)
     volumes = reduce(np.multiply.outer, map(np.diff, edges))
-    # A kernel is no narrower than a cell, and one as wide as the grid is flat enough.
-    variances, directions = np.linalg.eigh(
-        _kernel(data, time, domains) / np.outer(steps, steps)
-    )
-    smooth = _LocalLinear(
-        directions * variances.clip(1, size**2) @ directions.T, volumes
-    )
-    blurred = smooth(masses)
-    pdf = blurred * smooth(masses / blurred)
-    pdf *= masses.sum() / (pdf * volumes).sum()
+    kernel = _kernel(data, time, domains) / np.outer(steps, steps)
+    pdf = np.zeros(volumes.shape)
+    # An atom has no width along its column, so the rows that hold one are smoothed apart.
+    for pattern in itertools.product([False, True], repeat=d):
+        rows = (at_atom == pattern).all(axis=1)
+        masses, _ = np.histogramdd(places[rows], edges, weights=data.masses[rows])
+        if masses.any():
+            is_free = np.logical_not(pattern)
+            spikes = np.diag(np.multiply(pattern, (_SPIKE_WIDTH * size) ** 2))
+            pdf += _smoothed(
+                masses, kernel * np.outer(is_free, is_free) + spikes, volumes
+            )
     axes = [np.linspace(low, high, size) for low, high in extent]
     return Marginal(axes, pdf / steps.prod(), pdf * volumes)

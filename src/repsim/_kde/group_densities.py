@@ -16,7 +16,7 @@ from repsim._base.types import Array, Indices
 from repsim._kde import _groups
 from repsim._kde.bandwidth import _grain
 from repsim._kde.bandwidth.doubts import Fault
-from repsim._kde.bandwidth.grain import LEAST_BANDWIDTH_IN_STEPS
+from repsim._kde.bandwidth.floor import LEAST_BANDWIDTH_IN_STEPS
 from repsim._kde.bandwidth.reference import is_too_wide, normal_reference_factor
 from repsim._kde.bandwidth.rules import (
     NORMAL_REFERENCE_RULES,
@@ -54,7 +54,6 @@ class Curves(NamedTuple):
     x: Array
     pdf: Array
     bandwidths: Array
-    narrowest: Array  # the standard deviation of the narrowest kernel
     faults: dict[Fault, NDArray[np.bool_]]  # by the rule's judgement
 
     def part(self, rows: slice) -> "Curves":
@@ -64,7 +63,6 @@ class Curves(NamedTuple):
             self.x[rows],
             self.pdf[rows],
             self.bandwidths[rows],
-            self.narrowest[rows],
             faults,
         )
 
@@ -190,10 +188,8 @@ def fill_curves(
     bandwidths = np.minimum(out.bandwidths, widest)
     _fill_places(samples, bandwidths, scaled, settings, out.x)
     bandwidths[np.isnan(out.x[:, 0])] = np.nan
-    out.narrowest[:] = bandwidths
     bandwidths[list(scaled)] = np.nan
     _fill_densities(samples, bandwidths, settings, out.x, out.pdf)
     for i, model in scaled.items():
-        if not np.isnan(out.narrowest[i]):
+        if not np.isnan(out.x[i, 0]):
             out.pdf[i] = model.evaluate(Quantity.PDF, out.x[i], tol=settings.tol)
-            out.narrowest[i] = model.narrowest

@@ -136,7 +136,7 @@ def _warn_of_faults(curves: Curves, grouped: Grouped) -> None:
             warn(f"{names_of(has_fault, grouped)} {fault.of_groups}. {fault.advice}")
     if curves.x.shape[1] == _DEFAULT_SIZE:
         steps = curves.x[:, 1] - curves.x[:, 0]
-        is_coarse = steps / MAX_STEP_IN_BANDWIDTHS > curves.narrowest
+        is_coarse = steps / MAX_STEP_IN_BANDWIDTHS > curves.bandwidths
         if is_coarse.any():
             warn(
                 f"{names_of(is_coarse, grouped)} have places over {MAX_STEP_IN_BANDWIDTHS} "
@@ -242,7 +242,6 @@ def kde_grids(
         x=np.empty((n_groups, size)),
         pdf=np.empty((n_groups, size)),
         bandwidths=np.empty(n_groups) if rule else _as_bandwidths(bandwidth, grouped),
-        narrowest=np.empty(n_groups),
         faults={fault: np.zeros(n_groups, bool) for fault in Fault},
     )
 

@@ -41,6 +41,8 @@ LEAST_BANDWIDTH = 1e-300
 # which is 1e-19 at h = 3L. On a circle it is flatter still. A wider kernel would only need
 # more images.
 MAX_BANDWIDTH_IN_INTERVALS = 3
+# A kernel wider than this share of its images' repeat needs over seven folds, and up to 57.
+_WIDE_IN_REPEATS = 1 / 8
 # The fast transform's error is absolute. Tails below this mass are summed again where they are
 # promised to 1e-9 of themselves.
 _LEAST_ACCURATE_TAIL = 1e-4
@@ -95,6 +97,33 @@ class UnivariateKDE:
     def _folds(self) -> list[Fold]:
         return images.folds_for_digits(self.domain, self.widest)
 
+    @cached
+    def _parts(self) -> list[tuple[float, "UnivariateKDE"]]:
+        """The narrow kernels and the wide ones with their masses, if those need many more folds."""
+        assert self.scales is not None
+        is_wide = self.scales * self.bandwidth > _WIDE_IN_REPEATS * self.domain.repeat
+        if is_wide.all() or not is_wide.any():
+            return []
+        parts = []
+        for rows in (is_wide, ~is_wide):
+            masses = self.data.masses[rows]
+            data = WeightedSample(self.data.points[rows], masses / masses.sum())
+            model = UnivariateKDE(data, self.bandwidth, self.domain, self.scales[rows])
+            parts.append((float(masses.sum()), model))
+        return parts
+
+    def _mixed(self, quantity: int, *arguments: Any) -> Array:
+        """Return what `evaluate` does, from the two parts."""
+        (first_mass, first), (second_mass, second) = (
+            (mass, part.evaluate(quantity, *arguments)) for mass, part in self._parts
+        )
+        if quantity == Quantity.LOGPDF:
+            return np.logaddexp(
+                first + math.log(first_mass), second + math.log(second_mass)
+            )
+        # Over the sum of the masses, a tail that is 1 in both parts is exactly 1.
+        return (first_mass * first + second_mass * second) / (first_mass + second_mass)
+
     def _sum(self, free_sum: Summation, quantity: int, x: Array, workers: int) -> Array:
         """Return a quantity by one of the methods of `free_space_sum`, allowing for the domain."""
         if self.domain.is_free:
@@ -116,6 +145,8 @@ class UnivariateKDE:
         With `exact_tail`, small values of the CDF or the SF keep their relative accuracy
         even by the fast method. `tol` is for the pdf or the logpdf, as their callers give it.
         """
+        if self.scales is not None and self._parts:
+            return self._mixed(quantity, x, method, workers, exact_tail, tol)
         sum_tol = tol or LEAST_TOL
         if quantity == Quantity.LOGPDF:
             tol = tol or DEFAULT_LOG_TOL

@@ -11,7 +11,7 @@ from repsim._base.points.discrete import as_weighted_sample
 from repsim._base.points.weighted_sample import WeightedSample
 from repsim._base.types import Array, ArrayLike, Intervals
 from repsim._base.validation import as_array
-from repsim._kde.chains import Marginal, autocorrelation_time, marginal
+from repsim._kde.chains import Marginal, autocorrelation_time, holds_atom, marginal
 from repsim._kde.domain import Domain, as_domains, column_of
 from repsim._kde.regions import as_masses
 from repsim._laws.source import DataLike
@@ -190,7 +190,7 @@ def corner(
     -----
     Each panel has one kernel, which is chosen from rows that are an autocorrelation time apart.
     Unlike a `KDE`, it is corrected for the kernel's blur, and keeps the density's slope at a bound.
-    A long tail is cut short, by at most 2% of the weight.
+    An atom is drawn as a spike. A long tail is cut short, by at most 2% of the weight.
 
     Examples
     --------
@@ -206,13 +206,21 @@ def corner(
     is_overlaid = figure is not None
     axes = _panels(figure, _as_names(names, rows, d))
     times = np.array([autocorrelation_time(column) for column in data.points.T])
+    at_atom = np.column_stack([holds_atom(column) for column in data.points.T])
     ends = np.array([_limits(column_of(data, k), domains[k]) for k in range(d)])
 
     def estimate(columns: list[int]) -> Marginal:
         sample = WeightedSample(data.points.take(columns, axis=1), data.weights)
         own_domains = [domains[k] for k in columns]
         size = _GRID_SIZES[len(columns)]
-        return marginal(sample, times[columns].min(), own_domains, ends[columns], size)
+        return marginal(
+            sample,
+            at_atom[:, columns],
+            times[columns].min(),
+            own_domains,
+            ends[columns],
+            size,
+        )
 
     shown = ends.copy()
     if is_overlaid:

@@ -30,11 +30,27 @@ def _covers_curve(ax: Axes, box: Bbox) -> bool:
     )
 
 
+def _put_beside(ax: Axes) -> None:
+    """Put the legend to the right of the axes, which give way unless a layout engine moves them."""
+    legend = ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    figure: Any = ax.figure
+    cell = ax.get_subplotspec()
+    if cell is None or figure.get_layout_engine() is not None:
+        return
+    right = (
+        1 - _CLEARANCE / 2 if len(figure.axes) == 1 else cell.get_position(figure).x1
+    )
+    excess = legend.get_window_extent().x1 / figure.bbox.width - right
+    left, bottom, width, height = ax.get_position().bounds
+    if 0 < excess < width * (1 - _MAX_HEADROOM):
+        ax.set_position((left, bottom, width - excess, height))
+
+
 def add_legend(ax: Axes) -> None:
     """Put the legend where it is clear of the curves, or make room for it above or beside them."""
     if not ax.get_legend_handles_labels()[0]:
         return
-    ax.get_ylim()  # applies any autoscaling that is pending
+    ax.autoscale_view()  # takes back any room that an earlier legend needed
     legend = ax.legend()
     frame = ax.bbox
     # Matplotlib's best place comes first, as it follows later changes. It cannot see contours.
@@ -48,14 +64,14 @@ def add_legend(ax: Axes) -> None:
     for place in places:
         legend.set_loc(place)
         box = legend.get_window_extent()
-        if not _covers_curve(ax, box.padded(_CLEARANCE * frame.height / 2)):
+        fits = box.height < frame.height
+        if fits and not _covers_curve(ax, box.padded(_CLEARANCE * frame.height / 2)):
             return
 
     headroom = box.height / frame.height + 2 * _CLEARANCE
     if headroom > _MAX_HEADROOM or not ax.get_autoscaley_on():
-        ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
+        _put_beside(ax)
         return
-    top = (frame.x0 + frame.width / 2, frame.y0 + frame.height / (1 - headroom))
-    ax.update_datalim([ax.transData.inverted().transform(top)], updatex=False)
-    ax.autoscale_view()
+    top = (frame.x0, frame.y0 + frame.height / (1 - headroom))
+    ax.set_ylim(top=ax.transData.inverted().transform(top)[1], auto=None)
     legend.set_loc("upper right")

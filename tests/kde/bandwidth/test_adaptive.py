@@ -116,6 +116,13 @@ def test_a_peak_across_midnight(rng):
     assert_allclose(kde.pdf([0, 0.05, 23.95, 12]), expected, rtol=0.2)
 
 
+def test_an_atom_amid_the_data_stays_a_peak(rng):
+    x = rng.normal(size=5000) * np.tile([0, 1], 2500)
+    with pytest.warns(RuntimeWarning, match="atom"):
+        kde = KDE(x, bandwidth="adaptive")
+    assert kde.scales[::2].max() <= np.median(kde.scales[1::2]) * 1.5
+
+
 def test_flat_data_stay_flat(rng):
     kde = KDE(
         rng.random((800, 2)),

@@ -19,12 +19,8 @@ import numpy as np
 from repsim._base.points.weighted_sample import WeightedSample
 from repsim._base.types import Array
 from repsim._kde.bandwidth.edges import correlation_limits, limit_correlations
-from repsim._kde.bandwidth.grain import (
-    LEAST_BANDWIDTH_IN_STEPS,
-    Observations,
-    dithered,
-    heap_steps,
-)
+from repsim._kde.bandwidth.floor import LEAST_BANDWIDTH_IN_STEPS
+from repsim._kde.bandwidth.grain import Observations, dithered, heap_steps
 from repsim._kde.bandwidth.kernel_search import (
     Kernels,
     Search,

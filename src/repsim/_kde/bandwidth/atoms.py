@@ -29,9 +29,16 @@ _MAX_TYPICAL_COUNT = 2 * _ATOM_RATIO
 _FEW_STEPS = 8
 # A value within this share of a step from the grid has only the noise of storage.
 _NEAR_STEP = 0.02
+# With more of the data off it, the grid is uneven, and tells nothing of single values.
+_MAX_SHARE_BETWEEN = 0.3
 # Values that are this near, in median gaps, count as equal: 0.1 + 0.2 and 0.3.
 _TIE_IN_GAPS = 1e-6
 _GAPS_FOR_MEDIAN = 1024
+
+
+def without_atoms(counts: NDArray[Any]) -> NDArray[Any]:
+    """Return counts of which the two greatest, which may be atoms, are cut down to the third."""
+    return np.minimum(counts, np.sort(counts)[-3:][0])
 
 
 def _growth(before: Array, after: Array) -> Array:
@@ -73,11 +80,14 @@ def _continuous_shares(counts: NDArray[Any], may_repeat: bool) -> Array:
 
 def _shares_on_grid(values: Array, counts: Indices, step: float) -> Array:
     # The two commonest values may be atoms, so the third anchors the grid.
-    multiples = (values - values[np.argsort(counts)[-3]]) / step
+    anchor = np.argsort(counts)[-3]
+    multiples = (values - values[anchor]) / step
     # A value between the steps, such as an imputed mean, is compared with others like it. There may
     # be no others, so single values are added as neighbours.
     shares = np.ones(len(values))
-    between = np.flatnonzero(abs(multiples - np.round(multiples)) > _NEAR_STEP)
+    is_between = abs(multiples - np.round(multiples)) > _NEAR_STEP
+    share_between = np.average(is_between, weights=without_atoms(counts))
+    between = np.flatnonzero(is_between & (share_between < _MAX_SHARE_BETWEEN))
     padded = np.pad(counts[between], _N_NEIGHBOURS, constant_values=1)
     shares[between] = _continuous_shares(padded, may_repeat=False)[
         _N_NEIGHBOURS:-_N_NEIGHBOURS

@@ -21,7 +21,8 @@ class Fault(Enum):
     )
     TOO_WIDE = (
         "have a kernel wider than the middle half of their values",
-        "A long tail or an outlier does that, and flattens the estimate; use bandwidth='adaptive'",
+        "A long tail, an outlier or one very common value does that, and flattens the estimate; "
+        "use bandwidth='adaptive'",
     )
     TOO_NARROW = (
         "have a kernel too narrow for their sparse values",

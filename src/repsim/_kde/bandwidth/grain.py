@@ -14,23 +14,21 @@ This affects only the bandwidth. The estimate itself uses the data as given.
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from repsim._base.points.weighted_sample import WeightedSample
 from repsim._base.subsample import fixed_offsets, probe_positions
 from repsim._base.types import Array, Indices
 from repsim._kde.bandwidth import _grain
-from repsim._kde.bandwidth.atoms import find_atoms
+from repsim._kde.bandwidth.atoms import find_atoms, without_atoms
 from repsim._kde.bandwidth.doubts import Doubt, Fault, in_column
+from repsim._kde.bandwidth.floor import LEAST_BANDWIDTH_IN_STEPS
 from repsim._kde.bandwidth.subsets import robust_scales
 from repsim._kde.domain import Domain
+from repsim._kde.sums.gaussian_sum import GaussianSum
 
-# Kernels of width h on a grid leave a ripple of 2 exp(-2 (pi h / step)^2). At half a step that is
-# 1.4%, which still shows as a comb on a broad peak. At this width it is 0.05%.
-LEAST_BANDWIDTH_IN_STEPS = 0.65
 # Smaller atoms, as a share of the weight, are left out without a warning.
 _LEAST_ATOM_TO_REPORT = 0.01
 # Rounding makes a row about as likely to equal another as to be one step from it. Equal pairs
@@ -38,6 +36,14 @@ _LEAST_ATOM_TO_REPORT = 0.01
 _COPY_RATIO = 1.4
 # A heap of equal values reaches as far as this share of its weight again.
 _HEAP_SHARE = 1 / 2
+
+# The spectrum is scanned if values are tied so many times each, up to a width of so many steps.
+# A power that is so many times that of noise, and then falls by as much, marks a step.
+_LEAST_TIES_FOR_SPECTRUM = 6
+_MAX_HEAP_IN_STEPS = 8
+_SMOOTHNESS_RATIO = 8
+_WIDTH_RATIO = 1.2
+_SIXTH_DERIVATIVE_AT_ZERO = -15 / math.sqrt(2 * math.pi)  # of the normal density
 
 # Near copies are sought about so many rows, at these shares of the span of n^(2/3) neighbours. A
 # density's curvature adds no company so near, for any n. Shorter distances have less noise.
@@ -99,8 +105,9 @@ def heap_steps(column: WeightedSample, places: Array) -> Array:
     if masses is None or len(values) == len(ascending):
         return np.zeros(len(places))
     ends = np.cumsum(masses)
-    below = np.searchsorted(ends, ends - masses * (1 + _HEAP_SHARE), side="right")
-    above = np.searchsorted(ends, ends + masses * _HEAP_SHARE)
+    reaches = _HEAP_SHARE * without_atoms(masses)
+    below = np.searchsorted(ends, ends - masses - reaches, side="right")
+    above = np.searchsorted(ends, ends + reaches)
     last = len(values) - 1
     steps = np.minimum(values - values[below], values[above.clip(0, last)] - values)
     sites = values.searchsorted(places).clip(0, last)
@@ -108,48 +115,43 @@ def heap_steps(column: WeightedSample, places: Array) -> Array:
     return np.where((values[sites] == places) & is_tied[sites], steps[sites], 0)
 
 
-def widened_to_steps(covariance: Array, steps: Array) -> Array:
-    """Return the kernel, widened in just those directions in which it would resolve the steps."""
-    if not steps.any():
-        return covariance
-    cholesky = np.linalg.cholesky(covariance)
-    directions, excesses = _step_excesses(cholesky, steps)
-    if excesses.max() <= 1:
-        return covariance
-    root = cholesky @ (directions * np.maximum(excesses, 1))
-    return root @ root.T
-
-
-def least_scale(covariance: Array, steps: Array) -> float:
-    """Return the least factor on a kernel's size at which it does not resolve the steps."""
-    if not steps.any():
-        return 0
-    return float(_step_excesses(np.linalg.cholesky(covariance), steps)[1].max())
-
-
-def _step_excesses(cholesky: NDArray[Any], steps: Array) -> tuple[Array, Array]:
-    """Return the axes and the widths of the least kernel, where the given one is standard."""
-    units = np.diag(cholesky)
-    least = np.diag(LEAST_BANDWIDTH_IN_STEPS * steps / units)
-    directions, widths, _ = np.linalg.svd(
-        np.linalg.solve(cholesky / units[:, None], least)
-    )
-    return directions, widths
-
-
 def _in_own_order(data: WeightedSample) -> tuple[Array, Array]:
     """Return the rows and their weights, in an order that does not depend on the caller's."""
     points, weights = data.positive
-    rows = points.reshape(len(points), -1)
-    if rows.shape[1] == 1:
+    if points.size == len(points):
         points, weights = data.flattened().ascending
-        rows = points[:, None]
-        order: slice | Indices = slice(None)
     else:
-        order = np.argsort(rows[:, 0])
-        if not np.diff(rows[order, 0]).all():
-            order = np.lexsort(rows.T[::-1])
-    return rows[order], np.ones(len(rows)) if weights is None else weights[order].copy()
+        order = np.lexsort(points.T[::-1])
+        points, weights = points[order], None if weights is None else weights[order]
+    masses = np.ones(len(points)) if weights is None else weights.copy()
+    return points.reshape(len(points), -1), masses
+
+
+def _coarsest_step(x: Array, weights: Array) -> float:
+    """Return the step of ascending values, whose weights total 1, or 0.
+
+    Readings in two units, or heaps on every fifth step, lie on no one grid. But unlike copies,
+    which are as rough at every scale, they turn smooth once a kernel spans their coarsest step.
+    """
+    step = _grain.step_of(x)
+    values, masses = WeightedSample.from_ascending(x, weights).merge_ties()
+    if masses is None or len(values) * _LEAST_TIES_FOR_SPECTRUM > len(x):
+        return step
+    masses = without_atoms(masses) / without_atoms(masses).sum()
+    width = step or float(np.median(np.diff(values))) / 2
+    widest = min(robust_scales(x[:, None])[0] / 2, _MAX_HEAP_IN_STEPS * step or np.inf)
+    least_peak = _SMOOTHNESS_RATIO * float(weights @ weights)
+    peak = 0.0
+    while width < widest:
+        # This derivative passes a band of frequencies. For n independent values its power is 1 / n.
+        sites = WeightedSample.from_ascending((values - x[len(x) // 2]) / width, masses)
+        power = GaussianSum(sites, 1).pair_mean(6) / _SIXTH_DERIVATIVE_AT_ZERO
+        if peak > max(least_peak, _SMOOTHNESS_RATIO * power):
+            step = width / LEAST_BANDWIDTH_IN_STEPS
+            peak = 0
+        peak = max(peak, power)
+        width *= _WIDTH_RATIO
+    return step
 
 
 def _cut_atoms(rows: Array, weights: Array) -> tuple[Array, list[Doubt]]:
@@ -161,18 +163,16 @@ def _cut_atoms(rows: Array, weights: Array) -> tuple[Array, list[Doubt]]:
     for column in range(d):
         order = np.argsort(rows[:, column]) if column else np.arange(len(rows))
         x = rows[order, column]
-        steps[column] = _grain.step_of(x)
+        steps[column] = _coarsest_step(x, given_weights[order])
         atoms = []
         for run, share in find_atoms(x, steps[column]):
             weights[order[run]] *= share
-            atoms.append((given_weights[order[run]].sum(), x[run.start]))
+            atoms.append((given_weights[order[run]].sum(), x[run.start] + 0))  # not -0
         notable = [atom for atom in atoms if atom[0] >= _LEAST_ATOM_TO_REPORT]
         if notable:
             mass, value = max(notable)
-            where = in_column(column, d)
-            finding = (
-                f"the data{where} have an atom: {mass:.0%} of them equal {value:g}"
-            )
+            finding = f"the data{in_column(column, d)} have an atom: "
+            finding += f"{mass:.0%} of them equal {value:g}"
             if len(notable) > 1:
                 finding += f", and {len(notable) - 1} more values stand out like that"
             doubts.append(Doubt(Fault.ATOM, finding))
@@ -248,9 +248,10 @@ def _rounding_explains_ties(rows: Array, steps: Array) -> bool:
     ordered = rows[np.lexsort(np.roll(rows.T, -finest, axis=0))]
     n_steps = np.round(abs(np.diff(ordered, axis=0)) / steps).sum(axis=1)
     ends = np.flatnonzero(n_steps)
-    counts = np.diff(ends, prepend=-1, append=len(rows) - 1)
-    n_adjacent_pairs = (counts[:-1] * counts[1:])[n_steps[ends] == 1].sum()
-    return bool(counts @ (counts - 1) <= _COPY_RATIO * n_adjacent_pairs)
+    counts = without_atoms(np.diff(ends, prepend=-1, append=len(rows) - 1))
+    # Roots keep the commonest rows from deciding.
+    adjacent = np.sqrt(counts[:-1] * counts[1:])[n_steps[ends] == 1].sum()
+    return bool(np.sqrt(counts * (counts - 1)).sum() <= _COPY_RATIO * adjacent)
 
 
 def find_observations(

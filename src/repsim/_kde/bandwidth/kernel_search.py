@@ -15,10 +15,7 @@ import numpy as np
 
 from repsim._base.points.weighted_sample import WeightedSample
 from repsim._base.types import Array
-from repsim._kde.bandwidth.grain import (
-    least_scale,
-    widened_to_steps,
-)
+from repsim._kde.bandwidth.floor import least_scale, widened_to_steps
 from repsim._kde.bandwidth.held_out import Trial
 from repsim._kde.bandwidth.pilot import Pilot
 from repsim._kde.domain import Domain

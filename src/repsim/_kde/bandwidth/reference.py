@@ -32,10 +32,7 @@ from repsim._kde.bandwidth.doubts import (
     in_column,
 )
 from repsim._kde.bandwidth.edges import correlation_limits, limit_correlations
-from repsim._kde.bandwidth.grain import (
-    LEAST_BANDWIDTH_IN_STEPS,
-    widened_to_steps,
-)
+from repsim._kde.bandwidth.floor import LEAST_BANDWIDTH_IN_STEPS, widened_to_steps
 from repsim._kde.domain import Domain
 from repsim._kde.multivariate import conditional_scales
 

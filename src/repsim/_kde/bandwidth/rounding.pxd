@@ -22,15 +22,16 @@ cdef extern from * nogil:
     # Values within this share of a long gap may be one reading with noise, as from float32. Then
     # the step must be many times the noise, which it is not where values are merely crowded.
     const double NOISE_IN_GAPS "0.01"
-    const double LEAST_STEP_IN_NOISE "10.0"
+    const double LEAST_STEP_IN_NOISE "5.0"
+    # More noise is believed only if the sites hold several values each.
+    const double WIDE_NOISE_IN_GAPS "0.15"
+    const double MAX_WIDE_SITES_PER_VALUE "0.2"
     # With more sites for each value, ties are too rare to matter.
     const double MAX_SITES_PER_VALUE "0.9"
 
 cdef enum:
     # So few sites cannot be judged by their gaps, and all count as regular.
     FEW_SITES = 8
-    # Fewer tight clusters are taken for narrow peaks, and not for readings with noise.
-    LEAST_NOISY_SITES = 5
     # One part in so many, at each end, may be outliers.
     TAIL_PARTS = 20
 
@@ -133,8 +134,10 @@ cdef inline int64_t third_greatest_count(const Site* sites, int64_t n) noexcept 
     return greatest[2] or greatest[1]
 
 
-cdef inline double step_of_sites(const RoundingScratch* scratch, int64_t n) noexcept nogil:
-    """Return the coarsest step that most of the data follow, or 0."""
+cdef inline double step_of_sites(
+    const RoundingScratch* scratch, int64_t n, int64_t least_sites
+) noexcept nogil:
+    """Return the coarsest step that most of the data follow, at so many sites or more, or 0."""
     # The two commonest values may be atoms, so no site counts for more than the third.
     cdef int64_t most_counted = third_greatest_count(scratch.sites, n)
     cdef double needed = 0
@@ -153,7 +156,7 @@ cdef inline double step_of_sites(const RoundingScratch* scratch, int64_t n) noex
                 scratch.common_sites[n_common] = scratch.sites[i]
                 n_common += 1
                 held += min(scratch.sites[i].count, most_counted)
-        if held > needed:
+        if held > needed and n_common >= least_sites:
             step = regular_step(scratch.common_sites, n_common, most_counted, needed, scratch.gaps)
         least_count //= 2
     return step
@@ -190,14 +193,19 @@ cdef inline double rounding_step(
     const double* x, int64_t n, const RoundingScratch* scratch
 ) noexcept nogil:
     """Return the step of ascending values, or 0."""
-    cdef double noise = NOISE_IN_GAPS * long_gap(x, n)
-    cdef int64_t n_sites = find_sites(x, n, noise, scratch.sites)
+    cdef double gap = long_gap(x, n)
+    cdef double[3] noises = [WIDE_NOISE_IN_GAPS * gap, NOISE_IN_GAPS * gap, 0]
+    cdef double[3] most_sites = [MAX_WIDE_SITES_PER_VALUE * n, MAX_SITES_PER_VALUE * n, n - 1]
+    # Fewer tight clusters are taken for narrow peaks, and not for readings with noise.
+    cdef int64_t[3] least_sites = [12, 5, 2]
+    cdef int64_t k, n_sites
     cdef double step
-    if n_sites > MAX_SITES_PER_VALUE * n:
-        return 0
-    if n_sites >= LEAST_NOISY_SITES:
-        step = step_of_sites(scratch, n_sites)
-        if step > LEAST_STEP_IN_NOISE * noise:
-            return step
-    n_sites = find_sites(x, n, 0, scratch.sites)
-    return step_of_sites(scratch, n_sites) if n_sites <= MAX_SITES_PER_VALUE * n else 0
+    for k in range(3):
+        n_sites = find_sites(x, n, noises[k], scratch.sites)
+        if n_sites > MAX_SITES_PER_VALUE * n:
+            return 0
+        if n_sites <= most_sites[k]:
+            step = step_of_sites(scratch, n_sites, least_sites[k])
+            if step > LEAST_STEP_IN_NOISE * noises[k]:
+                return step
+    return 0

@@ -25,11 +25,8 @@ from repsim._kde.bandwidth.doubts import (
     Choice,
     Doubt,
 )
-from repsim._kde.bandwidth.grain import (
-    Observations,
-    find_observations,
-    widened_to_steps,
-)
+from repsim._kde.bandwidth.floor import widened_to_steps
+from repsim._kde.bandwidth.grain import Observations, find_observations
 from repsim._kde.bandwidth.held_out import Trial, doubt_if_too_narrow
 from repsim._kde.bandwidth.reference import reference_bandwidth, reference_covariance
 from repsim._kde.bandwidth.selectors import (

@@ -31,7 +31,8 @@ import numpy as np
 from repsim._base.points.weighted_sample import WeightedSample
 from repsim._base.subsample import probe_positions
 from repsim._base.types import Array
-from repsim._kde.bandwidth.grain import LEAST_BANDWIDTH_IN_STEPS, Observations
+from repsim._kde.bandwidth.floor import LEAST_BANDWIDTH_IN_STEPS
+from repsim._kde.bandwidth.grain import Observations
 from repsim._kde.bandwidth.held_out import own_kernels
 from repsim._kde.domain import Domain
 from repsim._kde.sums.gaussian_sum import GaussianSum

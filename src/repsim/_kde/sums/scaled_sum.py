@@ -21,29 +21,45 @@ from repsim._kde.sums.ladder import INTERPOLATION_MARGIN, Ladder
 # The costs of a rung, in terms of a direct sum: to gather it, and for each source and target.
 _COST_PER_RUNG = 8 * SETUP_COST
 _COST_PER_POINT = 20
+_LEAST_ACCURATE_SUM = 1e-280  # as in direct.pxd
 
 
 class FastScaledSum:
-    """The fast Gauss transforms of all the rungs, as one."""
+    """The fast Gauss transforms of the rungs, as one. A band of few points is summed directly."""
 
     def __init__(self, ladder: Ladder, bandwidth: float, tol: float) -> None:
         self.tol = tol
         self._margin = 1 if ladder.is_exact else INTERPOLATION_MARGIN
+        self._peak = 1 / (
+            bandwidth * ladder.bands[0].narrowest
+        )  # at least that of any kernel
+        self.is_usable = True
         self._terms: list[tuple[float, FastGaussSum]] = []
+        self._small_bands: list[tuple[float, ScaledSum]] = []
         part_tol = ladder.tolerance_of_parts(tol)
-        for scale, mass, data in ladder.rungs(part_tol):
-            fast = GaussianSum(data, bandwidth * scale).fast(part_tol)
-            self.is_usable = fast.is_usable
-            if not self.is_usable:
-                break
-            fast.forget_sources()
-            self._terms.append((mass, fast))
+        for band in ladder.bands:
+            if not band.is_exact and len(
+                band.data
+            ) < _COST_PER_POINT * band.count_rungs(part_tol):
+                self._small_bands.append(
+                    (band.mass, ScaledSum(band.data, bandwidth, band.scales))
+                )
+                continue
+            for scale, mass, data in band.rungs(part_tol):
+                fast = GaussianSum(data, bandwidth * scale).fast(part_tol)
+                if not fast.is_usable:
+                    self.is_usable = False
+                    return
+                fast.forget_sources()
+                self._terms.append((mass, fast))
 
     def evaluate(self, quantity: int, targets: Array, workers: int) -> Array:
         """As in `FastGaussSum`."""
         total = np.zeros(len(targets))
         for mass, fast in self._terms:
             total += mass * fast.evaluate(quantity, targets, workers)
+        for mass, band in self._small_bands:
+            total += mass * band.direct(quantity, targets, workers)
         return np.maximum(total, 0, out=total)
 
     def error_bounds(self, quantity: int, targets: Array, workers: int) -> Array:
@@ -51,13 +67,13 @@ class FastScaledSum:
         total = np.zeros(len(targets))
         for mass, fast in self._terms:
             total += abs(mass) * fast.error_bounds(quantity, targets, workers)
-        return self._margin * total
+        return self._margin * total + _LEAST_ACCURATE_SUM * self._peak
 
     @cached
     def greatest_error(self) -> float:
         """At least the greatest of `error_bounds`."""
         errors = (abs(mass) * fast.greatest_error for mass, fast in self._terms)
-        return self._margin * sum(errors)
+        return self._margin * sum(errors) + _LEAST_ACCURATE_SUM * self._peak
 
 
 class ScaledSum(DirectSum[FastScaledSum]):
