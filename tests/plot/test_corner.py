@@ -58,6 +58,12 @@ def test_an_atom_is_a_spike_of_its_own_mass(rng):
     assert_allclose(pdf[abs(x) < 0.25].sum() * (x[1] - x[0]), 0.6, atol=0.02)
 
 
+def test_an_atom_at_a_bound_leaves_the_rest_in_view(rng):
+    x = np.where(rng.random(3000) < 0.3, 1, rng.random(3000))
+    (panel,) = plot.corner(x, bounds=(0, 1)).axes
+    assert panel.get_xlim()[1] > 1.01 and 1.5 < panel.get_ylim()[1] < 3
+
+
 def test_names_and_a_second_sample(rng):
     frame = pd.DataFrame(rng.normal(size=(300, 2)), columns=["a", "b"])
     figure = plot.corner(frame, label="one")

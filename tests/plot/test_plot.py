@@ -90,6 +90,12 @@ def test_plots_of_the_plane_need_a_kde_of_two_columns(draw):
         draw(repsim.KDE([0, 1]))
 
 
+def test_log_axes_frame_the_contours(ax, rng):
+    ax.set(xscale="log", yscale="log")
+    plot.contours(repsim.KDE(rng.lognormal(0, 0.5, (300, 2))), ax=ax)
+    assert 0 < ax.get_xlim()[0] < 0.38 and 2.5 < ax.get_xlim()[1] < 20
+
+
 def test_a_kde_takes_a_label_and_a_colour(ax):
     plot.kde(repsim.KDE([0, 1], bandwidth=1, scales=[0.5, 2]), ax=ax)
     plot.kde(repsim.KDE([0, 1]), color="red", label="mine", ax=ax)
@@ -110,18 +116,18 @@ def test_the_axes_frame_the_contours(ax, rng, bandwidth):
         assert np.ptp(values) > 0.7 * (high - low)
 
 
-@pytest.mark.parametrize("n_curves", [1, 3, 12])
+@pytest.mark.parametrize("n_curves", [1, 3, 24])
 @pytest.mark.parametrize("kind", ["curves", "contours"])
 def test_the_legend_covers_nothing(ax, rng, kind, n_curves):
     for k in range(n_curves):
         if kind == "curves":
             wavy = repsim.KDE(rng.random(300), bandwidth=0.004, bounds=(0, 1))
-            plot.kde(wavy, label=f"a long name for the curve {k}", ax=ax)
+            plot.kde(wavy, label=f"the curve {k}", ax=ax)
         else:
             plot.contours(repsim.KDE(rng.random((200, 2)), bandwidth=0.03), 0.7, ax=ax)
     ax.figure.canvas.draw()
     box = ax.get_legend().get_window_extent()
-    assert box.x1 <= ax.figure.bbox.x1
+    assert box.x1 <= ax.figure.bbox.x1 and box.y0 >= 0
     curves = [line.get_xydata() for line in ax.lines]
     curves += [contour.get_paths()[0].vertices for contour in ax.collections]
     assert box.count_contains(ax.transData.transform(np.vstack(curves))) == 0

@@ -28,9 +28,7 @@ from numpy.typing import NDArray
 from repsim._base.points.weighted_sample import WeightedSample
 from repsim._base.subsample import FIXED_SEED
 from repsim._base.types import Array
-from repsim._kde.bandwidth import _grain
 from repsim._kde.bandwidth.adaptive import LEAST_SIZE_TO_ADAPT, adaptive_kernels
-from repsim._kde.bandwidth.atoms import find_atoms
 from repsim._kde.bandwidth.grain import find_observations
 from repsim._kde.bandwidth.subsets import thinned
 from repsim._kde.domain import Domain
@@ -45,8 +43,6 @@ _MAX_ROWS_FOR_KERNEL = 2**11
 # then shrinks as n^(-1 / (d + 8)).
 _SMOOTHING = {1: 2.2, 2: 1.7}
 _ROWS_AT_SMOOTHING = 5000
-# A smaller share of the rows at one value may be a chain that stuck there.
-_LEAST_ATOM = 0.03
 # An atom is drawn this wide, as a share of its axis, which leaves the rest in view beside it.
 _SPIKE_WIDTH = 0.01
 # A convolution by FFT has noise below this share of its peak.
@@ -67,16 +63,6 @@ def autocorrelation_time(x: Array) -> float:
     covariances = np.fft.irfft(spectrum * spectrum.conj())[:n]
     times = 2 * np.cumsum(covariances / covariances[0]) - 1
     return max(float(times[np.argmax(np.arange(n) >= _WINDOW_IN_TIMES * times)]), 1)
-
-
-def holds_atom(x: Array) -> NDArray[np.bool_]:
-    """Return whether each value is a notable atom, as is the spike of a spike-and-slab prior."""
-    ascending = np.sort(x)
-    runs = [run for run, _ in find_atoms(ascending, _grain.step_of(ascending))]
-    least_count = _LEAST_ATOM * len(x)
-    return np.isin(
-        x, [ascending[run.start] for run in runs if run.stop - run.start > least_count]
-    )
 
 
 def _kernel(data: WeightedSample, time: float, domains: list[Domain]) -> Array:

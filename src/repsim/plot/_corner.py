@@ -11,7 +11,8 @@ from repsim._base.points.discrete import as_weighted_sample
 from repsim._base.points.weighted_sample import WeightedSample
 from repsim._base.types import Array, ArrayLike, Intervals
 from repsim._base.validation import as_array
-from repsim._kde.chains import Marginal, autocorrelation_time, holds_atom, marginal
+from repsim._kde.bandwidth.atoms import holds_atom
+from repsim._kde.chains import Marginal, autocorrelation_time, marginal
 from repsim._kde.domain import Domain, as_domains, column_of
 from repsim._kde.regions import as_masses
 from repsim._laws.source import DataLike
@@ -30,6 +31,12 @@ _GRID_SIZES = {1: 512, 2: 160}
 # tail it shows at most as much again as the span without the second share.
 _HIDDEN_SHARES = (0.002, 0.02)
 _MARGIN = 0.1
+# A smaller share of the rows at one value may be a chain that stuck there.
+_LEAST_ATOM = 0.03
+# An atom's spike is cut off at this many times the height that a tenth of its panel exceeds. The
+# panel is wider by this share, so that the frame hides no spike at a bound.
+_SPIKE_HEIGHT = 3
+_SPIKE_MARGIN = 0.03
 _PANEL_INCHES = 1.7
 _LABEL_INCHES = 0.9
 _LEAST_INCHES = 3.5
@@ -123,10 +130,15 @@ def _panels(figure: Figure | None, names: list[str]) -> Any:
     return axes
 
 
-def _draw_curve(ax: Axes, density: Marginal, **style: Any) -> Any:
+def _draw_curve(ax: Axes, density: Marginal, has_atom: bool, **style: Any) -> Any:
     """Draw the marginal of one column, and return its colour."""
+    top = _HEADROOM * density.pdf.max()
+    if has_atom:
+        top = min(top, _SPIKE_HEIGHT * np.quantile(density.pdf, 0.9))
+    if ax.lines:
+        top = max(top, ax.get_ylim()[1])
     (line,) = ax.plot(density.axes[0], density.pdf, **style)
-    ax.set_ylim(0, _HEADROOM * ax.dataLim.y1)
+    ax.set_ylim(0, top)
     return line.get_color()
 
 
@@ -206,7 +218,9 @@ def corner(
     is_overlaid = figure is not None
     axes = _panels(figure, _as_names(names, rows, d))
     times = np.array([autocorrelation_time(column) for column in data.points.T])
-    at_atom = np.column_stack([holds_atom(column) for column in data.points.T])
+    at_atom = np.column_stack(
+        [holds_atom(column, _LEAST_ATOM) for column in data.points.T]
+    )
     ends = np.array([_limits(column_of(data, k), domains[k]) for k in range(d)])
 
     def estimate(columns: list[int]) -> Marginal:
@@ -222,13 +236,16 @@ def corner(
             size,
         )
 
-    shown = ends.copy()
+    has_atom = np.asarray(at_atom.any(axis=0))
+    shown = ends + np.outer(_SPIKE_MARGIN * has_atom * np.ptp(ends, axis=1), [-1, 1])
     if is_overlaid:
         earlier = np.array([axes[k, k].get_xlim() for k in range(d)])
-        shown[:, 0] = np.minimum(ends[:, 0], earlier[:, 0])
-        shown[:, 1] = np.maximum(ends[:, 1], earlier[:, 1])
+        shown[:, 0] = np.minimum(shown[:, 0], earlier[:, 0])
+        shown[:, 1] = np.maximum(shown[:, 1], earlier[:, 1])
     for i in range(d):
-        color = _draw_curve(axes[i, i], estimate([i]), color=color, label=label)
+        color = _draw_curve(
+            axes[i, i], estimate([i]), bool(has_atom[i]), color=color, label=label
+        )
         for j in range(i):
             _draw_regions(axes[i, j], estimate([j, i]), shares, color)
     for k in range(d):

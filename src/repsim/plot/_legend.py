@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -12,6 +13,8 @@ if TYPE_CHECKING:
 _CLEARANCE = 0.03
 # With a taller legend than this share of the axes, room above the curves would squeeze them flat.
 _MAX_HEADROOM = 0.45
+# Beside the axes, it may take this share of their width.
+_MAX_WIDTH = 0.7
 
 
 def _covers_curve(ax: Axes, box: Bbox) -> bool:
@@ -30,20 +33,30 @@ def _covers_curve(ax: Axes, box: Bbox) -> bool:
     )
 
 
-def _put_beside(ax: Axes) -> None:
-    """Put the legend to the right of the axes, which give way unless a layout engine moves them."""
-    legend = ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
+def _put_beside(ax: Axes, height: float) -> None:
+    """Put a legend of some height to the right of the axes, in columns that are no taller.
+
+    The axes give way to it, unless that would leave too little of them.
+    """
+    style: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+    if height > ax.bbox.height:
+        style |= {"fontsize": "x-small", "columnspacing": 1, "handlelength": 1.5}
+        height = ax.legend(**style).get_window_extent().height
+    legend = ax.legend(ncols=math.ceil(height / ax.bbox.height), **style)
     figure: Any = ax.figure
     cell = ax.get_subplotspec()
-    if cell is None or figure.get_layout_engine() is not None:
+    if cell is None:
         return
-    right = (
-        1 - _CLEARANCE / 2 if len(figure.axes) == 1 else cell.get_position(figure).x1
-    )
-    excess = legend.get_window_extent().x1 / figure.bbox.width - right
-    left, bottom, width, height = ax.get_position().bounds
-    if 0 < excess < width * (1 - _MAX_HEADROOM):
-        ax.set_position((left, bottom, width - excess, height))
+    room = cell.get_position(figure)
+    legend_width = legend.get_window_extent().width / figure.bbox.width + _CLEARANCE
+    if legend_width > _MAX_WIDTH * room.width:
+        legend.set_in_layout(False)
+    elif figure.get_layout_engine() is None:
+        right = 1 if len(figure.axes) == 1 else room.x1
+        left, bottom, width, frame_height = ax.get_position().bounds
+        ax.set_position(
+            (left, bottom, min(width, right - legend_width - left), frame_height)
+        )
 
 
 def add_legend(ax: Axes) -> None:
@@ -70,7 +83,7 @@ def add_legend(ax: Axes) -> None:
 
     headroom = box.height / frame.height + 2 * _CLEARANCE
     if headroom > _MAX_HEADROOM or not ax.get_autoscaley_on():
-        _put_beside(ax)
+        _put_beside(ax, box.height)
         return
     top = (frame.x0, frame.y0 + frame.height / (1 - headroom))
     ax.set_ylim(top=ax.transData.inverted().transform(top)[1], auto=None)

@@ -185,6 +185,9 @@ def contours(
         contour.sticky_edges.y.clear()
     ax.dataLim.set_points(earlier_limits.get_points())
     ax.update_datalim(shown.T)
+    # A log scale starts from the least positive value, which only the contours themselves give.
+    for path in contour.get_paths():
+        ax.update_datalim(path.vertices)
     ax.autoscale_view(tight=False)
     add_legend(ax)
     return ax

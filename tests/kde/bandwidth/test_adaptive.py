@@ -123,6 +123,12 @@ def test_an_atom_amid_the_data_stays_a_peak(rng):
     assert kde.scales[::2].max() <= np.median(kde.scales[1::2]) * 1.5
 
 
+def test_an_atom_that_stands_apart_is_not_smeared(rng):
+    x = np.append(np.zeros(100), rng.gamma(9, 100, 100) + 2000)
+    with pytest.warns(RuntimeWarning, match="atom"):
+        assert KDE(x, bandwidth="adaptive").cdf(-1000) < 1e-3
+
+
 def test_flat_data_stay_flat(rng):
     kde = KDE(
         rng.random((800, 2)),

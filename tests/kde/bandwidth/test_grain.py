@@ -156,6 +156,17 @@ def test_heights_on_no_one_grid_are_neither_combed_nor_blurred(rng, kind, rule):
     assert kde.std() < 11
 
 
+@pytest.mark.parametrize("rule", ["isj", "cv", "adaptive"])
+@pytest.mark.parametrize(
+    ("n_peaks", "n", "width"), [(5, 1000, 0.05), (6, 300, 0.2), (10, 3000, 0.1)]
+)
+def test_narrow_peaks_are_neither_steps_nor_copies(rng, rule, n_peaks, n, width):
+    x = rng.normal(rng.choice(rng.uniform(0, 100, n_peaks), n), width)
+    kde = KDE(x, bandwidth=rule)
+    assert kde.bandwidth * np.median(kde.scales) < width
+    assert_allclose(KDE(x).bandwidth, x.std(ddof=1) * n**-0.2)
+
+
 def test_one_common_row_does_not_make_the_rest_copies(rng):
     x = (4 * rng.normal(size=(20_000, 2))).round() / 4
     x[:600] = [0.5, -0.25]

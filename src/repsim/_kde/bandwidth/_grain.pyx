@@ -37,7 +37,9 @@ def step_of(x):
     sites = empty(2 * n * (sizeof(Site) // sizeof(double)))
     gaps = empty(n * (sizeof(Gap) // sizeof(double)))
     cdef Site* first_site = <Site*>address(sites)
-    cdef RoundingScratch scratch = RoundingScratch(first_site, first_site + n, <Gap*>address(gaps))
+    cdef RoundingScratch scratch = RoundingScratch(
+        first_site, first_site + n, <Gap*>address(gaps), False
+    )
     cdef double step
     with nogil:
         step = rounding_step(values, n, &scratch)
@@ -126,7 +128,9 @@ cdef Findings inspect(const Column* sample, double bandwidth) noexcept nogil:
     cdef double[LARGE_PROBE] probe
     cdef Site[2 * LARGE_PROBE] sites
     cdef Gap[LARGE_PROBE] gaps
-    cdef RoundingScratch scratch = RoundingScratch(&sites[0], &sites[<int>LARGE_PROBE], &gaps[0])
+    cdef RoundingScratch scratch = RoundingScratch(
+        &sites[0], &sites[<int>LARGE_PROBE], &gaps[0], False
+    )
     cdef int64_t size = probe_rows(sample, SMALL_PROBE, probe)
     cdef bint is_doubtful = may_be_coarse(probe, size, bandwidth)
     if sample.weights:

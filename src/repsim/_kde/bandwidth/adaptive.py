@@ -18,6 +18,7 @@ import numpy as np
 
 from repsim._base.points.weighted_sample import WeightedSample
 from repsim._base.types import Array
+from repsim._kde.bandwidth.atoms import holds_atom
 from repsim._kde.bandwidth.edges import correlation_limits, limit_correlations
 from repsim._kde.bandwidth.floor import LEAST_BANDWIDTH_IN_STEPS
 from repsim._kde.bandwidth.grain import Observations, dithered, heap_steps
@@ -109,6 +110,10 @@ def adaptive_kernels(
     order = np.argsort(data.points[:, 0]) if d == 1 else np.lexsort(data.points.T)
     ranks[order] = np.arange(len(data))
     covariance, scales = setting.kernels(size, log_scales, ranks)
+    # The pilot has seen an atom as a single row, and would smear one that stands apart.
+    for column in range(d if observations.doubts else 0):
+        is_atom = holds_atom(data.points[:, column])
+        scales[is_atom] = np.minimum(scales[is_atom], 1)
     # In several dimensions, one column's heap would widen its kernels along the others too.
     if d == 1:
         heaps = heap_steps(column_of(data, 0), data.points[:, 0])

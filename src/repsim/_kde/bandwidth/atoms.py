@@ -15,7 +15,10 @@ from numpy.typing import NDArray
 
 from repsim._base.subsample import probe_rows
 from repsim._base.types import Array, Indices
+from repsim._kde.bandwidth import _grain
 
+# Smaller atoms, as a share of the data, are left out without a warning.
+NOTABLE_ATOM = 0.01
 # The number of cells on each side from which `_predict_from_below` extrapolates. Its
 # formula is written out for three.
 _N_NEIGHBOURS = 3
@@ -117,3 +120,13 @@ def find_atoms(x: Array, step: float) -> list[tuple[slice, float]]:
         shares = _continuous_shares(counts, may_repeat=True)
     atoms = np.flatnonzero(shares < 1)
     return [(slice(starts[k], starts[k] + counts[k]), shares[k]) for k in atoms]
+
+
+def holds_atom(x: Array, least_share: float = NOTABLE_ATOM) -> NDArray[np.bool_]:
+    """Return whether each value, in any order, is an atom that has some share of them."""
+    ascending = np.sort(x)
+    runs = [run for run, _ in find_atoms(ascending, _grain.step_of(ascending))]
+    notable = [
+        run.start for run in runs if run.stop - run.start >= least_share * len(x)
+    ]
+    return np.isin(x, ascending[notable])

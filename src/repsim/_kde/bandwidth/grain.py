@@ -22,15 +22,13 @@ from repsim._base.points.weighted_sample import WeightedSample
 from repsim._base.subsample import fixed_offsets, probe_positions
 from repsim._base.types import Array, Indices
 from repsim._kde.bandwidth import _grain
-from repsim._kde.bandwidth.atoms import find_atoms, without_atoms
+from repsim._kde.bandwidth.atoms import NOTABLE_ATOM, find_atoms, without_atoms
 from repsim._kde.bandwidth.doubts import Doubt, Fault, in_column
 from repsim._kde.bandwidth.floor import LEAST_BANDWIDTH_IN_STEPS
 from repsim._kde.bandwidth.subsets import robust_scales
 from repsim._kde.domain import Domain
 from repsim._kde.sums.gaussian_sum import GaussianSum
 
-# Smaller atoms, as a share of the weight, are left out without a warning.
-_LEAST_ATOM_TO_REPORT = 0.01
 # Rounding makes a row about as likely to equal another as to be one step from it. Equal pairs
 # that are this many times commoner than that are copies.
 _COPY_RATIO = 1.4
@@ -57,6 +55,9 @@ _VALUES_ON_ALL_LINES = 2**18
 # Company counts if it is this many standard errors, and this much more, above what is predicted.
 _STANDARD_ERRORS = 4
 _LEAST_COPIES = 0.05
+# A row's copies are at most one in so many of all rows, within these limits.
+_LEAST_GROUPS = 30
+_MOST_COPIES = (5, 32)
 # Copies are merged if they are nearer than this share of the spacing of distinct rows.
 _COPY_IN_SPACINGS = 1 / 20
 
@@ -168,7 +169,7 @@ def _cut_atoms(rows: Array, weights: Array) -> tuple[Array, list[Doubt]]:
         for run, share in find_atoms(x, steps[column]):
             weights[order[run]] *= share
             atoms.append((given_weights[order[run]].sum(), x[run.start] + 0))  # not -0
-        notable = [atom for atom in atoms if atom[0] >= _LEAST_ATOM_TO_REPORT]
+        notable = [atom for atom in atoms if atom[0] >= NOTABLE_ATOM]
         if notable:
             mass, value = max(notable)
             finding = f"the data{in_column(column, d)} have an atom: "
@@ -224,9 +225,13 @@ def _design_effect(data: WeightedSample) -> float:
     # Fine structure adds ever more company with the distance, and copies soon add no more.
     has_settled = copies[:-1] < _MAX_GROWTH * copies[1:]
     lower_bounds = np.where(has_settled, (copies - _STANDARD_ERRORS * errors)[1:], 0)
+    best = 1 + lower_bounds.argmax()
     if lower_bounds.max() < _LEAST_COPIES:
         return 1
-    return 1 + float(copies[1 + lower_bounds.argmax()])
+    # The rows that have copies have about this many. A larger crowd is a narrow peak.
+    group_size = len(probe) * (excess[best] @ excess[best]) / copies[best]
+    is_peak = group_size > np.clip(n / _LEAST_GROUPS, *_MOST_COPIES)
+    return 1 if is_peak else 1 + float(copies[best])
 
 
 def _merged(data: WeightedSample, distances: Array | float) -> WeightedSample:

@@ -49,6 +49,7 @@ ctypedef struct RoundingScratch:
     Site* sites
     Site* common_sites
     Gap* gaps
+    bint is_noisy  # then only whole steps count, as other clusters may be narrow peaks
 
 
 cdef inline int compare_doubles(const void* first, const void* second) noexcept nogil:
@@ -97,9 +98,11 @@ cdef inline bint is_multiple(double length, double step) noexcept nogil:
 
 
 cdef inline double regular_step(
-    const Site* sites, int64_t n, int64_t most_counted, double needed, Gap* gaps
+    const RoundingScratch* scratch, int64_t n, int64_t most_counted, double needed
 ) noexcept nogil:
-    """Return the step of some sites, or 0 if the regular ones hold no more than `needed`."""
+    """Return the step of the common sites, or 0 if the regular ones hold `needed` or less."""
+    cdef const Site* sites = scratch.common_sites
+    cdef Gap* gaps = scratch.gaps
     cdef int64_t i
     for i in range(n - 1):
         gaps[i] = gap_after(sites + i)
@@ -112,8 +115,8 @@ cdef inline double regular_step(
     for i in range(n):
         gaps[i] = gap_after(sites + min(i, n - 2))
         is_whole = is_multiple(gaps[i].length, median)
-        is_even = has_even_gaps(sites, n, i)
-        if is_whole or is_even or n <= FEW_SITES:
+        is_even = has_even_gaps(sites, n, i) and not scratch.is_noisy
+        if is_whole or is_even or (n <= FEW_SITES and not scratch.is_noisy):
             held += min(sites[i].count, most_counted)
         if is_whole or not is_even:  # a hole in the grid, and not a drift of its step
             gaps[i].length = median
@@ -157,7 +160,7 @@ cdef inline double step_of_sites(
                 n_common += 1
                 held += min(scratch.sites[i].count, most_counted)
         if held > needed and n_common >= least_sites:
-            step = regular_step(scratch.common_sites, n_common, most_counted, needed, scratch.gaps)
+            step = regular_step(scratch, n_common, most_counted, needed)
         least_count //= 2
     return step
 
@@ -189,9 +192,7 @@ cdef inline double long_gap(const double* x, int64_t n) noexcept nogil:
     return mean
 
 
-cdef inline double rounding_step(
-    const double* x, int64_t n, const RoundingScratch* scratch
-) noexcept nogil:
+cdef inline double rounding_step(const double* x, int64_t n, RoundingScratch* scratch) noexcept nogil:
     """Return the step of ascending values, or 0."""
     cdef double gap = long_gap(x, n)
     cdef double[3] noises = [WIDE_NOISE_IN_GAPS * gap, NOISE_IN_GAPS * gap, 0]
@@ -205,6 +206,7 @@ cdef inline double rounding_step(
         if n_sites > MAX_SITES_PER_VALUE * n:
             return 0
         if n_sites <= most_sites[k]:
+            scratch.is_noisy = noises[k] > 0
             step = step_of_sites(scratch, n_sites, least_sites[k])
             if step > LEAST_STEP_IN_NOISE * noises[k]:
                 return step
