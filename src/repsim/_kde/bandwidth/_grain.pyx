@@ -1,6 +1,7 @@
 """The step to which data were rounded, and the quick look that a normal reference rule takes."""
 
-from libc.math cimport INFINITY
+from libc.float cimport DBL_MIN, FLT_MAX
+from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
 
 from repsim._base._buffers cimport address, doubles, empty
@@ -52,9 +53,34 @@ cdef inline double place_in_stratum(int64_t k) noexcept nogil:
     return multiple - <int64_t>multiple
 
 
+cdef inline void sort_small_probe(double* probe, double unit) noexcept nogil:
+    """Sort a full small probe by counting the values below each, in loops that vectorise.
+
+    Offsets from one value are compared as float32, which merges only those that are next to equal.
+    """
+    cdef float[SMALL_PROBE] offsets
+    cdef int[SMALL_PROBE] ranks
+    cdef double[SMALL_PROBE] placed
+    cdef double inverse_unit = 1 / unit
+    cdef int i, k
+    for i in range(SMALL_PROBE):
+        offsets[i] = <float>min(max((probe[i] - probe[0]) * inverse_unit, -FLT_MAX), FLT_MAX)
+        ranks[i] = 0
+        placed[i] = -INFINITY
+    for k in range(SMALL_PROBE):
+        for i in range(SMALL_PROBE):
+            ranks[i] += offsets[k] < offsets[i]
+    for i in range(SMALL_PROBE):
+        placed[ranks[i]] = probe[i]
+    # Equal values have one rank, and leave the places after it empty.
+    probe[0] = placed[0]
+    for i in range(1, SMALL_PROBE):
+        probe[i] = max(probe[i - 1], placed[i])
+
+
 cdef inline void sort_probe(double* probe, int64_t size) noexcept nogil:
     """Sort by Batcher's bitonic network, which has no branch on the values to be mispredicted."""
-    cdef int64_t padded = SMALL_PROBE
+    cdef int64_t padded = 1
     while padded < size:
         padded *= 2
     cdef int64_t k, first, second, half, partner_bits
@@ -79,8 +105,8 @@ cdef inline void sort_probe(double* probe, int64_t size) noexcept nogil:
         run *= 2
 
 
-cdef int64_t probe_rows(const Column* sample, int64_t size, double* probe) noexcept nogil:
-    """Write at most `size` distinct rows, ascending and whatever their weights. Return how many."""
+cdef inline int64_t probe_rows(const Column* sample, int64_t size, double* probe) noexcept nogil:
+    """Write at most `size` distinct rows, whatever their weights. Return how many."""
     size = min(size, sample.n)
     cdef double length = <double>sample.n / size
     cdef int64_t k, start, stop, row
@@ -90,12 +116,11 @@ cdef int64_t probe_rows(const Column* sample, int64_t size, double* probe) noexc
         stop = <int64_t>((k + 1) * length)
         row = start + <int64_t>((stop - start) * place_in_stratum(k))
         probe[k] = sample.x[sample.stride * row]
-    sort_probe(probe, size)
     return size
 
 
 cdef void probe_weight(const Column* sample, int64_t size, double* probe) noexcept nogil:
-    """Write `size` ascending values that follow the weights."""
+    """Write `size` values that follow the weights."""
     cdef int64_t row = 0
     cdef double passed = sample.weights[0]
     cdef double level
@@ -106,7 +131,6 @@ cdef void probe_weight(const Column* sample, int64_t size, double* probe) noexce
             row += 1
             passed += sample.weights[row]
         probe[k] = sample.x[sample.stride * row]
-    sort_probe(probe, size)
 
 
 cdef inline double middle_half(const double* probe, int64_t size) noexcept nogil:
@@ -124,6 +148,33 @@ cdef bint may_be_coarse(const double* probe, int64_t size, double bandwidth) noe
     return n_ties and 2 * n_ties >= n_narrow
 
 
+cdef double share_within(const Column* sample, double centre, double distance) noexcept nogil:
+    """Return the share of the weight that is within a distance of a place."""
+    cdef double total = 0
+    cdef double weight
+    cdef int64_t i
+    for i in range(sample.n):
+        weight = sample.weights[i] if sample.weights else 1
+        total += weight * (fabs(sample.x[sample.stride * i] - centre) <= distance)
+    return total if sample.weights else total / sample.n
+
+
+cdef bint is_cleared(const Column* sample, double bandwidth, double* probe) noexcept nogil:
+    """Return whether a small probe shows neither a coarse step nor a narrow middle half."""
+    probe_rows(sample, SMALL_PROBE, probe)
+    sort_small_probe(probe, bandwidth)
+    if may_be_coarse(probe, SMALL_PROBE, bandwidth):
+        return False
+    if sample.weights:
+        probe_weight(sample, SMALL_PROBE, probe)
+        sort_small_probe(probe, bandwidth)
+    if middle_half(probe, SMALL_PROBE) > SURELY_WIDE * bandwidth:
+        return True
+    # A middle half under a bandwidth would lie within that of the probe's median.
+    cdef double median = probe[SMALL_PROBE // 2]
+    return sample.n <= LARGE_PROBE and share_within(sample, median, bandwidth) < 0.5
+
+
 cdef Findings inspect(const Column* sample, double bandwidth) noexcept nogil:
     cdef double[LARGE_PROBE] probe
     cdef Site[2 * LARGE_PROBE] sites
@@ -131,19 +182,15 @@ cdef Findings inspect(const Column* sample, double bandwidth) noexcept nogil:
     cdef RoundingScratch scratch = RoundingScratch(
         &sites[0], &sites[<int>LARGE_PROBE], &gaps[0], False
     )
-    cdef int64_t size = probe_rows(sample, SMALL_PROBE, probe)
-    cdef bint is_doubtful = may_be_coarse(probe, size, bandwidth)
-    if sample.weights:
-        size = SMALL_PROBE
-        probe_weight(sample, size, probe)
-    if not is_doubtful and middle_half(probe, size) > SURELY_WIDE * bandwidth:
+    if sample.n >= SMALL_PROBE and bandwidth > DBL_MIN and is_cleared(sample, bandwidth, probe):
         return Findings(step=0, middle_half=INFINITY)
-
-    size = probe_rows(sample, LARGE_PROBE, probe)
+    cdef int64_t size = probe_rows(sample, LARGE_PROBE, probe)
+    sort_probe(probe, size)
     cdef double step = rounding_step(probe, size, &scratch)
     if sample.weights:
-        size = LARGE_PROBE
+        size = min(<int64_t>LARGE_PROBE, SMALL_PROBE * sample.n)
         probe_weight(sample, size, probe)
+        sort_probe(probe, size)
     return Findings(step=step, middle_half=middle_half(probe, size))
 
 
