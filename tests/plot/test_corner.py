@@ -48,6 +48,16 @@ def test_weights_and_bounds_give_the_true_slopes_at_the_edges(rng):
     assert figure.axes[2].get_xlim()[0] == 0 and figure.axes[2].get_ylim()[1] == 1
 
 
+def test_a_fluke_of_the_likelihood_does_not_ripple_a_curve():
+    g = np.random.default_rng(0)
+    g.gamma(1, size=500), g.normal(size=500)  # what follows is such a fluke
+    rows = g.multivariate_normal([0.3, 1], [[1, 0.85], [0.85, 1]], 20_000)
+    x, y, z = np.column_stack([rows, g.beta(4, 1, 20_000)])[rows[:, 0] > 0].T
+    figure = plot.corner(x, weights=np.exp(-((y - z) ** 2) / 0.3), bounds=(0, None))
+    peaks, _ = signal.find_peaks(figure.axes[0].lines[0].get_ydata())
+    assert len(peaks) <= 1
+
+
 def test_an_atom_is_a_spike_of_its_own_mass(rng):
     x, pdf = (
         plot.corner(rng.normal(size=5000) * np.tile([0, 1], 2500))

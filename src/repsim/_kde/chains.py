@@ -19,6 +19,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from contextlib import suppress
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -30,6 +31,7 @@ from repsim._base.subsample import FIXED_SEED
 from repsim._base.types import Array
 from repsim._kde.bandwidth.adaptive import LEAST_SIZE_TO_ADAPT, adaptive_kernels
 from repsim._kde.bandwidth.grain import find_observations
+from repsim._kde.bandwidth.rules import NoBandwidthError, select_bandwidth
 from repsim._kde.bandwidth.subsets import thinned
 from repsim._kde.domain import Domain
 
@@ -88,6 +90,12 @@ def _kernel(data: WeightedSample, time: float, domains: list[Domain]) -> Array:
             if kernels is not None:
                 typical_scale = np.exp(few.masses @ np.log(kernels.scales))
                 covariance = kernels.covariance * typical_scale**2
+        # For up to 3 samples in 100 the likelihood favours under half the right width, which ripples
+        # a curve. A plug-in rule varies less, and as it suits the sharpest peak, it is a safe floor.
+        if d == 1:
+            with suppress(NoBandwidthError):
+                least = select_bandwidth(few.flattened(), "isj", domains[0]).bandwidth
+                covariance = np.maximum(covariance, least**2)
     factor = (size / _ROWS_AT_SMOOTHING) ** (1 / (d + 4))
     factor *= (_ROWS_AT_SMOOTHING / n) ** (1 / (d + 8))
     return covariance * (_SMOOTHING[d] * factor) ** 2

@@ -192,7 +192,9 @@ cdef inline double long_gap(const double* x, int64_t n) noexcept nogil:
     return mean
 
 
-cdef inline double rounding_step(const double* x, int64_t n, RoundingScratch* scratch) noexcept nogil:
+cdef inline double rounding_step(
+    const double* x, int64_t n, RoundingScratch* scratch
+) noexcept nogil:
     """Return the step of ascending values, or 0."""
     cdef double gap = long_gap(x, n)
     cdef double[3] noises = [WIDE_NOISE_IN_GAPS * gap, NOISE_IN_GAPS * gap, 0]
