@@ -111,7 +111,10 @@ features = {
     'loops': ['log_densities', 'series'],
     'shared': true,
   },
-  '_sampling': {'extensions': ['_indices', '_inverse'], 'loops': ['inverse_table', 'weight_runs']},
+  '_sampling': {
+    'extensions': ['_conditional', '_indices', '_inverse', '_keyed', '_sum_tree'],
+    'loops': ['inverse_table', 'philox', 'weight_runs'],
+  },
   '_quantize/scalar': {
     'extensions': ['_bins', '_kmeans_1d', '_lloyd'],
     'loops': ['bins', 'partition'],

@@ -37,9 +37,12 @@ from repsim._resampling.results import (
     ConfidenceInterval,
     ResampleResult,
 )
+from repsim._sampling.conditional import ConditionalSampler
 from repsim._sampling.indices import sample_indices
 from repsim._sampling.inverse import InverseSampler
+from repsim._sampling.keyed import keyed_uniforms
 from repsim._sampling.rejection import RejectionSampler
+from repsim._sampling.sum_tree import SumTree
 from repsim._study.comparison import Assessment, Comparison, compare
 
 __all__ = [
@@ -49,6 +52,7 @@ __all__ = [
     "Calibration",
     "Codebooks",
     "Comparison",
+    "ConditionalSampler",
     "ConfidenceInterval",
     "DensityGrid",
     "DensityGrids",
@@ -63,6 +67,7 @@ __all__ = [
     "Quantizer",
     "RejectionSampler",
     "ResampleResult",
+    "SumTree",
     "bias_factor",
     "bootstrap",
     "calibrate",
@@ -76,6 +81,7 @@ __all__ = [
     "get_include",
     "histogram_residuals",
     "kde_grids",
+    "keyed_uniforms",
     "mad",
     "moment_points",
     "mse_points",

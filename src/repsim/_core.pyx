@@ -15,12 +15,23 @@ cimport repsim._base.points._draws as _draws
 cimport repsim._base.points._steps as _steps
 cimport repsim._kde.sums._gaussian_sum as _gaussian_sum
 cimport repsim._quantize.scalar._lloyd as _lloyd
+cimport repsim._sampling._conditional as _conditional
 cimport repsim._sampling._indices as _indices
 cimport repsim._sampling._inverse as _inverse
+cimport repsim._sampling._keyed as _keyed
+cimport repsim._sampling._sum_tree as _sum_tree
 cimport repsim._simd._level as _level
 cimport repsim.capi as capi
 from repsim._base._buffers cimport doubles
-from repsim.capi cimport repsim_api, repsim_encoder, repsim_inverse, repsim_kde, repsim_sampler
+from repsim.capi cimport (
+    repsim_api,
+    repsim_conditional,
+    repsim_encoder,
+    repsim_inverse,
+    repsim_kde,
+    repsim_sampler,
+    repsim_sum_tree,
+)
 
 
 cdef extern from "_simd/cpu.h":
@@ -59,6 +70,8 @@ cdef enum HandleKind:
     ENCODER_HANDLE
     KDE_HANDLE
     INVERSE_HANDLE
+    CONDITIONAL_HANDLE
+    SUM_TREE_HANDLE
     BITGEN_HANDLE
 
 
@@ -81,6 +94,14 @@ cdef int make_handle(HandleKind kind, object thing, void* out) except -1:
     if kind == INVERSE_HANDLE:
         rows, (low, high) = handles.inverse_arrays(thing)
         return _inverse.inverse_from_rows(rows, low, high, <repsim_inverse**>out)
+    if kind == CONDITIONAL_HANDLE:
+        starts, columns, levels = handles.conditional_cells(thing)
+        return _conditional.conditional_from_cells(
+            starts, columns, levels, <repsim_conditional**>out
+        )
+    if kind == SUM_TREE_HANDLE:
+        weights = handles.tree_weights(thing)
+        return table.sum_tree_create(doubles(weights), len(weights), <repsim_sum_tree**>out)
     capsule = handles.bit_generator_of(thing).capsule
     (<void**>out)[0] = PyCapsule_GetPointer(capsule, "BitGenerator")
     return capi.REPSIM_OK
@@ -122,6 +143,14 @@ cdef int capi_inverse_from_object(object sampler, repsim_inverse** out) noexcept
     return handle_from_object(INVERSE_HANDLE, <PyObject*>sampler, out)
 
 
+cdef int capi_conditional_from_object(object sampler, repsim_conditional** out) noexcept nogil:
+    return handle_from_object(CONDITIONAL_HANDLE, <PyObject*>sampler, out)
+
+
+cdef int capi_sum_tree_from_object(object tree, repsim_sum_tree** out) noexcept nogil:
+    return handle_from_object(SUM_TREE_HANDLE, <PyObject*>tree, out)
+
+
 cdef int capi_bitgen_from_object(object rng, void** out) noexcept nogil:
     return handle_from_object(BITGEN_HANDLE, <PyObject*>rng, out)
 
@@ -132,12 +161,17 @@ _draws.fill_c_table(&table)
 _steps.fill_c_table(&table)
 _indices.fill_c_table(&table)
 _inverse.fill_c_table(&table)
+_keyed.fill_c_table(&table)
+_conditional.fill_c_table(&table)
+_sum_tree.fill_c_table(&table)
 _lloyd.fill_c_table(&table)
 _gaussian_sum.fill_c_table(&table)
 table.sampler_from_object = capi_sampler_from_object
 table.encoder_from_object = capi_encoder_from_object
 table.kde_from_object = capi_kde_from_object
 table.inverse_from_object = capi_inverse_from_object
+table.conditional_from_object = capi_conditional_from_object
+table.sum_tree_from_object = capi_sum_tree_from_object
 table.bitgen_from_object = capi_bitgen_from_object
 
 # repsim_import() finds the table by this name, which is compiled into users' modules.

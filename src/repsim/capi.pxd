@@ -24,6 +24,7 @@ cdef extern from "repsim.h" nogil:
         REPSIM_NOT_ASCENDING
         REPSIM_WRONG_TYPE
         REPSIM_UNSUPPORTED
+        REPSIM_TOO_FEW
         # The methods of sample_indices.
         REPSIM_RANDOM
         REPSIM_STRATIFIED
@@ -39,6 +40,17 @@ cdef extern from "repsim.h" nogil:
     ctypedef struct repsim_encoder
     ctypedef struct repsim_kde
     ctypedef struct repsim_inverse
+    ctypedef struct repsim_conditional
+    ctypedef struct repsim_sum_tree
+
+    ctypedef struct repsim_rows:
+        const void* weights
+        int64_t n_rows
+        int64_t n_columns
+        int64_t row_stride
+        int64_t column_stride
+        int is_float32
+        int is_log
 
     ctypedef struct repsim_bitgen:
         void* state
@@ -129,6 +141,58 @@ cdef extern from "repsim.h" nogil:
         int (*inverse_fill)(
             const repsim_inverse* inverse, void* bitgen, double* out, int64_t n
         ) noexcept nogil
+
+        # Draws from each row of a matrix, and without replacement.
+        int (*sample_rows)(
+            const repsim_rows* rows, int method, int replace, void* bitgen,
+            int64_t* out, int64_t size, int64_t* bad_row,
+        ) noexcept nogil
+        int (*sample_rows_uniform)(
+            const repsim_rows* rows, const double* u, int64_t* out, int64_t size, int64_t* bad_row
+        ) noexcept nogil
+        int (*sample_distinct)(
+            const double* weights, int64_t n, int method, int is_log, void* bitgen,
+            int64_t* out, int64_t size,
+        ) noexcept nogil
+
+        # Keyed uniforms.
+        double (*keyed_uniform)(uint64_t id, uint64_t step, uint64_t seed) noexcept nogil
+        int (*keyed_uniforms)(
+            const uint64_t* ids, uint64_t step, uint64_t seed, double* out, int64_t n
+        ) noexcept nogil
+
+        # Draws from rows that are reused.
+        int (*conditional_create)(
+            const double* weights, const int64_t* starts, const int64_t* columns, int64_t n_rows,
+            repsim_conditional** out, int64_t* bad_row,
+        ) noexcept nogil
+        int (*conditional_from_object)(object sampler, repsim_conditional** out) noexcept
+        void (*conditional_free)(repsim_conditional* conditional) noexcept nogil
+        int64_t (*conditional_draw_index)(
+            const repsim_conditional* conditional, int64_t row, void* bitgen
+        ) noexcept nogil
+        int64_t (*conditional_draw_index_uniform)(
+            const repsim_conditional* conditional, int64_t row, double u
+        ) noexcept nogil
+        int (*conditional_fill_indices)(
+            const repsim_conditional* conditional, const int64_t* rows, void* bitgen,
+            int64_t* out, int64_t n,
+        ) noexcept nogil
+
+        # Draws from weights that change.
+        int (*sum_tree_create)(
+            const double* weights, int64_t n, repsim_sum_tree** out
+        ) noexcept nogil
+        int (*sum_tree_from_object)(object tree, repsim_sum_tree** out) noexcept
+        void (*sum_tree_free)(repsim_sum_tree* tree) noexcept nogil
+        int (*sum_tree_set)(repsim_sum_tree* tree, int64_t index, double weight) noexcept nogil
+        int (*sum_tree_set_array)(
+            repsim_sum_tree* tree, const int64_t* indices, const double* weights, int64_t n
+        ) noexcept nogil
+        double (*sum_tree_get)(const repsim_sum_tree* tree, int64_t index) noexcept nogil
+        double (*sum_tree_total)(const repsim_sum_tree* tree) noexcept nogil
+        int64_t (*sum_tree_draw_index)(const repsim_sum_tree* tree, void* bitgen) noexcept nogil
+        int64_t (*sum_tree_draw_index_uniform)(const repsim_sum_tree* tree, double u) noexcept nogil
 
     const repsim_api* repsim  # NULL until repsim_import() has succeeded
 

@@ -18,6 +18,9 @@ STATUS_NO_MEMORY = capi.REPSIM_NO_MEMORY
 STATUS_NAN = capi.REPSIM_NAN
 STATUS_INFINITE = capi.REPSIM_INFINITE
 STATUS_NEGATIVE = capi.REPSIM_NEGATIVE
+STATUS_ALL_ZERO = capi.REPSIM_ALL_ZERO
+STATUS_OUT_OF_RANGE = capi.REPSIM_OUT_OF_RANGE
+STATUS_TOO_FEW = capi.REPSIM_TOO_FEW
 
 
 # Python's thread-local storage needs no GIL. That of C would tie a MinGW build to more DLLs.
@@ -69,13 +72,15 @@ cdef const char* capi_error_message(int code) noexcept nogil:
     if code == capi.REPSIM_ALL_ZERO:
         return "the weights are all zero, or the density is"
     if code == capi.REPSIM_OUT_OF_RANGE:
-        return "a uniform, a bandwidth, a range, a density's mass or an option is out of range"
+        return "a uniform, an index, a bandwidth, a range, a mass or an option is out of range"
     if code == capi.REPSIM_NOT_ASCENDING:
-        return "the points are not strictly increasing"
+        return "the points, or a matrix's indices, are not strictly increasing"
     if code == capi.REPSIM_WRONG_TYPE:
         return "the Python object is of the wrong class"
     if code == capi.REPSIM_UNSUPPORTED:
         return "the object has several dimensions, or is a KDE with bounds or a period"
+    if code == capi.REPSIM_TOO_FEW:
+        return "there are fewer positive weights than draws without replacement"
     return "unknown error code"
 
 

@@ -1,5 +1,5 @@
 # The checks of arguments that the functions of the C interface share.
-from libc.math cimport isinf, isnan
+from libc.math cimport INFINITY, isinf, isnan
 from libc.stdint cimport int64_t
 
 cimport repsim.capi as capi
@@ -10,6 +10,12 @@ cdef inline int check_finite(double value) noexcept nogil:
     if isnan(value):
         return capi.REPSIM_NAN
     return capi.REPSIM_INFINITE if isinf(value) else capi.REPSIM_OK
+
+
+cdef inline int check_weight(double weight) noexcept nogil:
+    if 0 <= weight < INFINITY:
+        return capi.REPSIM_OK
+    return capi.REPSIM_NEGATIVE if weight < 0 else check_finite(weight)
 
 
 cdef inline int check_level(double u) noexcept nogil:
@@ -45,10 +51,8 @@ cdef inline int check_points(
         if check_finite(x[i]) != capi.REPSIM_OK:
             return check_finite(x[i])
         if weights:
-            if weights[i] < 0:
-                return capi.REPSIM_NEGATIVE
-            if check_finite(weights[i]) != capi.REPSIM_OK:
-                return check_finite(weights[i])
+            if check_weight(weights[i]) != capi.REPSIM_OK:
+                return check_weight(weights[i])
             has_weight |= weights[i] > 0
     return capi.REPSIM_OK if has_weight else capi.REPSIM_ALL_ZERO
 

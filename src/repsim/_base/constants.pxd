@@ -14,3 +14,4 @@ cdef enum:
 # A .pxd file cannot assign to a constant, so a float has its value as its C name.
 cdef extern from * nogil:
     const double INVERSE_SQRT_2PI "0.3989422804014327"
+    const double LEAST_POSITIVE "0x1p-1074"

@@ -43,7 +43,10 @@ cdef inline DoubleDouble compensated_ratio(DoubleDouble part, DoubleDouble whole
 
 
 cdef inline void normalised_cumsum(const double* weights, int64_t n, double* out) noexcept nogil:
-    """Write the n running sums of the weights over their total. The last is exactly 1."""
+    """Write the n running sums of the weights over their total.
+
+    The last is exactly 1. `out` may be `weights` itself.
+    """
     cdef DoubleDouble whole = compensated_sum(weights, n)
     cdef DoubleDouble part = DoubleDouble(high=0, low=0)
     cdef DoubleDouble share

@@ -198,6 +198,19 @@ def as_probabilities(values: Any, name: str) -> Array:
     return q
 
 
+def as_levels(u: Any, rng: Any, size: Size, batch: tuple[int, ...] = ()) -> Array:
+    """Return a caller's uniforms, one for each draw. The axes of `size` follow those of `batch`."""
+    if rng is not None:
+        raise ValueError("pass u or rng, not both")
+    levels = as_probabilities(u, "u")
+    shape = batch + (levels.shape[len(batch) :] if size is None else as_shape(size))
+    if levels.shape != shape:
+        raise ValueError(
+            f"u has shape {levels.shape}, and needs one uniform for each draw: {shape}"
+        )
+    return levels
+
+
 def as_weights(values: Any, n: int, name: str = "weights") -> Array:
     """Return n non-negative weights in a new array that sums to 1."""
     weights = as_array(values, name, ndim=(1,), copy=True)

@@ -12,7 +12,10 @@ from repsim._base.points.discrete import Discrete
 from repsim._base.types import Array
 from repsim._kde.kde import KDE, univariate_model
 from repsim._quantize.quantizer import Quantizer
+from repsim._sampling.conditional import ConditionalSampler, row_table_of
 from repsim._sampling.inverse import InverseSampler, quantile_table_of
+from repsim._sampling.row_table import Cells
+from repsim._sampling.sum_tree import SumTree
 
 T = TypeVar("T")
 
@@ -60,6 +63,16 @@ def inverse_arrays(thing: object) -> tuple[Array, tuple[float, float]]:
     """Return the rows of a sampler's table, and its support."""
     table = quantile_table_of(_instance_of(InverseSampler, thing))
     return _compact(table.rows), table.support
+
+
+def conditional_cells(thing: object) -> Cells:
+    """Return the arrays of a sampler's table."""
+    return row_table_of(_instance_of(ConditionalSampler, thing)).cells()
+
+
+def tree_weights(thing: object) -> Array:
+    """Return a tree's present weights."""
+    return SumTree.__getitem__(_instance_of(SumTree, thing), slice(None))
 
 
 def bit_generator_of(thing: object) -> np.random.BitGenerator:

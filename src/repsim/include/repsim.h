@@ -13,7 +13,7 @@
  * handle with the matching *_free function, which also accepts NULL.
  *
  * A handle copies what it is made from and never changes, so threads may share it. They must
- * not share a bit generator, whose lock is not taken here.
+ * not share a bit generator, whose lock is not taken here, nor a sum tree that one of them updates.
  *
  * Later releases only append to the table, so a compiled module keeps working with them.
  */
@@ -29,7 +29,7 @@ extern "C" {
 
 /* The least version of the table that repsim_import() accepts. */
 #ifndef REPSIM_API_VERSION
-#define REPSIM_API_VERSION 2
+#define REPSIM_API_VERSION 3
 #endif
 
 /* Status codes. */
@@ -45,10 +45,11 @@ enum {
     REPSIM_INFINITE = 7,
     REPSIM_NEGATIVE = 8,       /* a weight or a density is */
     REPSIM_ALL_ZERO = 9,       /* the weights are, or the density */
-    REPSIM_OUT_OF_RANGE = 10,  /* a uniform, a bandwidth, a range, a density's mass or an option is */
-    REPSIM_NOT_ASCENDING = 11, /* a codebook's points are not */
+    REPSIM_OUT_OF_RANGE = 10,  /* a uniform, an index, a bandwidth, a range, a mass or an option is */
+    REPSIM_NOT_ASCENDING = 11, /* a codebook's points are not, or a sparse matrix's indices */
     REPSIM_WRONG_TYPE = 12,    /* a Python object is of another class */
-    REPSIM_UNSUPPORTED = 13    /* it has several dimensions, or is a KDE with bounds or a period */
+    REPSIM_UNSUPPORTED = 13,   /* it has several dimensions, or is a KDE with bounds or a period */
+    REPSIM_TOO_FEW = 14        /* positive weights, for so many draws without replacement */
 };
 
 /* The methods of sample_indices. */
@@ -62,6 +63,20 @@ typedef struct repsim_sampler repsim_sampler;
 typedef struct repsim_encoder repsim_encoder;
 typedef struct repsim_kde repsim_kde;
 typedef struct repsim_inverse repsim_inverse;
+typedef struct repsim_conditional repsim_conditional;
+typedef struct repsim_sum_tree repsim_sum_tree;
+
+/* A matrix of weights, which is read where it lies. Weight j of row i is
+ * weights[i * row_stride + j * column_stride], so the strides count elements. */
+typedef struct {
+    const void *weights; /* double, or float if is_float32 is not 0 */
+    int64_t n_rows;
+    int64_t n_columns; /* from 1 to 2^30 */
+    int64_t row_stride;
+    int64_t column_stride;
+    int is_float32;
+    int is_log; /* not 0 if they are logarithms */
+} repsim_rows;
 
 /* A source of random bits. Each `bitgen` argument points to one of these, which may hold a
  * generator of your own, or to NumPy's bitgen_t, which begins with the same two fields.
@@ -167,6 +182,54 @@ typedef struct {
     double (*inverse_draw)(const repsim_inverse *inverse, void *bitgen);
     /* Writes n draws, those of InverseSampler.sample. It takes 128 bits from the generator. */
     int (*inverse_fill)(const repsim_inverse *inverse, void *bitgen, double *out, int64_t n);
+
+    /* ---- Version 3. No function allocates memory for a single draw. ---- */
+
+    /* Writes `size` draws for each row in turn: those of repsim.sample_indices with an axis. With
+     * replace = 0 the draws of a row are distinct, and the method is not REPSIM_STRATIFIED. It takes
+     * 128 bits from the generator. At a bad row it stops with `out` partly written, and writes
+     * that row's number to *bad_row, unless that is NULL. */
+    int (*sample_rows)(const repsim_rows *rows, int method, int replace, void *bitgen, int64_t *out, int64_t size, int64_t *bad_row);
+    /* The same for n_rows * size uniforms of your own, from 0 to 1. Each gives the first positive
+     * weight at which its row's CDF reaches it. */
+    int (*sample_rows_uniform)(const repsim_rows *rows, const double *u, int64_t *out, int64_t size, int64_t *bad_row);
+    /* As sample_indices, but without replacement, by REPSIM_RANDOM or REPSIM_SYSTEMATIC. */
+    int (*sample_distinct)(const double *weights, int64_t n, int method, int is_log, void *bitgen, int64_t *out, int64_t size);
+
+    /* The number in (0, 1) that repsim.keyed_uniforms gives, and those for n ids. */
+    double (*keyed_uniform)(uint64_t id, uint64_t step, uint64_t seed);
+    int (*keyed_uniforms)(const uint64_t *ids, uint64_t step, uint64_t seed, double *out, int64_t n);
+
+    /* A conditional is given a row of a matrix, and draws a column. The matrix is in the CSR
+     * format: row i has the weights from starts[i] up to starts[i + 1], in those strictly
+     * increasing columns. With NULL columns, they are in the columns from 0 on. Rows, columns
+     * and positive weights are each at most 2^30. bad_row is as for sample_rows. */
+    int (*conditional_create)(const double *weights, const int64_t *starts, const int64_t *columns, int64_t n_rows, repsim_conditional **out, int64_t *bad_row);
+    int (*conditional_from_object)(PyObject *sampler, repsim_conditional **out);
+    void (*conditional_free)(repsim_conditional *conditional);
+    /* One column, for 64 bits from the generator, or as ConditionalSampler.ppf gives it. They
+     * return -1 for a bad argument. */
+    int64_t (*conditional_draw_index)(const repsim_conditional *conditional, int64_t row, void *bitgen);
+    int64_t (*conditional_draw_index_uniform)(const repsim_conditional *conditional, int64_t row, double u);
+    /* Writes the columns that ConditionalSampler.sample draws for n rows, or nothing if one is
+     * out of range. It takes 128 bits from the generator. `out` may be `rows` itself. */
+    int (*conditional_fill_indices)(const repsim_conditional *conditional, const int64_t *rows, void *bitgen, int64_t *out, int64_t n);
+
+    /* A sum tree has n weights that change, 1 <= n <= 2^30. They are not negative, may all be
+     * zero, and have a finite total. That from a SumTree is a copy, which changes on its own. */
+    int (*sum_tree_create)(const double *weights, int64_t n, repsim_sum_tree **out);
+    int (*sum_tree_from_object)(PyObject *tree, repsim_sum_tree **out);
+    void (*sum_tree_free)(repsim_sum_tree *tree);
+    /* Change one weight, or n in order. A call that fails changes nothing. */
+    int (*sum_tree_set)(repsim_sum_tree *tree, int64_t index, double weight);
+    int (*sum_tree_set_array)(repsim_sum_tree *tree, const int64_t *indices, const double *weights, int64_t n);
+    /* One weight, and their sum. NaN for a bad argument. */
+    double (*sum_tree_get)(const repsim_sum_tree *tree, int64_t index);
+    double (*sum_tree_total)(const repsim_sum_tree *tree);
+    /* One position, for 64 bits from the generator or for a uniform from 0 to 1. They return -1
+     * for a bad argument, and if the total is zero. */
+    int64_t (*sum_tree_draw_index)(const repsim_sum_tree *tree, void *bitgen);
+    int64_t (*sum_tree_draw_index_uniform)(const repsim_sum_tree *tree, double u);
 } repsim_api;
 
 /* The table, which repsim_import() sets. Every source file defines this pointer, and the

@@ -1,0 +1,13 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from repsim._base.types import Array
+
+PHILOX_ROUNDS: int
+PHILOX_MULTIPLIERS: tuple[int, int]
+PHILOX_INCREMENTS: tuple[int, int]
+FUNCTIONS: dict[str, int]
+
+def fill(
+    seed: int, ids: NDArray[np.uint64], steps: NDArray[np.uint64], out: Array
+) -> None: ...

@@ -1,0 +1,122 @@
+"""From a dense or sparse matrix of weights to the table of row_table.pxd."""
+
+from __future__ import annotations
+
+import sys
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from repsim._base import _status
+from repsim._base.memory import check_memory
+from repsim._base.types import Array, Indices
+from repsim._base.validation import MAX_ROWS, as_array
+from repsim._sampling._conditional import Rows
+
+# A cell has a level, a column and the slots of its guide.
+_BYTES_PER_CELL = 20
+_ROW_FAULTS = {
+    _status.STATUS_NAN: "contains NaN; give those entries no weight",
+    _status.STATUS_NEGATIVE: "has a negative weight; a matrix of rates needs its diagonal removed",
+    _status.STATUS_INFINITE: "contains infinity",
+    _status.STATUS_ALL_ZERO: (
+        "has no positive weight; for a state that is never left, put 1 on the diagonal"
+    ),
+}
+
+
+class Cells(NamedTuple):
+    """All that defines a table: the arrays of a RowTable but for its guide."""
+
+    starts: NDArray[np.int32]
+    columns: NDArray[np.int32]
+    levels: Array
+
+
+class _SparseRows(NamedTuple):
+    """The arguments of `Rows.build`."""
+
+    weights: Array
+    starts: Indices
+    columns: Indices | None
+
+
+def is_sparse(matrix: object) -> bool:
+    """Whether an object is one of SciPy's sparse arrays. A caller who has one imported those."""
+    sparse = sys.modules.get("scipy.sparse")
+    return sparse is not None and bool(sparse.issparse(matrix))
+
+
+def _check_size(shape: tuple[int, ...], n_cells: int) -> None:
+    if len(shape) != 2 or not all(shape):
+        raise ValueError(
+            f"matrix must have shape (n, m), with a row for each given value, not {shape}"
+        )
+    if max(*shape, n_cells) > MAX_ROWS:
+        raise ValueError(
+            f"matrix has more rows, columns or non-zeros than the limit of {MAX_ROWS:,}"
+        )
+    check_memory(_BYTES_PER_CELL * n_cells, "matrix")
+
+
+def _from_sparse(matrix: Any) -> _SparseRows:
+    _check_size(matrix.shape, matrix.nnz)
+    if matrix.dtype.kind == "c":
+        raise TypeError("matrix must hold real numbers")
+    # Entries that are stored twice add up, and in a small integer type they could overflow.
+    # `astype` would add them before it converts.
+    entries = matrix.tocoo()
+    weights = entries.data.astype(np.float64)
+    rows = type(entries)((weights, (entries.row, entries.col)), matrix.shape).tocsr()
+    return _SparseRows(
+        rows.data, rows.indptr.astype(np.int64), rows.indices.astype(np.int64)
+    )
+
+
+def _from_dense(matrix: Any) -> _SparseRows:
+    weights = as_array(matrix, "matrix", allow="nan")
+    _check_size(weights.shape, int(np.count_nonzero(weights)))
+    n_rows, n_columns = weights.shape
+    return _SparseRows(weights, n_columns * np.arange(n_rows + 1, dtype=np.int64), None)
+
+
+def _check(status: int, row: int = -1) -> None:
+    if status == _status.STATUS_NO_MEMORY:
+        raise MemoryError("the table of matrix is out of memory")
+    if status != _status.STATUS_OK:
+        raise ValueError(f"row {row} of matrix {_ROW_FAULTS[status]}")
+
+
+class RowTable:
+    """The inverse CDF of each row of a matrix. `rows` is the compiled table."""
+
+    def __init__(self, rows: Rows, shape: tuple[int, int]) -> None:
+        self.rows = rows
+        self.shape = shape
+
+    @classmethod
+    def of_matrix(cls, matrix: Any) -> RowTable:
+        """Check a caller's matrix, and return its table."""
+        rows = Rows()
+        if is_sparse(matrix):
+            arrays = _from_sparse(matrix)
+            shape = matrix.shape
+        else:
+            arrays = _from_dense(matrix)
+            shape = arrays.weights.shape
+        _check(*rows.build(*arrays))
+        return cls(rows, (int(shape[0]), int(shape[1])))
+
+    @classmethod
+    def of_cells(cls, cells: Cells, n_columns: int) -> RowTable:
+        """Return the table that gave these cells, perhaps on another machine."""
+        rows = Rows()
+        starts = np.require(cells.starts, np.int32, "CA")
+        columns = np.require(cells.columns, np.int32, "CA")
+        _check(rows.restore(starts, columns, as_array(cells.levels, "levels")))
+        return cls(rows, (len(starts) - 1, n_columns))
+
+    def cells(self) -> Cells:
+        """Return copies of the arrays that define the table."""
+        return Cells(*self.rows.cells())
