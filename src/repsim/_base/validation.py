@@ -115,13 +115,16 @@ def as_array(
     return array
 
 
+def is_strided_float(array: NDArray[Any]) -> bool:
+    """Whether an array is aligned float64 or float32, which some kernels read at any stride."""
+    return array.dtype in (_FLOAT64, _FLOAT32) and array.flags.aligned
+
+
 def as_strided_vector(values: Any, name: str) -> NDArray[Any]:
     """Return an unchecked vector of aligned float64 or float32, uncopied if it is one."""
     array = values if type(values) is np.ndarray else to_real(values, name)
     array = _with_rank(array, name, ndim=(1,))
-    if array.dtype in (_FLOAT64, _FLOAT32) and array.flags.aligned:
-        return array
-    return as_array(array, name, allow="nan")
+    return array if is_strided_float(array) else as_array(array, name, allow="nan")
 
 
 def as_real_array(values: Any, name: str) -> NDArray[Any]:

@@ -23,6 +23,7 @@ from repsim._sampling.weight_runs cimport (
     Weights,
     accumulate_run,
     count_runs,
+    count_sums,
     mass_of_run,
     rs_search_sums,
 )
@@ -66,15 +67,10 @@ cdef inline void count_draws_by_run(
 cdef inline void draw_within_run(
     const WeightRun* run, rs_stream* stream, int64_t* out, int64_t size
 ) noexcept nogil:
-    """Do step 2 for one run.
-
-    A uniform is below 1, so its place is below the last sum. The first sum to exceed the place
-    has risen from the one before it, and so belongs to a positive weight.
-    """
+    """Do step 2 for one run."""
     cdef double u[RS_CHUNK]
     cdef uint32_t drawn[RS_CHUNK]
-    # The run is empty only if another thread has changed the weights.
-    cdef int64_t length = max(run.length, <int64_t>1)
+    cdef int64_t length = count_sums(run)
     cdef int64_t start = run.start
     cdef int64_t count, i
     while size:

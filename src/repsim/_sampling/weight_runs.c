@@ -1,7 +1,16 @@
 /* The loops of weight_runs.h. */
 #include "weight_runs.h"
 #include "_simd/vec.h"
+#include "_simd/vec_f32.h"
 #include "_simd/vec_math.h"
+#include <float.h>
+
+void RS_LOOP(rs_widen_floats)(const float *x, int64_t count, double *out)
+{
+    for (int64_t i = 0; i < count; i += VEC_LANES) {
+        vec_store(out + i, vec_load_widened(x + i));
+    }
+}
 
 /* for (i = 0; i < count; i++)
  *     masses[i] = is_log ? exp(weights[i] - unit) : weights[i] * unit;
@@ -45,25 +54,54 @@ double RS_LOOP(rs_scale_weights)(const double *weights, int64_t count, bool is_l
     return scale_and_sum(weights, count, false, unit, masses);
 }
 
-/* for (i = 0; i < count; i++)
- *     has_nan |= isnan(x[i]);
- */
-bool RS_LOOP(rs_holds_nan)(const double *x, int64_t count)
+/* for (i = 0; i < count; i++) {
+ *     has_nan |= isnan(weights[i]);
+ *     range[LEAST] = min(range[LEAST], weights[i]);
+ *     range[GREATEST] = max(range[GREATEST], weights[i]);
+ * }
+ *
+ * is_float32 must be a constant. */
+INLINE bool scan(const void *weights, const bool is_float32, int64_t count, double *range)
 {
+    enum { LEAST, GREATEST };
+    const double *doubles = weights;
+    const float *floats = weights;
+    vec_f64 low = vec_splat(range[LEAST]);
+    vec_f64 high = vec_splat(range[GREATEST]);
     vec_i64 is_nan = {0};
-    for (int64_t i = 0; i < count; i += VEC_LANES) {
-        vec_f64 values = vec_load(x + i);
-        is_nan |= (vec_i64)(values != values);
+    int64_t i = 0;
+    for (; i + 2 * VEC_LANES <= count; i += 2 * VEC_LANES) {
+        vec_f64 a = is_float32 ? vec_load_widened(floats + i) : vec_load(doubles + i);
+        vec_f64 b = is_float32 ? vec_load_widened(floats + i + VEC_LANES)
+                               : vec_load(doubles + i + VEC_LANES);
+        is_nan |= (vec_i64)(a != a) | (vec_i64)(b != b);
+        low = vec_min(low, vec_min(a, b));
+        high = vec_max(high, vec_max(a, b));
     }
     bool has_nan = false;
     for (int lane = 0; lane < VEC_LANES; lane++) {
         has_nan |= is_nan[lane] != 0;
     }
+    double least = vec_least(low);
+    double greatest = -vec_least(-high);
+    for (; i < count; i++) {
+        double weight = is_float32 ? floats[i] : doubles[i];
+        has_nan |= weight != weight;
+        least = weight < least ? weight : least;
+        greatest = weight > greatest ? weight : greatest;
+    }
+    range[LEAST] = least;
+    range[GREATEST] = greatest;
     return has_nan;
 }
 
+bool RS_LOOP(rs_scan_weights)(const void *weights, bool is_float32, int64_t count, double *range)
+{
+    return is_float32 ? scan(weights, true, count, range) : scan(weights, false, count, range);
+}
+
 /* for (i = 0; i < count; i++)
- *     out[i] = the number of sums[0] to sums[length - 2] that are at most u[i] * total;
+ *     out[i] = the number of sums[0] to sums[length - 2] that are 0, or below u[i] * total;
  *
  * This is a binary search without branches. Each step waits for a load, so several searches
  * advance side by side. It uses no vectors, as the loads would be gathers. */
@@ -76,7 +114,7 @@ void RS_LOOP(rs_search_sums)(const double *sums, int64_t length, const double *u
         int64_t low[N_SEARCHES];
         UNROLL(N_SEARCHES)
         for (int j = 0; j < N_SEARCHES; j++) {
-            target[j] = u[i + j] * total;
+            target[j] = u[i + j] * total > 0 ? u[i + j] * total : DBL_TRUE_MIN;
             low[j] = 0;
         }
         /* The result is one of the `remaining` values from low on. */
@@ -85,7 +123,7 @@ void RS_LOOP(rs_search_sums)(const double *sums, int64_t length, const double *u
             const double *probes = sums + half - 1;
             UNROLL(N_SEARCHES)
             for (int j = 0; j < N_SEARCHES; j++) {
-                low[j] += half & -(int64_t)(probes[low[j]] <= target[j]);
+                low[j] += half & -(int64_t)(probes[low[j]] < target[j]);
             }
         }
         UNROLL(N_SEARCHES)

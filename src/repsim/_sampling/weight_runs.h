@@ -6,16 +6,26 @@
 #define RS_WEIGHT_RUNS_H
 #include "_simd/simd.h"
 
+/* The weights in a run. A longer one takes more steps to search, and a shorter one has more of a
+ * run's fixed cost. Changing this changes what a seed gives. */
+enum { RS_WEIGHT_RUN = 256 };
+
+/* Write floats as doubles. count is a multiple of RS_TILE. */
+RS_DECLARE_LOOP(void, rs_widen_floats, (const float *x, int64_t count, double *out));
+
 /* Write masses[i] = weights[i] * unit, or exp(weights[i] - unit) if is_log, and return their
  * sum. count is a multiple of RS_TILE. An exponential below 2^-1021 counts as 0. */
 RS_DECLARE_LOOP(double, rs_scale_weights,
                 (const double *weights, int64_t count, bool is_log, double unit, double *masses));
 
-/* Return whether x holds NaN. count is a multiple of RS_TILE. */
-RS_DECLARE_LOOP(bool, rs_holds_nan, (const double *x, int64_t count));
+/* Return whether some doubles or floats hold NaN. If they do not, lower range[0] to their least,
+ * and raise range[1] to their greatest, where those lie outside the range. */
+RS_DECLARE_LOOP(bool, rs_scan_weights,
+                (const void *weights, bool is_float32, int64_t count, double *range));
 
-/* out[i] = the first position at which the ascending sums exceed u[i] * total, or else the
- * last. Rounds count up to a multiple of RS_GENERATORS. */
+/* out[i] = the first position at which the ascending sums are positive and reach u[i] * total, or
+ * else the last. Such a sum has risen from the one before, so its weight is positive.
+ * Rounds count up to a multiple of RS_GENERATORS. */
 RS_DECLARE_LOOP(void, rs_search_sums,
                 (const double *sums, int64_t length, const double *u, double total, uint32_t *out,
                  int64_t count));

@@ -7,17 +7,22 @@ from libc.float cimport DBL_MIN_EXP
 from libc.math cimport INFINITY, frexp, ldexp
 from libc.stdint cimport int64_t, uint32_t
 
-from repsim._base.points.extremes cimport rs_widen_range
 from repsim._simd._level cimport cpu_level  # no-cython-lint
 from repsim._simd.simd cimport RS_TILE
 from repsim.capi cimport REPSIM_ALL_ZERO, REPSIM_INFINITE, REPSIM_NAN, REPSIM_NEGATIVE, REPSIM_OK
 
 
 cdef extern from "_sampling/weight_runs.h" nogil:
+    enum:
+        WEIGHT_RUN_LENGTH "RS_WEIGHT_RUN"
+
+    void rs_widen_floats "RS_DISPATCH(rs_widen_floats)" (const float* x, int64_t count, double* out)
     double rs_scale_weights "RS_DISPATCH(rs_scale_weights)" (
         const double* weights, int64_t count, bint is_log, double unit, double* masses
     )
-    bint rs_holds_nan "RS_DISPATCH(rs_holds_nan)" (const double* x, int64_t count)
+    bint rs_scan_weights "RS_DISPATCH(rs_scan_weights)" (
+        const void* weights, bint is_float32, int64_t count, double* range
+    )
     void rs_search_sums "RS_DISPATCH(rs_search_sums)" (
         const double* sums,
         int64_t length,
@@ -28,25 +33,42 @@ cdef extern from "_sampling/weight_runs.h" nogil:
     )
 
 
-cdef enum:
-    # The weights in a run. A longer one takes more steps to search, and a shorter one has
-    # more of a run's fixed cost. Changing this changes what a seed gives.
-    WEIGHT_RUN_LENGTH = 256
-
 ctypedef struct Weights:
-    # The caller sets these five.
     const char* data
     int64_t n
     int64_t stride  # in bytes
     bint is_float32
     bint is_log
-    # check_weights sets this. A mass is weight * unit, or exp(log weight - unit).
+    # check_weights sets these three. A mass is weight * unit, or exp(log weight - unit).
     double unit
+    double least
+    double greatest
 
 ctypedef struct WeightRun:
     int64_t start  # the position of its first weight
     int64_t length  # up to its last positive mass, so 0 if it has none
     double sums[WEIGHT_RUN_LENGTH]  # running sums of the masses
+
+
+cdef inline Weights weights_at(
+    const char* data, int64_t n, int64_t stride, bint is_float32, bint is_log
+) noexcept nogil:
+    """Return weights that are yet to be checked."""
+    cdef Weights weights
+    weights.data = data
+    weights.n = n
+    weights.stride = stride
+    weights.is_float32 = is_float32
+    weights.is_log = is_log
+    return weights
+
+
+cdef inline double zero_weight(const Weights* weights) noexcept nogil:
+    return -INFINITY if weights.is_log else 0
+
+
+cdef inline bint is_contiguous(const Weights* weights) noexcept nogil:
+    return weights.stride == (sizeof(float) if weights.is_float32 else sizeof(double))
 
 
 cdef inline int64_t count_runs(const Weights* weights) noexcept nogil:
@@ -66,50 +88,79 @@ cdef inline const double* read_run(
     cdef const char* data = weights.data + start * stride
     cdef int64_t i
     padded_length[0] = (length + RS_TILE - 1) // RS_TILE * RS_TILE
-    if weights.is_float32:
+    if is_contiguous(weights) and length == padded_length[0]:
+        if not weights.is_float32:
+            return <const double*>data
+        rs_widen_floats(<const float*>data, length, buffer)
+    elif weights.is_float32:
         for i in range(length):
             buffer[i] = (<const float*>(data + i * stride))[0]
-    elif stride == sizeof(double) and length == padded_length[0]:
-        return <const double*>data
     else:
         for i in range(length):
             buffer[i] = (<const double*>(data + i * stride))[0]
     for i in range(length, padded_length[0]):
-        buffer[i] = -INFINITY if weights.is_log else 0
+        buffer[i] = zero_weight(weights)
     return buffer
 
 
-cdef inline int check_weights(Weights* weights) noexcept nogil:
-    """Set the weights' unit and return REPSIM_OK, or return what is wrong with them."""
-    cdef double buffer[WEIGHT_RUN_LENGTH]
-    cdef double extremes[2]
-    cdef const double* values
-    cdef int64_t run, length
-    extremes[0] = INFINITY
-    extremes[1] = -INFINITY
-    for run in range(count_runs(weights)):
-        values = read_run(weights, run, buffer, &length)
-        if rs_holds_nan(values, length):
-            return REPSIM_NAN
-        rs_widen_range(values, length, extremes, NULL)
-
-    cdef double least = extremes[0]
-    cdef double greatest = extremes[1]
-    if least < 0 and not weights.is_log:
-        return REPSIM_NEGATIVE
-    if greatest == INFINITY:
-        return REPSIM_INFINITE
-    if greatest == (-INFINITY if weights.is_log else 0):
-        return REPSIM_ALL_ZERO
-
+cdef inline double unit_for(const Weights* weights, double greatest) noexcept nogil:
+    """Return the unit of the masses of weights up to a positive one."""
     cdef int exponent
     if weights.is_log:
-        weights.unit = greatest
-    else:
-        # A power of two scales exactly. That for a subnormal weight could overflow.
-        frexp(greatest, &exponent)
-        weights.unit = ldexp(1, -max(exponent, <int>DBL_MIN_EXP))
+        return greatest
+    # A power of two scales exactly. That for a subnormal weight could overflow.
+    frexp(greatest, &exponent)
+    return ldexp(1, -max(exponent, <int>DBL_MIN_EXP))
+
+
+cdef inline bint scan_weights(const Weights* weights, double* extremes) noexcept nogil:
+    """Widen a range to take in the weights, and return whether one is NaN."""
+    cdef double buffer[WEIGHT_RUN_LENGTH]
+    cdef const double* values
+    cdef int64_t run, length
+    if is_contiguous(weights):
+        return rs_scan_weights(weights.data, weights.is_float32, weights.n, extremes)
+    for run in range(count_runs(weights)):
+        values = read_run(weights, run, buffer, &length)
+        length = min(length, weights.n - run * WEIGHT_RUN_LENGTH)
+        if rs_scan_weights(values, False, length, extremes):
+            return True
+    return False
+
+
+cdef inline int check_weights(Weights* weights) noexcept nogil:
+    """Set the weights' unit and extremes and return REPSIM_OK, or return what is wrong."""
+    cdef double extremes[2]
+    extremes[0] = INFINITY
+    extremes[1] = -INFINITY
+    if scan_weights(weights, extremes):
+        return REPSIM_NAN
+    weights.least = extremes[0]
+    weights.greatest = extremes[1]
+    if weights.least < zero_weight(weights):
+        return REPSIM_NEGATIVE
+    if weights.greatest == INFINITY:
+        return REPSIM_INFINITE
+    if weights.greatest == zero_weight(weights):
+        return REPSIM_ALL_ZERO
+    weights.unit = unit_for(weights, weights.greatest)
     return REPSIM_OK
+
+
+cdef inline int64_t count_positive(const Weights* weights) noexcept nogil:
+    """Return the number of positive weights, among some that have been checked."""
+    cdef double buffer[WEIGHT_RUN_LENGTH]
+    cdef double zero = zero_weight(weights)
+    cdef const double* values
+    cdef int64_t count = 0
+    cdef int64_t run, length, i
+    if weights.least > zero:
+        return weights.n
+    for run in range(count_runs(weights)):
+        values = read_run(weights, run, buffer, &length)
+        for i in range(length):
+            count += values[i] > zero
+    return count
 
 
 cdef inline double mass_of_run(const Weights* weights, int64_t run) noexcept nogil:
@@ -117,6 +168,11 @@ cdef inline double mass_of_run(const Weights* weights, int64_t run) noexcept nog
     cdef int64_t length
     cdef const double* values = read_run(weights, run, buffer, &length)
     return rs_scale_weights(values, length, weights.is_log, weights.unit, buffer)
+
+
+cdef inline int64_t count_sums(const WeightRun* run) noexcept nogil:
+    """Return the length of a run that had mass, which another thread may have taken since."""
+    return max(run.length, <int64_t>1)
 
 
 cdef inline void accumulate_run(const Weights* weights, int64_t run, WeightRun* out) noexcept nogil:

@@ -85,6 +85,15 @@ cdef inline void seed_stream(rs_stream* stream, StreamKey key, uint64_t block) n
     stream.position = 0
 
 
+cdef inline double first_uniform(StreamKey key) noexcept nogil:
+    """Return the first uniform of block 0, from just the two words of the state that it needs."""
+    cdef uint64_t first_word = hash_counter(key, 0)
+    cdef uint64_t last_word = hash_counter(key, RS_GENERATORS * (RS_STATE_WORDS - 1))
+    # This is xoshiro_output of xoshiro.h.
+    cdef uint64_t both = first_word + last_word
+    return open_uniform((both << 23 | both >> (64 - 23)) + first_word)
+
+
 cdef inline void fill_draws(
     const Draws* draws, rs_stream* stream, double* out, int64_t count
 ) noexcept nogil:

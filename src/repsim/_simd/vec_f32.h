@@ -7,6 +7,18 @@ INLINE vec_f32 vec_splat_f32(float x) { return x - (vec_f32){0}; }
 INLINE vec_f32 vec_load_f32(const float *from) { return *(const vec_f32 *)from; }
 INLINE void vec_store_f32(float *to, vec_f32 v) { *(vec_f32 *)to = v; }
 
+/* Load one float for each lane of a vec_f64. GCC 12 would convert them a half at a time. */
+INLINE vec_f64 vec_load_widened(const float *from)
+{
+#if defined(VEC_AVX512)
+    return _mm512_cvtps_pd(_mm256_loadu_ps(from));
+#elif defined(VEC_AVX2)
+    return _mm256_cvtps_pd(_mm_loadu_ps(from));
+#else
+    return __builtin_convertvector(*(const halfvec_f32 *)from, vec_f64);
+#endif
+}
+
 /* Store doubles as floats. Those that are too large become infinite. */
 INLINE void vec_store_rounded(float *to, vec_f64 v)
 {
