@@ -111,3 +111,25 @@ def test_errors(rng):
     ):
         with pytest.raises(ValueError, match=message):
             plot.corner(rows, **options)
+
+
+def test_weights_that_vanish_in_the_tails():
+    x = np.random.default_rng(4).normal(0, 3, 1000)
+    weights = np.exp(-x * x / 2)
+    places, pdf = plot.corner(x, weights=weights).axes[0].lines[0].get_data()
+    # The effective 430 rows are themselves off the true curve, so the shares are their own.
+    shares = (x <= places[:, None]) @ weights / weights.sum()
+    assert_allclose(pdf.cumsum() * (places[1] - places[0]), shares, atol=0.025)
+
+
+def test_a_flag_has_a_spike_at_each_value(rng):
+    x, pdf = plot.corner(rng.random(3000) < 0.3).axes[0].lines[0].get_data()
+    masses = [pdf[abs(x - value) < 0.05].sum() * (x[1] - x[0]) for value in (0, 1)]
+    assert_allclose(masses, [0.7, 0.3], atol=0.02)
+
+
+def test_a_long_legend_covers_no_panel(rng):
+    figure = plot.corner(rng.normal(size=(99, 2)), label="a long name " * 4)
+    figure.draw_without_rendering()
+    box = figure.legends[0].get_window_extent()
+    assert not any(box.overlaps(ax.bbox) for ax in figure.axes if ax.get_visible())

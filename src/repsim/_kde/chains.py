@@ -90,8 +90,8 @@ def _kernel(data: WeightedSample, time: float, domains: list[Domain]) -> Array:
             if kernels is not None:
                 typical_scale = np.exp(few.masses @ np.log(kernels.scales))
                 covariance = kernels.covariance * typical_scale**2
-        # For up to 3 samples in 100 the likelihood favours under half the right width, which ripples
-        # a curve. A plug-in rule varies less, and as it suits the sharpest peak, it is a safe floor.
+        # For 3 samples in 100 the likelihood favours under half the right width, and the curve
+        # ripples. A plug-in rule varies less. It suits the sharpest peak, so it is a safe floor.
         if d == 1:
             with suppress(NoBandwidthError):
                 least = select_bandwidth(few.flattened(), "isj", domains[0]).bandwidth

@@ -185,7 +185,9 @@ def sample_indices(
     array = _as_weights(weights, axis)
     if axis is None and u is None:
         count_workers(workers)
-        indices = _as_indices(len(array) if size is None and out is None else size, out, array)
+        indices = _as_indices(
+            len(array) if size is None and out is None else size, out, array
+        )
         scheme = (code, replace, indices.size)
         fresh = _indices.FreshWeights(array, log, scheme)
         check_status(fresh.status, array, log, scheme)

@@ -38,7 +38,7 @@ def _not_integers_error(name: str, found: str) -> TypeError:
 
 
 def _as_words(values: Any, name: str) -> NDArray[np.uint64]:
-    """Return integers modulo 2^64. Floats are refused, as they may have lost an id's last digits."""
+    """Return integers modulo 2^64. Floats are refused, as they may have lost their last digits."""
     array = to_numpy(values, name)
     check_memory(np.dtype(np.uint64).itemsize * array.size, name)
     if array.dtype == np.int64:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from repsim._base.points.discrete import as_weighted_sample
 from repsim._base.points.weighted_sample import WeightedSample
@@ -33,6 +34,8 @@ _HIDDEN_SHARES = (0.002, 0.02)
 _MARGIN = 0.1
 # A smaller share of the rows at one value may be a chain that stuck there.
 _LEAST_ATOM = 0.03
+# A column with so few values is a flag or the number of a model, and has no smooth density.
+_FEW_VALUES = 8
 # An atom's spike is cut off at this many times the height that a tenth of its panel exceeds. The
 # panel is wider by this share, so that the frame hides no spike at a bound.
 _SPIKE_HEIGHT = 3
@@ -84,6 +87,14 @@ def _limits(column: WeightedSample, domain: Domain) -> Array:
     outward = np.array([-1, 1])
     ends = outer.clip(*(inner + outward * np.ptp(inner)))
     return (ends + outward * _MARGIN * np.ptp(ends)).clip(*domain.bounds)
+
+
+def _is_spike(column: Array) -> NDArray[np.bool_]:
+    """Return whether each value is an atom, or one of the few that a column takes."""
+    n_values = len(np.unique(column))
+    if n_values <= min(_FEW_VALUES, _LEAST_ATOM * len(column)):
+        return np.ones(len(column), bool)
+    return holds_atom(column, _LEAST_ATOM)
 
 
 def _ticks(ends: Array) -> Array:
@@ -156,6 +167,19 @@ def _draw_regions(ax: Axes, density: Marginal, masses: Array, color: Any) -> Non
     ax.contour(*density.axes, density.pdf.T, levels, colors=[color], linewidths=0.8)
 
 
+def _add_legend(figure: Figure, diagonal: Sequence[Axes]) -> None:
+    """Put the legend in the empty corner, or above the panels if it is too large for that."""
+    entries = diagonal[0].get_legend_handles_labels()
+    figure.legends.clear()
+    legend = figure.legend(*entries, loc="upper right", frameon=False)
+    figure.draw_without_rendering()
+    if any(legend.get_window_extent().overlaps(ax.bbox) for ax in diagonal):
+        figure.legends.clear()
+        figure.legend(
+            *entries, loc="outside upper right", frameon=False, fontsize="small"
+        )
+
+
 def corner(
     rows: DataLike,
     *,
@@ -202,7 +226,8 @@ def corner(
     -----
     Each panel has one kernel, which is chosen from rows that are an autocorrelation time apart.
     Unlike a `KDE`, it is corrected for the kernel's blur, and keeps the density's slope at a bound.
-    An atom is drawn as a spike. A long tail is cut short, by at most 2% of the weight.
+    An atom, or each value of a column that has up to 8, is drawn as a spike.
+    A long tail is cut short, by at most 2% of the weight.
 
     Examples
     --------
@@ -218,9 +243,7 @@ def corner(
     is_overlaid = figure is not None
     axes = _panels(figure, _as_names(names, rows, d))
     times = np.array([autocorrelation_time(column) for column in data.points.T])
-    at_atom = np.column_stack(
-        [holds_atom(column, _LEAST_ATOM) for column in data.points.T]
-    )
+    at_atom = np.column_stack([_is_spike(column) for column in data.points.T])
     ends = np.array([_limits(column_of(data, k), domains[k]) for k in range(d)])
 
     def estimate(columns: list[int]) -> Marginal:
@@ -244,7 +267,11 @@ def corner(
         shown[:, 1] = np.maximum(shown[:, 1], earlier[:, 1])
     for i in range(d):
         color = _draw_curve(
-            axes[i, i], estimate([i]), bool(has_atom[i]), color=color, label=label
+            axes[i, i],
+            estimate([i]),
+            bool(has_atom[i] and not at_atom[:, i].all()),
+            color=color,
+            label=label,
         )
         for j in range(i):
             _draw_regions(axes[i, j], estimate([j, i]), shares, color)
@@ -255,7 +282,5 @@ def corner(
     figure = axes[0, 0].figure
     assert figure is not None
     if label is not None:
-        figure.legends.clear()
-        place = "upper right" if d > 1 else "outside upper right"
-        figure.legend(*axes[0, 0].get_legend_handles_labels(), loc=place, frameon=False)
+        _add_legend(figure, axes.diagonal())
     return figure

@@ -33,13 +33,14 @@ def _covers_curve(ax: Axes, box: Bbox) -> bool:
     )
 
 
-def _put_beside(ax: Axes, height: float) -> None:
-    """Put a legend of some height to the right of the axes, in columns that are no taller.
+def _put_beside(ax: Axes, box: Bbox) -> None:
+    """Put a legend of some size to the right of the axes, in columns that are no taller.
 
     The axes give way to it, unless that would leave too little of them.
     """
     style: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
-    if height > ax.bbox.height:
+    height = box.height
+    if height > ax.bbox.height or box.width > _MAX_WIDTH * ax.bbox.width / 2:
         style |= {"fontsize": "x-small", "columnspacing": 1, "handlelength": 1.5}
         height = ax.legend(**style).get_window_extent().height
     legend = ax.legend(ncols=math.ceil(height / ax.bbox.height), **style)
@@ -83,7 +84,7 @@ def add_legend(ax: Axes) -> None:
 
     headroom = box.height / frame.height + 2 * _CLEARANCE
     if headroom > _MAX_HEADROOM or not ax.get_autoscaley_on():
-        _put_beside(ax, box.height)
+        _put_beside(ax, box)
         return
     top = (frame.x0, frame.y0 + frame.height / (1 - headroom))
     ax.set_ylim(top=ax.transData.inverted().transform(top)[1], auto=None)

@@ -168,3 +168,12 @@ def test_errors(rng):
     for flat in (x[:, :2] * [1, 0], x[:, :1] * [1, 2]):
         with pytest.raises(ValueError, match="singular"):
             KDE(flat, bandwidth="adaptive")
+
+
+@pytest.mark.parametrize(("d", "n_clusters"), [(1, 3), (1, 9), (2, 4), (3, 4)])
+def test_tight_clusters_get_kernels_of_their_own_width(rng, d, n_clusters):
+    centres = rng.uniform(0, 10, (n_clusters, d))
+    rows = rng.normal(centres[rng.integers(n_clusters, size=300)], 1e-4)
+    kde = KDE(rows, bandwidth="adaptive")
+    width = np.sqrt(kde.bandwidth[0, 0]) * np.median(kde.scales)
+    assert 2e-5 < width < 2e-4

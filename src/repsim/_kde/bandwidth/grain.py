@@ -110,7 +110,10 @@ def heap_steps(column: WeightedSample, places: Array) -> Array:
     below = np.searchsorted(ends, ends - masses - reaches, side="right")
     above = np.searchsorted(ends, ends + reaches)
     last = len(values) - 1
-    steps = np.minimum(values - values[below], values[above.clip(0, last)] - values)
+    # A weight that is lost in the rounding of the sums may find its stretch on the wrong side.
+    steps = np.minimum(
+        values - values[below.clip(0, last)], values[above.clip(0, last)] - values
+    ).clip(0)
     sites = values.searchsorted(places).clip(0, last)
     is_tied = np.diff(ascending.searchsorted(values), append=len(ascending)) > 1
     return np.where((values[sites] == places) & is_tied[sites], steps[sites], 0)

@@ -50,6 +50,8 @@ _TINY = 1e-300  # keeps the logarithm finite where even the floor underflows
 _FLOOR_ROWS = 0.5
 _FLOOR_SHARE = 1 / 16
 _MAX_FLOOR_WEIGHT = 0.02
+# The floor is at most a fiftieth of the density, so a fit that is not even ten times it has failed.
+_LEAST_LOG_OVER_FLOOR = math.log(10)
 # The likelihood is often flat toward narrow kernels, and its peak was under half the best size for
 # one normal sample in twenty. A prior in proportion to this power of the size settles such cases.
 _PRIOR_POWER = 2
@@ -167,12 +169,13 @@ class Search:
             Pilot(data.points[half], data.masses[half], shape, domains)
             for half in reversed(self._halves)
         ]
+        self._floor_share = min(max(_FLOOR_SHARE, _LEAST_ROWS_IN_SHARE / self.n), 1)
         self._floors = self._rough_densities()
 
     def _rough_densities(self) -> list[Array]:
         """Return the floor at the rows of each half."""
         d = len(self._setting.domains)
-        share = min(max(_FLOOR_SHARE, _LEAST_ROWS_IN_SHARE / self.n), 1)
+        share = self._floor_share
         unit_volume = math.pi ** (d / 2) / math.gamma(d / 2 + 1)
         unit_volume *= np.prod(np.diag(np.linalg.cholesky(self._setting.shape)))
         mass = min(_FLOOR_ROWS / self.n, _MAX_FLOOR_WEIGHT * share)
@@ -237,6 +240,15 @@ class Search:
     def best_fit(self) -> Fit:
         """Return the fit of the best share."""
         best = self.fit(_FIRST_SHARE, start=None)
+        # Kernels that span the gaps between tight clusters are all but lost under the floor, and
+        # leave no slope to climb. The floor's own share sees within those clusters.
+        log_floor = sum(
+            self._data.masses[half] @ np.log(np.maximum(floor, _TINY))
+            for half, floor in zip(self._halves, self._floors, strict=True)
+        )
+        if best.log_likelihood < self.n * (log_floor + _LEAST_LOG_OVER_FLOOR):
+            other = self.fit(self._floor_share, start=None)
+            best = max(best, other, key=lambda fit: fit.log_likelihood)
         while best.share / _SHARE_RATIO * self.n >= _LEAST_ROWS_IN_SHARE:
             fit = self.fit(best.share / _SHARE_RATIO, start=best)
             if fit.log_likelihood < best.log_likelihood + _LEAST_GAIN:
