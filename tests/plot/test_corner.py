@@ -117,9 +117,9 @@ def test_weights_that_vanish_in_the_tails():
     x = np.random.default_rng(4).normal(0, 3, 1000)
     weights = np.exp(-x * x / 2)
     places, pdf = plot.corner(x, weights=weights).axes[0].lines[0].get_data()
-    # The effective 430 rows are themselves off the true curve, so the shares are their own.
+    noise = np.linalg.norm(weights) / weights.sum()  # 1 / sqrt(the effective size)
     shares = (x <= places[:, None]) @ weights / weights.sum()
-    assert_allclose(pdf.cumsum() * (places[1] - places[0]), shares, atol=0.025)
+    assert_allclose(pdf.cumsum() * (places[1] - places[0]), shares, atol=noise)
 
 
 def test_a_flag_has_a_spike_at_each_value(rng):

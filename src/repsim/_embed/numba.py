@@ -1,9 +1,10 @@
-"""`Discrete`, `Quantizer`, `InverseSampler` and `KDE` inside `@njit` code.
+"""repsim's point sets, samplers, `SumTree` and `KDE` inside `@njit` code.
 
 Numba imports this module by an entry point, and calls `register`. An object enters
 compiled code as a struct with its `NativeTables`, which are the addresses of its tables
 and of the C functions that read them, and a counted reference that keeps those alive.
-Its methods, in `numba_methods.py`, are then plain calls of those functions.
+Its methods, in `numba_methods.py`, are then plain calls of those functions. A `ConditionalSampler`
+and a `SumTree` carry only a table: their methods, in files of their own, call C by name.
 
 This file defines the types, and how objects cross between Python and compiled code.
 Numba's on-disk caches pickle the type classes by name, so neither they nor this module
@@ -23,6 +24,7 @@ from numba.extending import (
     make_attribute_wrapper,
     models,
     overload,
+    overload_attribute,
     overload_method,
     register_model,
     typeof_impl,
@@ -31,11 +33,16 @@ from numba.extending import (
 
 from repsim._base.numba_hook import Cells, EntryPoint, NativeTables
 from repsim._base.points.discrete import Discrete
+from repsim._embed import numba_conditional, numba_sum_tree
 from repsim._embed import numba_methods as methods
+from repsim._embed.numba_calls import STRICT, register_c_functions
 from repsim._embed.numba_indices import register_sample_indices
+from repsim._embed.numba_keyed import register_keyed_uniforms
 from repsim._kde.kde import KDE
 from repsim._quantize.quantizer import Quantizer
+from repsim._sampling.conditional import ConditionalSampler
 from repsim._sampling.inverse import InverseSampler
+from repsim._sampling.sum_tree import SumTree
 
 # Raise this when the struct or a C function's signature changes. It is part of each
 # type's identity, so code that Numba cached for another layout is compiled again.
@@ -87,6 +94,14 @@ class _InverseSamplerType(_NativeType):
 
 
 class _KDEType(_NativeType):
+    pass
+
+
+class _ConditionalSamplerType(_NativeType):
+    pass
+
+
+class _SumTreeType(_NativeType):
     pass
 
 
@@ -180,13 +195,38 @@ def _register_method(
     type_class: type[_NativeType], name: str, choose: Callable[..., Any]
 ) -> None:
     """Add a method. `choose` gets the arguments' types, and returns what to compile."""
-    # A method would inherit its caller's fastmath, which removes the checks for NaN.
-    options = {"fastmath": False}
-    overload_method(type_class, name, strict=False, jit_options=options)(choose)
+    overload_method(type_class, name, strict=False, jit_options=STRICT)(choose)
+
+
+def _register_sum_tree() -> None:
+    def choose_getitem(self: Any, index: Any) -> Any:
+        if isinstance(self, _SumTreeType):
+            return numba_sum_tree.choose_getitem(self, index)
+        return None
+
+    def choose_setitem(self: Any, index: Any, weights: Any) -> Any:
+        if isinstance(self, _SumTreeType):
+            return numba_sum_tree.choose_setitem(self, index, weights)
+        return None
+
+    def choose_len(self: Any) -> Any:
+        return numba_sum_tree.length if isinstance(self, _SumTreeType) else None
+
+    _register_type(SumTree, _SumTreeType)
+    _register_method(
+        _SumTreeType, "sample_indices", numba_sum_tree.choose_sample_indices
+    )
+    overload_attribute(_SumTreeType, "total", strict=False)(
+        lambda self: numba_sum_tree.total
+    )
+    overload(operator.getitem, strict=False, jit_options=STRICT)(choose_getitem)
+    overload(operator.setitem, strict=False, jit_options=STRICT)(choose_setitem)
+    overload(len, strict=False)(choose_len)
 
 
 def register() -> None:
-    """Teach Numba the classes, their methods, and `sample_indices`."""
+    """Teach Numba the classes, their methods, and the functions."""
+    register_c_functions()
     _register_type(Discrete, _DiscreteType)
     _register_type(Quantizer, _QuantizerType)
     _register_type(InverseSampler, _InverseSamplerType)
@@ -200,5 +240,10 @@ def register() -> None:
     _register_method(_InverseSamplerType, "ppf", methods.choose_ppf)
     _register_method(_KDEType, "logpdf", methods.of_a_number(methods.logpdf))
     _register_method(_KDEType, "pdf", methods.of_a_number(methods.pdf))
+    _register_type(ConditionalSampler, _ConditionalSamplerType)
+    _register_method(_ConditionalSamplerType, "sample", numba_conditional.choose_sample)
+    _register_method(_ConditionalSamplerType, "ppf", numba_conditional.choose_ppf)
+    _register_sum_tree()
     register_sample_indices()
+    register_keyed_uniforms()
     overload(operator.getitem, strict=False)(methods.choose_item_of_number)

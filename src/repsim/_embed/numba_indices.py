@@ -1,40 +1,63 @@
 """`repsim.sample_indices` inside `@njit` code, where it gives the same draws as outside.
 
-No object carries the C function's address here. It is registered with LLVM under a name,
-so that code in Numba's on-disk cache finds it in a later process.
+The C functions are those at the end of _sampling/_indices.pyx. A single draw from a vector has its
+own, so that it allocates no array.
 """
 
 from typing import Any
 
 import numpy as np
-from llvmlite import binding
 from numba import TypingError, types
 from numba.extending import overload, register_jitable
 from numba.np.random.generator_core import next_uint64
 
 from repsim._base import _status
-from repsim._embed.numba_methods import check_generator, check_size, is_absent
-from repsim._sampling import _indices, indices
+from repsim._embed.numba_calls import (
+    STRICT,
+    as_output,
+    by_types,
+    c_function,
+    check_integers,
+    check_level,
+    check_output,
+    check_reals,
+    check_size,
+    check_source,
+    is_absent,
+    is_array,
+    is_empty_shape,
+    keep_alive,
+    overlaps,
+    scalar_or_array,
+)
+from repsim._sampling import _indices, faults, indices
+from repsim._sampling.faults import NO_LEVELS, NO_STRATA, OVERLAP, describe_fault
 
-# Caches hold this name, so a function with other arguments needs another.
-_SYMBOL = "repsim_check_and_draw_1"
-# It is `check_and_draw` of _sampling/_indices.pyx.
-_check_and_draw = types.ExternalFunction(
-    _SYMBOL,
-    types.intc(
-        *(types.voidptr, types.int64, types.int64, types.int64),  # the weights' array
-        *(types.int64, types.int64),  # is_log and method
-        *(types.uint64, types.uint64),  # the key
-        *(types.voidptr, types.int64),  # the result
+_VECTOR = (types.voidptr, *[types.int64] * 4)  # data, n, stride, itemsize, is_log
+_SCHEME = (types.int64, types.int64)  # method and replace
+_KEY = (types.uint64, types.uint64)
+_RESULT = (types.voidptr, types.int64)  # the indices, and the number from each vector
+_c_sample_one = c_function("sample_one", types.int64(*_VECTOR, *_SCHEME, *_KEY))
+_c_invert_one = c_function("invert_one", types.int64(*_VECTOR, types.float64))
+_c_sample_vector = c_function(
+    "sample_vector", types.intc(*_VECTOR, *_SCHEME, *_KEY, *_RESULT)
+)
+_c_sample_rows = c_function(
+    "sample_rows",
+    types.int64(
+        *_VECTOR, types.int64, types.int64, *_SCHEME, *_KEY, types.uintp, *_RESULT
     ),
 )
 _RANDOM = _indices.INDEX_METHODS["random"]
 _STRATIFIED = _indices.INDEX_METHODS["stratified"]
 _SYSTEMATIC = _indices.INDEX_METHODS["systematic"]
 
+for _helper in faults.HELPERS:
+    register_jitable(_helper)
+
 
 @register_jitable
-def _method_code(method: str) -> int:
+def _code_of_name(method: str) -> int:
     if method == "random":
         return _RANDOM
     if method == "stratified":
@@ -44,114 +67,197 @@ def _method_code(method: str) -> int:
     raise ValueError("method must be one of 'random', 'stratified', 'systematic'")
 
 
-_describe_fault = register_jitable(indices.describe_fault)
-
-
 @register_jitable
-def _overlaps(weights: Any, out: Any) -> bool:
-    """Do as `np.may_share_memory` does, for a vector and a contiguous array."""
-    first = np.int64(weights.ctypes.data)
-    last = first + (len(weights) - 1) * weights.strides[0]
-    out_start = np.int64(out.ctypes.data)
-    start = max(min(first, last), out_start)
-    stop = min(max(first, last) + weights.itemsize, out_start + out.nbytes)
-    return bool(start < stop)
+def _method_code(method: str, replace: bool, has_levels: bool) -> int:
+    code: int = _code_of_name(method)
+    if has_levels and not (code == _RANDOM and replace):
+        raise ValueError(NO_LEVELS)
+    if code == _STRATIFIED and not replace:
+        raise ValueError(NO_STRATA)
+    return code
 
 
-@register_jitable
-def _fill(weights: Any, method: str, log: bool, rng: Any, out: Any) -> None:
-    if not 0 < len(weights) <= _status.MAX_ROWS:
-        raise ValueError("weights is empty, or longer than the limit of 2**30")
-    if _overlaps(weights, out):
-        raise ValueError("out overlaps weights, which are read while it is written")
-    code = _method_code(method)
-    first_word = next_uint64(rng.bit_generator)
-    second_word = next_uint64(rng.bit_generator)
-    status = _check_and_draw(
-        weights.ctypes.data,
-        len(weights),
-        weights.strides[0],
-        weights.itemsize,
-        log,
-        code,
-        first_word,
-        second_word,
-        out.ctypes.data,
-        out.size,
-    )
-    if status == _status.STATUS_NO_MEMORY:
-        raise MemoryError("sample_indices is out of memory")
-    if status != _status.STATUS_OK:
-        raise ValueError(_describe_fault(status, log))
-
-
+@by_types
 def _as_floats(weights: Any) -> Any:
-    """Return weights that the kernel can read. It exists only in compiled code."""
-
-
-def _choose_as_floats(weights: Any) -> Any:
+    """Return weights that the kernels can read."""
     if isinstance(weights.dtype, types.Float) and weights.aligned:
         return lambda weights: weights
     return lambda weights: weights.astype(np.float64)
 
 
-def _as_output(n: int, size: Any, out: Any) -> Any:
-    """Return the array for the draws from n weights. It too exists only in compiled code."""
+@register_jitable
+def _vector_arguments(weights: Any, log: bool) -> Any:
+    """Return how the C functions take a vector, or the first row of a matrix."""
+    if not 0 < weights.shape[-1] <= _status.MAX_ROWS:
+        raise ValueError("weights is empty, or longer than the limit of 2**30")
+    data = weights.ctypes.data
+    return data, weights.shape[-1], weights.strides[-1], weights.itemsize, log
 
 
-def _checked_output(n: int, size: Any, out: Any) -> Any:
-    if out.shape != np.broadcast_shapes(size):
-        raise ValueError("out does not have the shape that size asks for")
-    return out
+@register_jitable
+def _key(rng: Any) -> Any:
+    first_word = next_uint64(rng.bit_generator)
+    second_word = next_uint64(rng.bit_generator)
+    return first_word, second_word
 
 
-def _choose_output(n: Any, size: Any, out: Any) -> Any:
-    if is_absent(out):
-        if is_absent(size):
-            return lambda n, size, out: np.empty(n, np.int64)
-        return lambda n, size, out: np.empty(size, np.int64)
-    if is_absent(size):
-        return lambda n, size, out: out
-    return _checked_output
+@register_jitable
+def _refuse(
+    status: int, vector: Any, log: bool, scheme: Any, size: int, row: int
+) -> None:
+    """Raise the error for a status. `row` is -1 unless the vector is part of a matrix."""
+    if status == _status.STATUS_NO_MEMORY:
+        raise MemoryError("sample_indices is out of memory")
+    _, replace = scheme
+    n_distinct = 0 if replace else size
+    where = f"in row {row}: " if row >= 0 else ""
+    raise ValueError(where + describe_fault(status, vector, log, n_distinct))
 
 
-def _scalar_or_array(drawn: Any) -> Any:
-    """Return an array of rank 0 as a number, as Python's version does."""
+@by_types
+def _is_given(argument: Any) -> Any:
+    is_given = not is_absent(argument)
+    return lambda argument: is_given
 
 
-def _choose_scalar_or_array(drawn: Any) -> Any:
-    if drawn.ndim == 0:
-        return lambda drawn: drawn.item()
-    return lambda drawn: drawn
+@by_types
+def _as_levels(u: Any) -> Any:
+    """Return a new vector of checked levels, which is empty if there are none."""
+
+    def checked(u: Any) -> Any:
+        levels = np.asarray(u).astype(np.float64).ravel()
+        for level in levels:
+            check_level(level)
+        return levels
+
+    return (lambda u: np.empty(0)) if is_absent(u) else checked
 
 
-def _check_types(weights: Any, size: Any, log: Any, out: Any) -> None:
-    is_vector = isinstance(weights, types.Array) and weights.ndim == 1
-    real_types = (types.Float, types.Integer, types.Boolean)
-    if not (is_vector and isinstance(weights.dtype, real_types)):
-        raise TypingError(f"weights must be a vector of real numbers, not {weights}")
+@by_types
+def _key_if_any(rng: Any) -> Any:
+    if is_absent(rng):
+        return lambda rng: (np.uint64(0), np.uint64(0))
+    return lambda rng: _key(rng)
+
+
+@by_types
+def _as_rows(weights: Any, axis: Any) -> Any:
+    """Return a matrix with a row for each slice, and the shape of the slices."""
+
+    def of_vector(weights: Any, axis: Any) -> Any:
+        if axis not in (0, -1):
+            raise ValueError("axis is out of bounds for a vector of weights")
+        return np.expand_dims(weights, 0), ()
+
+    def of_matrix(weights: Any, axis: Any) -> Any:
+        if not -2 <= axis < 2:
+            raise ValueError("axis is out of bounds for a matrix of weights")
+        rows = weights if axis % 2 else weights.T
+        return rows, (len(rows),)
+
+    if is_absent(axis):
+        return lambda weights, axis: (np.expand_dims(weights, 0), ())
+    return of_vector if weights.ndim == 1 else of_matrix
+
+
+@by_types
+def _shape_of_result(batch: Any, size: Any, u: Any, out: Any, default: Any) -> Any:
+    """Return the shape that the first of `size`, u, `out` and a default size asks for."""
+    rank = len(batch)
+    if not is_absent(size):
+        return lambda batch, size, u, out, default: batch + np.broadcast_shapes(size)
+    if not is_absent(u):
+        return lambda batch, size, u, out, default: batch + np.shape(u)[rank:]
+    if not is_absent(out):
+        return lambda batch, size, u, out, default: batch + out.shape[rank:]
+    return lambda batch, size, u, out, default: batch + default
+
+
+@by_types
+def _check_shape_of_levels(u: Any, shape: Any) -> Any:
+    def check(u: Any, shape: Any) -> None:
+        if np.shape(u) != shape:
+            raise ValueError("u must have one uniform for each draw")
+
+    return (lambda u, shape: None) if is_absent(u) else check
+
+
+@register_jitable
+def _draw_one(
+    weights: Any, log: bool, scheme: Any, rng: Any, u: Any, layout: Any
+) -> Any:
+    index = _c_sample_one(*_vector_arguments(weights, log) + scheme + _key(rng))
+    if index < 0:
+        _refuse(-index, weights, log, scheme, 1, -1)
+    return index
+
+
+@register_jitable
+def _invert_one(
+    weights: Any, log: bool, scheme: Any, rng: Any, u: Any, layout: Any
+) -> Any:
+    check_level(u)
+    level = (np.float64(u),)
+    index = _c_invert_one(*_vector_arguments(weights, log) + level)
+    if index < 0:
+        _refuse(-index, weights, log, scheme, 1, -1)
+    return index
+
+
+@register_jitable
+def _draw_from_vector(
+    weights: Any, log: bool, scheme: Any, rng: Any, u: Any, layout: Any
+) -> Any:
+    size, out, _ = layout
+    drawn = as_output(_shape_of_result((), size, u, out, weights.shape), out, np.int64)
+    if overlaps(weights, drawn.ravel()):
+        raise ValueError(OVERLAP)
+    result = drawn.ctypes.data, drawn.size
+    status = _c_sample_vector(
+        *_vector_arguments(weights, log) + scheme + _key(rng) + result
+    )
+    if status != _status.STATUS_OK:
+        _refuse(status, weights, log, scheme, drawn.size, -1)
+    return scalar_or_array(drawn)
+
+
+@register_jitable
+def _draw_from_rows(
+    weights: Any, log: bool, scheme: Any, rng: Any, u: Any, layout: Any
+) -> Any:
+    size, out, axis = layout
+    rows, batch = _as_rows(weights, axis)
+    drawn = as_output(_shape_of_result(batch, size, u, out, ()), out, np.int64)
+    if overlaps(rows, drawn.ravel()):
+        raise ValueError(OVERLAP)
+    _check_shape_of_levels(u, drawn.shape)
+    levels = _as_levels(u)
+    n_draws = drawn.size // max(len(rows), 1)
+    matrix = _vector_arguments(rows, log) + rows.shape[:1] + rows.strides[:1]
+    address = levels.ctypes.data if len(levels) else np.uintp(0)
+    result = address, drawn.ctypes.data, n_draws
+    outcome = _c_sample_rows(*matrix + scheme + _key_if_any(rng) + result)
+    keep_alive(levels)
+    row, status = divmod(outcome, _indices.STATUSES_PER_ROW)
+    if status != _status.STATUS_OK:
+        _refuse(status, rows[row], log, scheme, n_draws, row if len(batch) else -1)
+    return scalar_or_array(drawn)
+
+
+def _check_types(weights: Any, size: Any, log: Any, axis: Any, replace: Any) -> None:
+    ranks = (1,) if is_absent(axis) else (1, 2)
+    if not (is_array(weights) and weights.ndim in ranks):
+        raise TypingError(
+            f"weights must be a vector of real numbers, or with axis a matrix, not {weights}"
+        )
+    check_reals(weights, "weights")
     if not is_absent(size):
         check_size(size)
-    if not isinstance(log, bool | types.Boolean | types.Omitted):
-        raise TypingError(f"log must be True or False, not {log}")
-    if is_absent(out):
-        return
-    is_int64 = isinstance(out, types.Array) and out.dtype == types.int64
-    if not (is_int64 and out.layout == "C" and out.mutable and out.aligned):
-        raise TypingError(f"out must be a writable C-contiguous int64 array, not {out}")
-
-
-def _sample_indices(
-    weights: Any,
-    size: Any = None,
-    method: Any = "random",
-    log: Any = False,
-    rng: Any = None,
-    out: Any = None,
-) -> Any:
-    drawn = _as_output(len(weights), size, out)
-    _fill(_as_floats(weights), method, log, rng, drawn)
-    return _scalar_or_array(drawn)
+    if not is_absent(axis):
+        check_integers(axis, "axis")
+    for name, flag in (("log", log), ("replace", replace)):
+        if not isinstance(flag, bool | types.Boolean | types.Omitted):
+            raise TypingError(f"{name} must be True or False, not {flag}")
 
 
 def _choose_sample_indices(
@@ -161,17 +267,43 @@ def _choose_sample_indices(
     log: Any = False,
     rng: Any = None,
     out: Any = None,
+    axis: Any = None,
+    replace: Any = True,
+    u: Any = None,
 ) -> Any:
     """Return what to compile. Numba calls this with the arguments' types."""
-    check_generator(rng, "sample_indices")
-    _check_types(weights, size, log, out)
-    return _sample_indices
+    check_source(rng, u, "sample_indices")
+    _check_types(weights, size, log, axis, replace)
+    check_output(out, types.int64)
+    is_one = is_absent(axis) and is_absent(out) and is_empty_shape(size)
+    if is_absent(axis) and is_absent(out) and not is_absent(u):
+        is_one = not is_array(u) and (is_one or is_absent(size))
+    if is_one:
+        draw = _draw_one if is_absent(u) else _invert_one
+    else:
+        draw = (
+            _draw_from_vector if is_absent(axis) and is_absent(u) else _draw_from_rows
+        )
+
+    def sample_indices(
+        weights: Any,
+        size: Any = None,
+        method: Any = "random",
+        log: Any = False,
+        rng: Any = None,
+        out: Any = None,
+        axis: Any = None,
+        replace: Any = True,
+        u: Any = None,
+    ) -> Any:
+        scheme = _method_code(method, replace, _is_given(u)), replace
+        return draw(_as_floats(weights), log, scheme, rng, u, (size, out, axis))
+
+    return sample_indices
 
 
 def register_sample_indices() -> None:
     """Teach Numba `sample_indices`."""
-    binding.add_symbol(_SYMBOL, _indices.CHECK_AND_DRAW)
-    overload(_as_floats, strict=False)(_choose_as_floats)
-    overload(_as_output, strict=False)(_choose_output)
-    overload(_scalar_or_array, strict=False)(_choose_scalar_or_array)
-    overload(indices.sample_indices, strict=False)(_choose_sample_indices)
+    overload(indices.sample_indices, strict=False, jit_options=STRICT)(
+        _choose_sample_indices
+    )

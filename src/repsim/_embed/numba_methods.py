@@ -10,9 +10,16 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import TypingError, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, register_jitable
+
+from repsim._embed.numba_calls import (
+    check_generator,
+    check_size,
+    is_absent,
+    is_empty_shape,
+)
 
 _FLOAT64_BYTES = 8
 # `Generator.random` gives multiples of 2^-53. In place of 0, whose quantile may be infinite,
@@ -61,31 +68,6 @@ _call_with_level = _c_caller(types.float64, types.float64)
 _call_draw_index = _c_caller(types.int64, types.float64)  # of a uniform
 _call_encode = _c_caller(types.int64, types.float64)  # of x
 _call_kde_logpdf = _c_caller(types.float64, types.float64)  # of x
-
-
-def is_absent(argument: Any) -> bool:
-    """Whether the type of an argument says that it is None, or was left out."""
-    return argument is None or isinstance(argument, types.NoneType | types.Omitted)
-
-
-def is_empty_shape(size: Any) -> bool:
-    """Whether the type of a `size` is that of (), which asks for a single number."""
-    return isinstance(size, types.BaseTuple) and len(size) == 0
-
-
-def check_generator(rng: Any, function_name: str) -> None:
-    """Refuse the type of an `rng` that compiled code cannot use."""
-    if not isinstance(rng, types.NumPyRandomGeneratorType):
-        raise TypeError(
-            f"in compiled code, {function_name} needs rng=, a numpy.random.Generator"
-        )
-
-
-def check_size(size: Any) -> None:
-    """Refuse the type of a `size` that is no shape."""
-    lengths = size if isinstance(size, types.BaseTuple) else [size]
-    if not all(isinstance(length, types.Integer) for length in lengths):
-        raise TypingError(f"size must be an integer or a tuple of them, not {size}")
 
 
 @register_jitable

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 from repsim._base.types import Array, Indices, StreamKey
 
 INDEX_METHODS: dict[str, int]
+STATUSES_PER_ROW: int
 FUNCTIONS: dict[str, int]
 
 class FreshWeights:

@@ -27,6 +27,10 @@ from repsim.capi cimport repsim_api
 
 cnp.import_array()
 
+cdef enum:
+    STATUS_RANGE = 256  # above every status code
+
+STATUSES_PER_ROW = STATUS_RANGE
 # The methods of a scheme. They are those of the C interface.
 INDEX_METHODS = {
     "random": capi.REPSIM_RANDOM,
@@ -135,6 +139,16 @@ cdef int sample_vector(
     return draw_from_vector(&weights, scheme, (first_word, second_word), out)
 
 
+cdef int check_and_draw(
+    const char* data, int64_t n, int64_t stride, int64_t itemsize, int64_t is_log,
+    int64_t method, uint64_t first_word, uint64_t second_word, int64_t* out, int64_t size,
+) noexcept nogil:
+    """Do so with replacement. Code that Numba cached under an earlier release calls this."""
+    return sample_vector(
+        data, n, stride, itemsize, is_log, method, True, first_word, second_word, out, size
+    )
+
+
 cdef int64_t sample_one(
     const char* data, int64_t n, int64_t stride, int64_t itemsize, int64_t is_log,
     int64_t method, int64_t replace, uint64_t first_word, uint64_t second_word,
@@ -156,13 +170,16 @@ cdef int64_t invert_one(
     return invert_once(&weights, u) if status == capi.REPSIM_OK else -status
 
 
-cdef int sample_rows(
+cdef int64_t sample_rows(
     const char* data, int64_t n, int64_t stride, int64_t itemsize, int64_t is_log,
     int64_t n_rows, int64_t row_stride,
     int64_t method, int64_t replace, uint64_t first_word, uint64_t second_word,
-    const double* u, int64_t* out, int64_t size, int64_t* bad_row,
+    const double* u, int64_t* out, int64_t size,
 ) noexcept nogil:
-    """Draw from each row, at the levels u unless that is NULL, and return a status code."""
+    """Draw from each row, at the levels u unless that is NULL.
+
+    Return STATUSES_PER_ROW times the row at fault, plus a status code.
+    """
     cdef rs_rows rows = rs_rows(
         data=data,
         row_stride=row_stride,
@@ -177,13 +194,13 @@ cdef int sample_rows(
         outcome = invert_each_row(&rows, n_rows, u, out, size)
     else:
         outcome = draw_from_rows(&rows, n_rows, scheme, (first_word, second_word), out)
-    bad_row[0] = outcome.row
-    return outcome.status
+    return STATUS_RANGE * outcome.row + outcome.status
 
 
 # What Numba calls.
 FUNCTIONS = {
     "sample_vector": <size_t>sample_vector,
+    "check_and_draw": <size_t>check_and_draw,
     "sample_one": <size_t>sample_one,
     "invert_one": <size_t>invert_one,
     "sample_rows": <size_t>sample_rows,

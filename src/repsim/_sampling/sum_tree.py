@@ -41,22 +41,21 @@ NO_WEIGHT = (
     "the tree's weights are all zero, so nothing can be drawn; test its total first"
 )
 BAD_INDEX = "an index is out of range for the tree"
-
-
-def describe_fault(status: int) -> str:
-    """Return the message for weights that the tree has refused."""
-    if status == _status.STATUS_NAN:
-        return "a weight is NaN"
-    if status == _status.STATUS_NEGATIVE:
-        return "a weight is negative; clip one that rounding has taken below 0"
-    return "a weight is infinite, or the total would be; use smaller units"
+NAN_WEIGHT = "a weight is NaN"
+NEGATIVE_WEIGHT = "a weight is negative; clip one that rounding has taken below 0"
+INFINITE_WEIGHT = "a weight is infinite, or the total would be; use smaller units"
+_FAULTS = {
+    _status.STATUS_NAN: NAN_WEIGHT,
+    _status.STATUS_NEGATIVE: NEGATIVE_WEIGHT,
+    _status.STATUS_INFINITE: INFINITE_WEIGHT,
+}
 
 
 def _check(status: int) -> None:
     if status == _status.STATUS_NO_MEMORY:
         raise MemoryError("the tree is out of memory")
     if status != _status.STATUS_OK:
-        raise ValueError(describe_fault(status))
+        raise ValueError(_FAULTS[status])
 
 
 class SumTree(Stored, NumbaTyped):

@@ -141,10 +141,10 @@ def _panels(figure: Figure | None, names: list[str]) -> Any:
     return axes
 
 
-def _draw_curve(ax: Axes, density: Marginal, has_atom: bool, **style: Any) -> Any:
+def _draw_curve(ax: Axes, density: Marginal, is_mixed: bool, **style: Any) -> Any:
     """Draw the marginal of one column, and return its colour."""
     top = _HEADROOM * density.pdf.max()
-    if has_atom:
+    if is_mixed:  # of atoms and a density
         top = min(top, _SPIKE_HEIGHT * np.quantile(density.pdf, 0.9))
     if ax.lines:
         top = max(top, ax.get_ylim()[1])
@@ -266,12 +266,9 @@ def corner(
         shown[:, 0] = np.minimum(shown[:, 0], earlier[:, 0])
         shown[:, 1] = np.maximum(shown[:, 1], earlier[:, 1])
     for i in range(d):
+        is_mixed = bool(has_atom[i] and not at_atom[:, i].all())
         color = _draw_curve(
-            axes[i, i],
-            estimate([i]),
-            bool(has_atom[i] and not at_atom[:, i].all()),
-            color=color,
-            label=label,
+            axes[i, i], estimate([i]), is_mixed, color=color, label=label
         )
         for j in range(i):
             _draw_regions(axes[i, j], estimate([j, i]), shares, color)

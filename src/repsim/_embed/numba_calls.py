@@ -1,0 +1,170 @@
+"""What all of repsim's functions inside `@njit` code share: calls of C, and checks of types."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import binding
+from numba import TypingError, types
+from numba.extending import overload, register_jitable
+
+from repsim._sampling import _conditional, _indices, _keyed, _sum_tree
+
+_ADDRESSES = {
+    **_conditional.FUNCTIONS,
+    **_indices.FUNCTIONS,
+    **_keyed.FUNCTIONS,
+    **_sum_tree.FUNCTIONS,
+}
+# A function would inherit its caller's fastmath, which removes the checks for NaN.
+STRICT = {"fastmath": False}
+
+
+def _symbol(name: str) -> str:
+    return f"repsim_{name}_1"
+
+
+def c_function(name: str, signature: Any) -> Any:
+    """Return one of the FUNCTIONS of an extension, for compiled code to call.
+
+    It is found by its name, so that code in Numba's on-disk cache works in a later process. Those
+    caches outlive a release, so a name must stay for good, with the same arguments.
+    """
+    return types.ExternalFunction(_symbol(name), signature)
+
+
+def register_c_functions() -> None:
+    """Give LLVM the address of each name."""
+    for name, address in _ADDRESSES.items():
+        binding.add_symbol(_symbol(name), address)
+
+
+def by_types(choose: Callable[..., Any]) -> Any:
+    """Return a function that exists only in compiled code.
+
+    `choose` gets the types of its arguments, and returns the implementation to compile.
+    """
+
+    def function(*_: Any) -> Any:
+        raise NotImplementedError(f"{choose.__name__} is for compiled code")
+
+    function.__qualname__ = choose.__qualname__
+    overload(function, strict=False, jit_options=STRICT)(choose)
+    return function
+
+
+def is_absent(argument: Any) -> bool:
+    """Whether the type of an argument says that it is None, or was left out."""
+    return argument is None or isinstance(argument, types.NoneType | types.Omitted)
+
+
+def is_empty_shape(size: Any) -> bool:
+    """Whether the type of a `size` is that of (), which asks for a single number."""
+    return isinstance(size, types.BaseTuple) and len(size) == 0
+
+
+def is_array(argument: Any) -> bool:
+    """Whether a type is that of an array."""
+    return isinstance(argument, types.Array)
+
+
+def check_generator(rng: Any, function_name: str) -> None:
+    """Refuse the type of an `rng` that compiled code cannot use."""
+    if not isinstance(rng, types.NumPyRandomGeneratorType):
+        raise TypeError(
+            f"in compiled code, {function_name} needs rng=, a numpy.random.Generator"
+        )
+
+
+def check_source(rng: Any, u: Any, function_name: str) -> None:
+    """Refuse all but one of a generator and uniforms."""
+    if is_absent(u):
+        check_generator(rng, function_name)
+    elif not is_absent(rng):
+        raise TypingError("pass u or rng, not both")
+    else:
+        check_reals(u, "u")
+
+
+def check_size(size: Any) -> None:
+    """Refuse the type of a `size` that is no shape."""
+    lengths = size if isinstance(size, types.BaseTuple) else [size]
+    if not all(isinstance(length, types.Integer) for length in lengths):
+        raise TypingError(f"size must be an integer or a tuple of them, not {size}")
+
+
+def check_integers(argument: Any, name: str) -> None:
+    """Refuse a type that is no integer, and no array of them."""
+    element = argument.dtype if is_array(argument) else argument
+    if not isinstance(element, int | types.Integer | types.Boolean | types.Omitted):
+        raise TypingError(f"{name} must be integers, not {argument}")
+
+
+def check_reals(argument: Any, name: str) -> None:
+    """Refuse a type that is no real number, and no array of them."""
+    element = argument.dtype if is_array(argument) else argument
+    if not isinstance(element, types.Float | types.Integer | types.Boolean):
+        raise TypingError(f"{name} must be real numbers, not {argument}")
+
+
+def check_output(out: Any, dtype: Any) -> None:
+    """Refuse the type of an `out` that a kernel cannot fill."""
+    if is_absent(out):
+        return
+    is_right = is_array(out) and out.dtype == dtype
+    if not (is_right and out.layout == "C" and out.mutable and out.aligned):
+        raise TypingError(
+            f"out must be a writable C-contiguous {dtype} array, not {out}"
+        )
+
+
+@register_jitable(**STRICT)
+def check_level(u: float) -> None:
+    """Refuse a level that is not from 0 to 1."""
+    if not 0 <= u <= 1:
+        raise ValueError("u must lie between 0 and 1, and not be NaN")
+
+
+@register_jitable
+def _span(array: Any) -> tuple[int, int]:
+    start = stop = int(np.int64(array.ctypes.data))
+    for length, stride in zip(array.shape, array.strides):  # noqa: B905
+        start += min((length - 1) * stride, 0)
+        stop += max((length - 1) * stride, 0)
+    return start, stop + array.itemsize
+
+
+@register_jitable
+def overlaps(a: Any, b: Any) -> bool:
+    """Do as `np.may_share_memory` does, for arrays that have an axis."""
+    a_start, a_stop = _span(a)
+    b_start, b_stop = _span(b)
+    return bool(a.size and b.size and max(a_start, b_start) < min(a_stop, b_stop))
+
+
+def _checked_output(shape: Any, out: Any, dtype: Any) -> Any:
+    if out.shape != shape:
+        raise ValueError("out does not have the shape of the result")
+    return out
+
+
+@by_types
+def as_output(shape: Any, out: Any, dtype: Any) -> Any:
+    """Return `out` if it has the shape, and for None a new array."""
+    if is_absent(out):
+        return lambda shape, out, dtype: np.empty(shape, dtype)
+    return _checked_output
+
+
+@by_types
+def scalar_or_array(result: Any) -> Any:
+    """Return an array of rank 0 as a number, as Python's version does."""
+    if result.ndim == 0:
+        return lambda result: result.item()
+    return lambda result: result
+
+
+@by_types
+def keep_alive(array: Any) -> Any:
+    """Mark a use of an array after C has read it. Numba frees an array at its last use."""
+    return lambda array: None
