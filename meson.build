@@ -113,7 +113,7 @@ features = {
   },
   '_sampling': {
     'extensions': ['_conditional', '_indices', '_inverse', '_keyed', '_sum_tree'],
-    'loops': ['clocks', 'inverse_table', 'philox', 'short_rows', 'weight_runs'],
+    'loops': ['clocks', 'inverse_table', 'philox', 'row_table', 'short_rows', 'weight_runs'],
   },
   '_quantize/scalar': {
     'extensions': ['_bins', '_kmeans_1d', '_lloyd'],

@@ -21,6 +21,7 @@ from repsim._sampling.row_table cimport (
     draw_block_of_columns,
     first_slot,
     invert_rows,
+    rs_first_cell,
 )
 from repsim._simd.stream cimport StreamKey
 from repsim.capi cimport repsim_api, repsim_conditional
@@ -90,30 +91,43 @@ cdef class Rows:
         )
 
     def guide(self):
+        """Return the first cell of each slot."""
         cdef int64_t n_rows = self.table.n_rows
-        return copy_of(self.table.guide, first_slot(n_rows, self.table.starts[n_rows]), "int32")
+        cells = empty(first_slot(n_rows, self.table.starts[n_rows]), "int32")
+        cdef int32_t* first_cells = <int32_t*>address(cells)
+        cdef int64_t slot
+        for slot in range(len(cells)):
+            first_cells[slot] = <int32_t>rs_first_cell(self.table, slot)
+        return cells
 
     def handle_address(self):
         return <size_t>self.table
 
     def invert(self, u, rows, out):
-        """Fill an int64 vector. The levels and the int64 rows have its length, or one value."""
+        """Fill an int64 vector. The levels and the int64 rows have its length, or one value.
+
+        Return whether all the rows were in range.
+        """
         cdef const double* levels = doubles(u)
         cdef const int64_t* given = <const int64_t*>address(rows)
         cdef int64_t u_stride = len(u) > 1
         cdef int64_t row_stride = len(rows) > 1
         cdef int64_t* columns = <int64_t*>address(out)
         cdef int64_t count = len(out)
+        cdef bint is_done
         with nogil:
-            invert_rows(self.table, given, row_stride, levels, u_stride, columns, count)
+            is_done = invert_rows(self.table, given, row_stride, levels, u_stride, columns, count)
+        return is_done
 
     def draw(self, StreamKey key, uint64_t block, rows, out):
-        """Fill an int64 vector with a draw for each row, from a block's stream."""
+        """Do the same at the uniforms of a block's stream."""
         cdef const int64_t* given = <const int64_t*>address(rows)
         cdef int64_t* columns = <int64_t*>address(out)
         cdef int64_t count = len(out)
+        cdef bint is_done
         with nogil:
-            draw_block_of_columns(self.table, key, block, given, columns, count)
+            is_done = draw_block_of_columns(self.table, key, block, given, columns, count)
+        return is_done
 
 
 cdef void fill_c_table(repsim_api* table) noexcept:

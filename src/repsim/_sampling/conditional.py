@@ -14,7 +14,7 @@ from repsim._base.memory import check_memory
 from repsim._base.numba_hook import EntryPoint, NativeTables, NumbaTyped
 from repsim._base.random import DRAWS_PER_BLOCK, draw_key
 from repsim._base.storage import Stored
-from repsim._base.types import ArrayLike, Count, Indices, Number, Seed
+from repsim._base.types import Array, ArrayLike, Count, Indices, Number, Seed
 from repsim._base.validation import as_output, as_probabilities, scalar_or_array
 from repsim._sampling.row_table import Cells, RowTable
 
@@ -25,23 +25,25 @@ class _SparseMatrix(Protocol):
     def tocoo(self) -> Any: ...
 
 
-def _as_row_numbers(given: ArrayLike, n_rows: int) -> Indices:
-    """Return contiguous int64 rows, which may be the caller's own array."""
+def _as_row_numbers(given: ArrayLike) -> Indices:
+    """Return contiguous int64 rows of unchecked range, which may be the caller's own array."""
     array = to_real(given, "given")
     if array.size and array.dtype.kind not in "iub":
         raise TypeError(
             f"given must be integers, the numbers of rows, not {array.dtype.name}"
         )
     check_memory(np.dtype(np.int64).itemsize * array.size, "given")
-    rows = np.require(array, np.int64, "CA")
+    return np.require(array, np.int64, "CA")
+
+
+def _check_range(rows: Indices, n_rows: int) -> None:
     # Unsigned, a negative number is too large, so one pass finds both faults.
     unsigned = rows.view(np.uint64)
     if rows.size and unsigned.max() >= n_rows:
         raise ValueError(
             f"given must lie between 0 and {n_rows - 1}, and holds "
-            f"{array.flat[unsigned.argmax()]}"
+            f"{rows.flat[unsigned.argmax()]}"
         )
-    return rows
 
 
 class ConditionalSampler(Stored, NumbaTyped):
@@ -82,7 +84,7 @@ class ConditionalSampler(Stored, NumbaTyped):
         Returns
         -------
         ConditionalSampler
-            It takes 20 bytes for each positive weight and 12 for each row. A draw takes constant
+            It takes 24 bytes for each positive weight and 28 for each row. A draw takes constant
             time on average, and is never the column of a zero weight.
 
         Raises
@@ -130,11 +132,15 @@ class ConditionalSampler(Stored, NumbaTyped):
         int or ndarray of int64
             The columns, which never fall as u rises.
         """
-        arguments = {
+        arguments: dict[str, Any] = {
             "u": as_probabilities(u, "u"),
-            "given": _as_row_numbers(given, self._table.shape[0]),
+            "given": _as_row_numbers(given),
         }
-        invert = self._table.rows.invert
+
+        def invert(levels: Array, rows: Indices, out: Indices) -> None:
+            if not self._table.rows.invert(levels, rows, out):
+                _check_range(rows, self._table.shape[0])
+
         return map_broadcast(invert, arguments, None, np.int64, DRAWS_PER_BLOCK)
 
     @overload
@@ -176,7 +182,10 @@ class ConditionalSampler(Stored, NumbaTyped):
         int or ndarray of int64
             The columns, in the shape of `given`, and in `out` if that is given.
         """
-        rows = _as_row_numbers(given, self._table.shape[0])
+        rows = _as_row_numbers(given)
+        # The kernel finds a bad row only on its way, and a caller's array must stay as it was.
+        if out is not None:
+            _check_range(rows, self._table.shape[0])
         out = as_output(rows.shape, out, np.int64)
         if rows is not out and np.may_share_memory(rows, out):
             rows = rows.copy()
@@ -186,7 +195,8 @@ class ConditionalSampler(Stored, NumbaTyped):
         draw = self._table.rows.draw
 
         def draw_block(block: int, start: int, stop: int) -> None:
-            draw(key, block, flat_rows[start:stop], flat_out[start:stop])
+            if not draw(key, block, flat_rows[start:stop], flat_out[start:stop]):
+                _check_range(flat_rows[start:stop], self._table.shape[0])
 
         for_each_block(draw_block, rows.size, DRAWS_PER_BLOCK, workers)
         return scalar_or_array(out)

@@ -4,6 +4,7 @@
 # is positive and reaches u times the total. The sums are made in two stages: the masses of whole
 # runs, and then the running sums within a run. So a single draw needs those of only one run, and
 # no memory but the stack. Many draws share a table of them all, which gives the same results.
+from libc.float cimport DBL_EPSILON
 from libc.stdint cimport int64_t, uint32_t
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, memset
@@ -18,7 +19,9 @@ from repsim._sampling.weight_runs cimport (
     count_runs,
     count_sums,
     mass_of_run,
+    rough_mass_of_run,
     rs_search_sums,
+    scale_run,
 )
 from repsim._simd.simd cimport RS_CHUNK, RS_GENERATORS
 from repsim.capi cimport REPSIM_NO_MEMORY, REPSIM_OK
@@ -27,6 +30,8 @@ from repsim.capi cimport REPSIM_NO_MEMORY, REPSIM_OK
 cdef enum:
     # A draw sums the runs of one group again, so with more groups it sums fewer. These take 8 KiB.
     MAX_GROUPS = 1024
+    # A place and a sum each round once for each of their terms, both when rough and when not.
+    ROUNDINGS_A_TERM = 4
 
 # The running sum at the start of each group of runs, and after the last.
 ctypedef struct Groups:
@@ -35,7 +40,13 @@ ctypedef struct Groups:
     double sums[MAX_GROUPS + 1]
 
 
-cdef inline void sum_groups(const Weights* weights, Groups* groups) noexcept nogil:
+# A position, and how far its place is from the ends of its mass.
+ctypedef struct Hit:
+    int64_t position
+    double margin
+
+
+cdef inline void sum_groups(const Weights* weights, bint is_rough, Groups* groups) noexcept nogil:
     cdef int64_t n_runs = count_runs(weights)
     cdef double total = 0
     cdef int64_t group, k
@@ -44,20 +55,27 @@ cdef inline void sum_groups(const Weights* weights, Groups* groups) noexcept nog
     groups.sums[0] = 0
     for group in range(groups.count):
         for k in range(group * groups.length, min((group + 1) * groups.length, n_runs)):
-            total += mass_of_run(weights, k)
+            total += rough_mass_of_run(weights, k) if is_rough else mass_of_run(weights, k)
         groups.sums[group + 1] = total
 
 
-cdef inline int64_t find_in_run(const WeightRun* run, double before, double place) noexcept nogil:
+cdef inline Hit find_in_run(
+    const Weights* weights, int64_t run, double before, double place
+) noexcept nogil:
     """Return the position that covers a place, or the last positive one if rounding leaves none."""
-    cdef int64_t count = 0
-    cdef int64_t i
-    for i in range(run.length - 1):
-        count += before + run.sums[i] < place
-    return run.start + count
+    cdef double masses[WEIGHT_RUN_LENGTH]
+    cdef int64_t length
+    scale_run(weights, run, masses, &length)
+    cdef double passed = 0
+    cdef int64_t i = 0
+    while i < length - 1 and before + (passed + masses[i]) < place:
+        passed += masses[i]
+        i += 1
+    cdef double depth = place - (before + passed)
+    return Hit(position=run * WEIGHT_RUN_LENGTH + i, margin=min(depth, masses[i] - depth))
 
 
-cdef inline int64_t find_in_groups(
+cdef inline Hit find_in_groups(
     const Weights* weights, const Groups* groups, double u
 ) noexcept nogil:
     cdef double place = max(u * groups.sums[groups.count], LEAST_POSITIVE)
@@ -66,26 +84,34 @@ cdef inline int64_t find_in_groups(
     cdef int64_t last = min(k + groups.length, count_runs(weights)) - 1
     cdef double before = groups.sums[group]
     cdef double after
-    cdef WeightRun run
     while k < last:
         after = before + mass_of_run(weights, k)
         if after >= place:
             break
         before = after
         k += 1
-    accumulate_run(weights, k, &run)
-    return find_in_run(&run, before, place)
+    return find_in_run(weights, k, before, place)
 
 
 cdef inline int64_t invert_once(const Weights* weights, double u) noexcept nogil:
     """Return the draw for one level from 0 to 1, for weights that have been checked."""
-    cdef Groups groups
     cdef WeightRun run
-    if count_runs(weights) > 1:
-        sum_groups(weights, &groups)
-        return find_in_groups(weights, &groups, u)
-    accumulate_run(weights, 0, &run)
-    return find_in_run(&run, 0, max(u * run.sums[count_sums(&run) - 1], LEAST_POSITIVE))
+    cdef double place
+    if count_runs(weights) == 1:
+        accumulate_run(weights, 0, &run)
+        place = max(u * run.sums[count_sums(&run) - 1], LEAST_POSITIVE)
+        return count_below(run.sums, 0, count_sums(&run) - 1, place)
+
+    # Exponentials are twice as quick if their last bits may depend on the CPU. Those decide a draw
+    # only at the very end of a mass, and then it is made again.
+    cdef Groups groups
+    sum_groups(weights, weights.is_log, &groups)
+    cdef Hit hit = find_in_groups(weights, &groups, u)
+    cdef double doubt = (count_runs(weights) + WEIGHT_RUN_LENGTH) * ROUNDINGS_A_TERM * DBL_EPSILON
+    if weights.is_log and hit.margin <= doubt * groups.sums[groups.count]:
+        sum_groups(weights, False, &groups)
+        hit = find_in_groups(weights, &groups, u)
+    return hit.position
 
 
 cdef inline void search_sums(
@@ -127,16 +153,19 @@ cdef inline int invert_weights(
     cdef Groups groups
     cdef WeightRun run
     cdef int64_t i
+    if size == 1:
+        out[0] = invert_once(weights, u[0])
+        return REPSIM_OK
     if count_runs(weights) == 1:
         accumulate_run(weights, 0, &run)
         search_sums(run.sums, count_sums(&run), u, out, size)
         return REPSIM_OK
 
-    sum_groups(weights, &groups)
+    sum_groups(weights, False, &groups)
     # Each of these draws sums a group again. More of them would take longer than the table.
     if size <= groups.count:
         for i in range(size):
-            out[i] = find_in_groups(weights, &groups, u[i])
+            out[i] = find_in_groups(weights, &groups, u[i]).position
         return REPSIM_OK
     cdef double* sums = <double*>malloc(weights.n * sizeof(double))
     if not sums:

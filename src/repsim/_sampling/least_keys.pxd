@@ -15,8 +15,8 @@ from repsim._sampling.weight_runs cimport WEIGHT_RUN_LENGTH
 
 
 cdef enum:
-    # Their counts fill 8 KiB, and the ends of so many buckets stay in the L2 cache.
-    MAX_BUCKETS = 2048
+    # Their counts fill 16 KiB, and the ends of so many buckets stay in the L2 cache.
+    MAX_BUCKETS = 4096
     # The most keys that are left to insertion.
     MAX_INSERTED = 24
     # Keys that are still crowded after so many rounds spread over many decades, or are tied.
@@ -70,12 +70,12 @@ cdef inline void sort_least(
     if n <= MAX_INSERTED:
         insertion_sort(keys, n)
         return
-    cdef double least = INFINITY
-    cdef double greatest = -INFINITY
+    cdef double least = keys[n - 1].value
+    cdef double greatest = least
     cdef int64_t i, bucket
-    for i in range(n):
-        least = min(least, keys[i].value)
-        greatest = max(greatest, keys[i].value)
+    for i in range(0, n - 1, 2):  # in pairs, which halves the chain of comparisons
+        least = min(least, min(keys[i].value, keys[i + 1].value))
+        greatest = max(greatest, max(keys[i].value, keys[i + 1].value))
     cdef int64_t n_buckets = min(2 * n, <int64_t>MAX_BUCKETS)
     cdef double scale = (n_buckets - 1) / (greatest - least)
     if not (rounds_left and 0 < scale < INFINITY):
@@ -90,22 +90,29 @@ cdef inline void sort_least(
     cdef int64_t n_kept = 0
     cdef int64_t n_kept_buckets = 0
     cdef int64_t count
-    for bucket in range(n_buckets):
-        count = ends[bucket]
-        ends[bucket] = <uint32_t>n_kept
-        if n_kept < k:
-            n_kept += count
-            n_kept_buckets += 1
-    # All the dropped keys go to the place after the kept ones, which needs no branch.
-    for i in range(n):
+    cdef int64_t longest = 0
+    while n_kept < k:
+        count = ends[n_kept_buckets]
+        ends[n_kept_buckets] = <uint32_t>n_kept
+        longest = max(longest, count)
+        n_kept += count
+        n_kept_buckets += 1
+    # The dropped keys are overwritten, which needs no branch.
+    cdef int64_t n_moved = 0
+    if n_kept < n:
+        for i in range(n):
+            bucket = <int64_t>((keys[i].value - least) * scale)
+            keys[n_moved] = keys[i]
+            n_moved += bucket < n_kept_buckets
+    for i in range(n_kept):
         bucket = <int64_t>((keys[i].value - least) * scale)
         scratch[ends[bucket]] = keys[i]
-        ends[bucket] += bucket < n_kept_buckets
+        ends[bucket] += 1
     memcpy(keys, scratch, n_kept * sizeof(Key))
 
     cdef int64_t start = 0
     cdef int64_t n_in_order = 0
-    for bucket in range(n_kept_buckets):
+    for bucket in range(n_kept_buckets if longest > MAX_INSERTED else 0):
         count = ends[bucket] - start
         if count > MAX_INSERTED:
             insertion_sort(keys + n_in_order, start - n_in_order)

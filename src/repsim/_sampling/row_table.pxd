@@ -1,32 +1,48 @@
-# The inverse CDFs of the rows of a sparse matrix of weights.
-#
-# Each positive weight is a cell, and a row's cells lie side by side, as in the CSR format. A draw
-# is the first cell whose level reaches u. A guide cuts the levels of each row into equal slots, in
-# proportion to its cells, and gives the first cell that each slot may need (Chen and Asau, as in
-# _base/points/draw_table.h). So a draw takes constant time on average, whatever the weights.
+# The building and the use of the table that row_table.h describes.
 from libc.float cimport DBL_MIN_EXP
 from libc.math cimport frexp, ldexp
-from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 from libc.stdlib cimport malloc
 
-from repsim._base.binary_search cimport count_below
 from repsim._base.cumulative cimport normalised_cumsum
+from repsim._simd._level cimport cpu_level  # no-cython-lint
 from repsim._simd.simd cimport RS_CHUNK
 from repsim._simd.stream cimport StreamKey, rs_stream, rs_uniforms, seed_stream
 
 
+cdef extern from "_sampling/row_table.h" nogil:
+    const uint32_t RS_SEVERAL_CELLS
+
+    ctypedef struct rs_row_slots:
+        int64_t start
+        double length
+
+    ctypedef struct RowTable "rs_row_table":
+        int64_t n_rows
+        int shift
+        rs_row_slots* slots
+        double* levels
+        int32_t* starts
+        int32_t* columns
+        uint32_t* guide
+
+    int64_t rs_place_in_guide(const RowTable* table, int64_t row, double level)
+    int64_t rs_first_cell(const RowTable* table, int64_t slot)
+    int64_t rs_search_row(const RowTable* table, int64_t row, double u)
+    bint rs_invert_rows "RS_DISPATCH(rs_invert_rows)" (
+        const RowTable* table, const int64_t* rows, const double* u, int64_t* out, int64_t count
+    )
+
+
 cdef enum:
     # With more slots fewer draws need a search, but the table leaves the cache sooner.
-    SLOTS_PER_CELL = 2
+    SLOTS_PER_CELL = 3
     # The level 1 has a slot of its own, and a search reads the next slot's entry too.
     SPARE_SLOTS = 2
-
-ctypedef struct RowTable:
-    int64_t n_rows
-    double* levels  # the row's CDF at each cell, which ends at exactly 1
-    int32_t* starts  # the first cell of each row, and then the number of cells
-    int32_t* columns  # of each cell
-    int32_t* guide
+    # The bits of an entry that the cell and the offset share.
+    ENTRY_BITS = 31
+    # The buffers of so many draws stay in the L1 cache beside the table's lines.
+    DRAWS_AT_A_TIME = 512
 
 
 cdef inline int64_t first_slot(int64_t row, int64_t first_cell) noexcept nogil:
@@ -34,16 +50,19 @@ cdef inline int64_t first_slot(int64_t row, int64_t first_cell) noexcept nogil:
 
 
 cdef inline RowTable* allocate_row_table(int64_t n_rows, int64_t n_cells) noexcept nogil:
-    """Return a table in one allocation, or NULL. The caller writes all but the guide."""
+    """Return a table in one allocation, or NULL. The caller writes its starts, columns and levels."""
     cdef int64_t n_integers = (n_rows + 1) + n_cells + first_slot(n_rows, n_cells)
-    cdef size_t n_bytes = n_cells * sizeof(double) + n_integers * sizeof(int32_t)
+    cdef size_t n_bytes = (
+        n_rows * sizeof(rs_row_slots) + n_cells * sizeof(double) + n_integers * sizeof(int32_t)
+    )
     cdef RowTable* table = <RowTable*>malloc(sizeof(RowTable) + n_bytes)
     if table:
         table.n_rows = n_rows
-        table.levels = <double*>(table + 1)
+        table.slots = <rs_row_slots*>(table + 1)
+        table.levels = <double*>(table.slots + n_rows)
         table.starts = <int32_t*>(table.levels + n_cells)
         table.columns = table.starts + n_rows + 1
-        table.guide = table.columns + n_cells
+        table.guide = <uint32_t*>(table.columns + n_cells)
     return table
 
 
@@ -65,22 +84,35 @@ cdef inline void turn_into_levels(double* weights, int64_t n) noexcept nogil:
         weights[i] = min(weights[i], weights[i + 1])
 
 
-cdef inline void build_guide(RowTable* table) noexcept nogil:
-    """Give each slot the first cell whose level lies in it or beyond.
+cdef inline void guide_row(RowTable* table, int64_t row) noexcept nogil:
+    """Write a row's entries. A level finds its slot as a uniform does, so the two round alike."""
+    cdef int shift = table.shift
+    cdef uint32_t low_bits = (<uint32_t>1 << shift) - 1
+    cdef int64_t slot = first_slot(row, table.starts[row])  # the first that has no entry yet
+    cdef int64_t cell, place
+    for cell in range(table.starts[row], table.starts[row + 1]):
+        place = rs_place_in_guide(table, row, table.levels[cell])
+        if place >> shift < slot:
+            table.guide[slot - 1] = RS_SEVERAL_CELLS | (table.guide[slot - 1] & ~low_bits)
+            continue
+        while slot <= place >> shift:
+            table.guide[slot] = <uint32_t>cell << shift
+            slot += 1
+        table.guide[slot - 1] |= ~<uint32_t>place & low_bits
+    table.guide[slot] = <uint32_t>(table.starts[row + 1] - 1) << shift
 
-    A level finds its slot by the product that a uniform does, so rounding cannot part them.
-    """
-    cdef int64_t row, cell, n_slots, slot
-    cdef int32_t* guide
+
+cdef inline void build_guide(RowTable* table) noexcept nogil:
+    cdef int64_t n_cells = table.starts[table.n_rows]
+    cdef int64_t row, n_slots
+    table.shift = ENTRY_BITS
+    while n_cells >> (ENTRY_BITS - table.shift):
+        table.shift -= 1
     for row in range(table.n_rows):
-        guide = table.guide + first_slot(row, table.starts[row])
         n_slots = SLOTS_PER_CELL * <int64_t>(table.starts[row + 1] - table.starts[row])
-        slot = 0
-        for cell in range(table.starts[row], table.starts[row + 1]):
-            while slot <= <int64_t>(table.levels[cell] * n_slots):
-                guide[slot] = <int32_t>cell
-                slot += 1
-        guide[n_slots + 1] = table.starts[row + 1] - 1
+        table.slots[row].start = first_slot(row, table.starts[row]) << table.shift
+        table.slots[row].length = <double>(n_slots << table.shift)
+        guide_row(table, row)
 
 
 cdef inline bint has_row(const RowTable* table, int64_t row) noexcept nogil:
@@ -89,19 +121,11 @@ cdef inline bint has_row(const RowTable* table, int64_t row) noexcept nogil:
 
 cdef inline int64_t invert_row(const RowTable* table, int64_t row, double u) noexcept nogil:
     """Return the column for a level from 0 to 1."""
-    cdef int64_t start = table.starts[row]
-    cdef int64_t n_slots = SLOTS_PER_CELL * (table.starts[row + 1] - start)
-    cdef const int32_t* entry = table.guide + first_slot(row, start) + <int64_t>(u * n_slots)
-    cdef int64_t cell = entry[0]
-    # One step, which has no branch to mispredict, ends nearly every search.
-    cell += table.levels[cell] < u
-    if table.levels[cell] < u:
-        cell = count_below(table.levels, cell + 1, entry[1], u)
-    return table.columns[cell]
+    return table.columns[rs_search_row(table, row, u)]
 
 
-cdef inline void invert_rows(
-    const RowTable* shared,
+cdef inline bint invert_rows(
+    const RowTable* table,
     const int64_t* rows,
     int64_t row_stride,
     const double* u,
@@ -109,21 +133,27 @@ cdef inline void invert_rows(
     int64_t* out,
     int64_t count,
 ) noexcept nogil:
-    """Write the column for each row and level, or -1 if either is out of range.
+    """Write the column for each row and level, and return whether all the rows were in range.
 
-    `out` may be `rows` itself.
+    Each stride is 0 or 1.
     """
-    # With a local copy, the compiler knows that writing to `out` cannot change the table.
-    cdef RowTable table = shared[0]
-    cdef int64_t i, row
-    cdef double level
-    for i in range(count):
-        row = rows[i * row_stride]
-        level = u[i * u_stride]
-        out[i] = invert_row(&table, row, level) if has_row(&table, row) and 0 <= level <= 1 else -1
+    cdef int64_t given[RS_CHUNK]
+    cdef double levels[RS_CHUNK]
+    cdef int64_t start = 0
+    cdef int64_t length, i
+    while start < count:
+        length = min(count - start, <int64_t>RS_CHUNK)
+        # The levels have been checked, but another thread could take one out of range.
+        for i in range(length):
+            given[i] = rows[(start + i) * row_stride]
+            levels[i] = min(1.0, max(0.0, u[(start + i) * u_stride]))
+        if not rs_invert_rows(table, given, levels, out + start, length):
+            return False
+        start += length
+    return True
 
 
-cdef inline void draw_block_of_columns(
+cdef inline bint draw_block_of_columns(
     const RowTable* table,
     StreamKey key,
     uint64_t block,
@@ -131,14 +161,16 @@ cdef inline void draw_block_of_columns(
     int64_t* out,
     int64_t count,
 ) noexcept nogil:
-    """Do so at the uniforms of a block's stream."""
-    cdef double u[RS_CHUNK]
+    """Do so at the uniforms of a block's stream. `out` may be `rows` itself."""
+    cdef double u[DRAWS_AT_A_TIME]
     cdef rs_stream stream
     cdef int64_t start = 0
     cdef int64_t length
     seed_stream(&stream, key, block)
     while start < count:
-        length = min(count - start, <int64_t>RS_CHUNK)
+        length = min(count - start, <int64_t>DRAWS_AT_A_TIME)
         rs_uniforms(&stream, u, length)
-        invert_rows(table, rows + start, 1, u, 1, out + start, length)
+        if not rs_invert_rows(table, rows + start, u, out + start, length):
+            return False
         start += length
+    return True

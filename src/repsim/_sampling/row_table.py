@@ -15,7 +15,7 @@ from repsim._base.validation import MAX_ROWS, as_array
 from repsim._sampling._conditional import Rows
 
 # A cell has a level, a column and the slots of its guide.
-_BYTES_PER_CELL = 20
+_BYTES_PER_CELL = 24
 _ROW_FAULTS = {
     _status.STATUS_NAN: "contains NaN; give those entries no weight",
     _status.STATUS_NEGATIVE: "has a negative weight; a matrix of rates needs its diagonal removed",

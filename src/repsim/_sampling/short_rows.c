@@ -1,10 +1,14 @@
 /* The loop of short_rows.h. A row's running sums form a chain of additions, so RS_TILE rows are
  * summed side by side, each in a lane of its own. */
 #include "short_rows.h"
+#include "_simd/vec_f32.h"
 #include "_simd/vec_math.h"
 #include <float.h>
 
 enum { N_VECTORS = RS_TILE / VEC_LANES };
+
+/* Every column is fetched this far ahead, and all of those must fit in the L2 cache. */
+enum { COLUMN_PREFETCH_BYTES = 512 };
 
 /* One weight, or one running sum, of each row in a tile. */
 typedef struct {
@@ -19,21 +23,74 @@ INLINE double weight_at(const char *address, const bool is_float32)
     return is_float32 ? *(const float *)address : *(const double *)address;
 }
 
-/* tile[k][i] = weight k of row i, for any layout. is_float32 must be a constant. */
-INLINE void load_tile(const rs_rows *rows, const char *first, const bool is_float32, column *tile)
+/* tile[k][i] = weight k of row i. is_float32 and is_by_column must be constants. The second says
+ * that the rows are adjacent, as in Fortran's order. Otherwise they may lie anywhere. */
+INLINE void load_tile(const rs_rows *rows, const char *first, const bool is_float32,
+                      const bool is_by_column, column *tile)
 {
+    const int64_t itemsize = is_float32 ? sizeof(float) : sizeof(double);
     const int64_t row_stride = rows->row_stride;
+    const int64_t stride = rows->stride;
+    const int64_t n = rows->n;
+    /* The CPU does not foresee these loads. In C's order, later tiles are fetched front to back. */
+    uintptr_t ahead = (uintptr_t)first + RS_TILE * row_stride + PREFETCH_DISTANCE * sizeof(double);
     for (int j = 0; j < N_VECTORS; j++) {
         const char *address = first + j * VEC_LANES * row_stride;
-        for (int64_t k = 0; k < rows->n; k++) {
+        for (int64_t k = 0; k < n; k++) {
             vec_f64 weights;
-            UNROLL(VEC_LANES)
-            for (int lane = 0; lane < VEC_LANES; lane++) {
-                weights[lane] = weight_at(address + lane * row_stride, is_float32);
+            if (is_by_column) {
+                prefetch_address((const void *)((uintptr_t)address + COLUMN_PREFETCH_BYTES));
+                weights = is_float32 ? vec_load_widened((const float *)address)
+                                     : vec_load((const double *)address);
+            } else {
+                prefetch_address((const void *)ahead);
+                ahead += VEC_LANES * itemsize;
+                UNROLL(VEC_LANES)
+                for (int lane = 0; lane < VEC_LANES; lane++) {
+                    weights[lane] = weight_at(address + lane * row_stride, is_float32);
+                }
             }
             tile[k].v[j] = weights;
-            address += rows->stride;
+            address += stride;
         }
+    }
+}
+
+/* The same for rows of two or more doubles in C's order, two columns at a time. */
+INLINE void load_tile_by_pairs(const rs_rows *rows, const char *first, column *tile)
+{
+    const int64_t n = rows->n;
+    uint32_t starts[VEC_LANES];
+    UNROLL(VEC_LANES)
+    for (int lane = 0; lane < VEC_LANES; lane++) {
+        starts[lane] = lane * n;
+    }
+    int64_t ahead = RS_TILE * n + PREFETCH_DISTANCE;
+    for (int j = 0; j < N_VECTORS; j++) {
+        const double *weights = (const double *)first + j * VEC_LANES * n;
+        for (int64_t k = 0; k < n; k += 2) {
+            for (int i = 0; i < 2 * VEC_LANES; i += DOUBLES_PER_CACHE_LINE) {
+                prefetch(weights, ahead + k * VEC_LANES + i);
+            }
+            int64_t left = k + 1 < n ? k : k - 1; /* an odd last column loads its neighbour again */
+            vec_load_pairs(weights + left, starts, &tile[left].v[j], &tile[left + 1].v[j]);
+        }
+    }
+}
+
+INLINE void load_any_tile(const rs_rows *rows, const char *first, column *tile)
+{
+    if (rows->is_float32 && rows->row_stride == sizeof(float)) {
+        load_tile(rows, first, true, true, tile);
+    } else if (rows->is_float32) {
+        load_tile(rows, first, true, false, tile);
+    } else if (rows->row_stride == sizeof(double)) {
+        load_tile(rows, first, false, true, tile);
+    } else if (rows->n > 1 && rows->stride == sizeof(double) &&
+               rows->row_stride == rows->n * rows->stride) {
+        load_tile_by_pairs(rows, first, tile);
+    } else {
+        load_tile(rows, first, false, false, tile);
     }
 }
 
@@ -116,12 +173,7 @@ int64_t RS_LOOP(rs_invert_short_rows)(const rs_rows *rows, int64_t n_rows, const
     _Alignas(RS_CACHE_LINE) column tile[RS_SHORT_ROW];
     const int64_t n = rows->n;
     for (int64_t i = 0; i < n_rows; i += RS_TILE) {
-        const char *first = rows->data + i * rows->row_stride;
-        if (rows->is_float32) {
-            load_tile(rows, first, true, tile);
-        } else {
-            load_tile(rows, first, false, tile);
-        }
+        load_any_tile(rows, rows->data + i * rows->row_stride, tile);
         if (rows->is_log) {
             exponentiate(tile, n);
         }

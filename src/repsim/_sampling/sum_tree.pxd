@@ -6,9 +6,8 @@
 # below its place, without a branch. That is quicker than three steps in a binary tree, each of
 # which waits for the last.
 #
-# All sums are grouped alike: in pairs, then in fours. Then the running sums never fall, a child of
-# no weight leaves them as they were, and the last is the node's own sum. So the first to reach a
-# positive place belongs to a positive weight.
+# All sums are grouped alike: in pairs, then in fours. So the running sums never fall, and a child of
+# no weight leaves them as they were. The first to reach a positive place has a positive weight.
 from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint64_t
@@ -21,9 +20,14 @@ from repsim._base.constants cimport LEAST_POSITIVE
 from repsim._simd.simd cimport RS_CACHE_LINE, rs_aligned
 
 
+cdef extern from * nogil:
+    void __builtin_prefetch(const void* address)  # it never faults
+
+
 cdef enum:
     FAN_OUT = 8
     MAX_DEPTH = 10  # for ROW_LIMIT weights
+    N_PREFETCHED_LEVELS = 2
 
 ctypedef struct Tree:
     int64_t n
@@ -145,10 +149,16 @@ cdef inline int64_t descend(const Tree* tree, double u, double scale) noexcept n
     cdef double third_pair
     cdef uint64_t node = 0
     cdef uint64_t child
+    cdef size_t children  # an address, as the last of them may not exist
     cdef int64_t k
     before[0] = 0
     for k in range(tree.depth - 1, -1, -1):
         x = tree.levels[k] + FAN_OUT * node
+        # The lowest levels outgrow the L1 cache, so fetch all the children while one is chosen.
+        if 0 < k <= N_PREFETCHED_LEVELS:
+            children = <size_t>(tree.levels[k - 1] + FAN_OUT * FAN_OUT * node)
+            for child in range(FAN_OUT):
+                __builtin_prefetch(<const void*>(children + RS_CACHE_LINE * child))
         third_pair = x[4] + x[5]
         before[1] = x[0] * scale
         before[2] = (x[0] + x[1]) * scale
@@ -157,13 +167,14 @@ cdef inline int64_t descend(const Tree* tree, double u, double scale) noexcept n
         before[5] = before[4] + x[4] * scale
         before[6] = before[4] + third_pair * scale
         before[7] = before[4] + (third_pair + x[6]) * scale
-        # Rounding may have carried the place past the node's sum.
-        place = min(place, before[4] + (third_pair + (x[6] + x[7])) * scale)
         child = (
             ((before[1] < place) + (before[2] < place))
             + ((before[3] < place) + (before[4] < place))
             + ((before[5] < place) + (before[6] < place) + (before[7] < place))
         )
+        # Rounding may have carried the place past the node's sum. It then goes to the last weight.
+        while x[child] == 0 and child > 0:
+            child -= 1
         place -= before[child]
         node = FAN_OUT * node + child
     return node

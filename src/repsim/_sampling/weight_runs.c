@@ -54,6 +54,42 @@ double RS_LOOP(rs_scale_weights)(const double *weights, int64_t count, bool is_l
     return scale_and_sum(weights, count, false, unit, masses);
 }
 
+INLINE vec_f64 load_weights(const void *weights, const bool is_float32, int64_t i)
+{
+    return is_float32 ? vec_load_widened((const float *)weights + i)
+                      : vec_load((const double *)weights + i);
+}
+
+/* for (i = 0; i < RS_WEIGHT_RUN; i++)
+ *     sum += exp(weights[i] - unit);
+ *
+ * is_float32 must be a constant. */
+INLINE double sum_exponentials(const void *weights, const bool is_float32, double unit,
+                               int64_t ahead)
+{
+    const int itemsize = is_float32 ? sizeof(float) : sizeof(double);
+    vec_f64 sum = {0};
+    for (int i = 0; i < RS_WEIGHT_RUN; i += BATCH_LANES) {
+        for (int byte = 0; byte < BATCH_LANES * itemsize; byte += RS_CACHE_LINE) {
+            prefetch_address((const void *)((uintptr_t)weights + ahead + i * itemsize + byte));
+        }
+        vec_f64 y[BATCH];
+        UNROLL(BATCH)
+        for (int j = 0; j < BATCH; j++) {
+            y[j] = (load_weights(weights, is_float32, i + j * VEC_LANES) - unit) * LOG2_E;
+        }
+        batch_exp2(BATCH, y);
+        sum += batch_sum(y);
+    }
+    return vec_sum(sum);
+}
+
+double RS_LOOP(rs_rough_mass)(const void *weights, bool is_float32, double unit, int64_t ahead)
+{
+    return is_float32 ? sum_exponentials(weights, true, unit, ahead)
+                      : sum_exponentials(weights, false, unit, ahead);
+}
+
 /* for (i = 0; i < count; i++) {
  *     has_nan |= isnan(weights[i]);
  *     range[LEAST] = min(range[LEAST], weights[i]);
@@ -71,9 +107,8 @@ INLINE bool scan(const void *weights, const bool is_float32, int64_t count, doub
     vec_i64 is_nan = {0};
     int64_t i = 0;
     for (; i + 2 * VEC_LANES <= count; i += 2 * VEC_LANES) {
-        vec_f64 a = is_float32 ? vec_load_widened(floats + i) : vec_load(doubles + i);
-        vec_f64 b = is_float32 ? vec_load_widened(floats + i + VEC_LANES)
-                               : vec_load(doubles + i + VEC_LANES);
+        vec_f64 a = load_weights(weights, is_float32, i);
+        vec_f64 b = load_weights(weights, is_float32, i + VEC_LANES);
         is_nan |= (vec_i64)(a != a) | (vec_i64)(b != b);
         low = vec_min(low, vec_min(a, b));
         high = vec_max(high, vec_max(a, b));

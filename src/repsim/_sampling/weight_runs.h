@@ -1,6 +1,6 @@
 /* The loops over weights that are drawn from only once, for weight_runs.pxd.
  *
- * They give the same bits at every level, and so a seed gives the same draws.
+ * All but rs_rough_mass give the same bits at every level, and so a seed gives the same draws.
  */
 #ifndef RS_WEIGHT_RUNS_H
 #define RS_WEIGHT_RUNS_H
@@ -17,6 +17,12 @@ RS_DECLARE_LOOP(void, rs_widen_floats, (const float *x, int64_t count, double *o
  * sum. count is a multiple of RS_TILE. An exponential below 2^-1021 counts as 0. */
 RS_DECLARE_LOOP(double, rs_scale_weights,
                 (const double *weights, int64_t count, bool is_log, double unit, double *masses));
+
+/* Return the sum of exp(weights[i] - unit) over a whole run of doubles or floats. It takes half the
+ * time of rs_scale_weights, and differs from that by under 1e-14 of it. Meanwhile, start to fetch
+ * the run that lies `ahead` bytes on, which need not exist. */
+RS_DECLARE_LOOP(double, rs_rough_mass,
+                (const void *weights, bool is_float32, double unit, int64_t ahead));
 
 /* Return whether some doubles or floats hold NaN. If they do not, lower range[0] to their least,
  * and raise range[1] to their greatest, where those lie outside the range. */

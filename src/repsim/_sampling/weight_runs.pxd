@@ -20,6 +20,9 @@ cdef extern from "_sampling/weight_runs.h" nogil:
     double rs_scale_weights "RS_DISPATCH(rs_scale_weights)" (
         const double* weights, int64_t count, bint is_log, double unit, double* masses
     )
+    double rs_rough_mass "RS_DISPATCH(rs_rough_mass)" (
+        const void* weights, bint is_float32, double unit, int64_t ahead
+    )
     bint rs_scan_weights "RS_DISPATCH(rs_scan_weights)" (
         const void* weights, bint is_float32, int64_t count, double* range
     )
@@ -170,6 +173,28 @@ cdef inline double mass_of_run(const Weights* weights, int64_t run) noexcept nog
     return rs_scale_weights(values, length, weights.is_log, weights.unit, buffer)
 
 
+cdef inline double rough_mass_of_run(const Weights* weights, int64_t run) noexcept nogil:
+    """Return the mass but for its last bits, which may depend on the CPU."""
+    cdef int64_t start = run * WEIGHT_RUN_LENGTH
+    if not (weights.is_log and is_contiguous(weights) and start + WEIGHT_RUN_LENGTH <= weights.n):
+        return mass_of_run(weights, run)
+    # The next row of a matrix follows these weights, and is fetched while they are summed.
+    cdef int64_t ahead = weights.n * weights.stride
+    cdef const char* data = weights.data + start * weights.stride
+    return rs_rough_mass(data, weights.is_float32, weights.unit, ahead)
+
+
+cdef inline double scale_run(
+    const Weights* weights, int64_t run, double* masses, int64_t* length
+) noexcept nogil:
+    """Write a run's masses, and their number up to the last positive one. Return their sum."""
+    cdef const double* values = read_run(weights, run, masses, length)
+    cdef double mass = rs_scale_weights(values, length[0], weights.is_log, weights.unit, masses)
+    while length[0] > 0 and not masses[length[0] - 1] > 0:
+        length[0] -= 1
+    return mass
+
+
 cdef inline int64_t count_sums(const WeightRun* run) noexcept nogil:
     """Return the length of a run that had mass, which another thread may have taken since."""
     return max(run.length, <int64_t>1)
@@ -178,10 +203,7 @@ cdef inline int64_t count_sums(const WeightRun* run) noexcept nogil:
 cdef inline void accumulate_run(const Weights* weights, int64_t run, WeightRun* out) noexcept nogil:
     """Write the running sums of a run's masses. A zero weight leaves the sum as it was."""
     cdef int64_t length, i
-    cdef const double* values = read_run(weights, run, out.sums, &length)
-    rs_scale_weights(values, length, weights.is_log, weights.unit, out.sums)
-    while length > 0 and not out.sums[length - 1] > 0:
-        length -= 1
+    scale_run(weights, run, out.sums, &length)
     cdef double total = 0
     for i in range(length):
         total += out.sums[i]

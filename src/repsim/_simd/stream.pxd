@@ -111,6 +111,8 @@ cdef inline void fill_uniform(
 ) noexcept nogil:
     """Write draws strictly between 0 and 1. This is a `Draws.fill` without parameters."""
     # The vector loop rounds the count up, so it would write past the end of `out`.
-    cdef double uniforms[RS_CHUNK]
-    rs_uniforms(stream, uniforms, count)
-    memcpy(out, uniforms, count * sizeof(double))
+    cdef double last[RS_GENERATORS]
+    cdef int64_t n_last = count % RS_GENERATORS
+    rs_uniforms(stream, out, count - n_last)
+    rs_uniforms(stream, last, n_last)
+    memcpy(out + count - n_last, last, n_last * sizeof(double))
