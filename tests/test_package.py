@@ -152,13 +152,14 @@ def test_no_file_reaches_into_private_members_of_another():
 
 def test_the_public_names_are_the_promised_ones():
     promised = """
-        Assessment BootstrapResult Calibration Codebooks Comparison ConfidenceInterval DensityGrid
-        DensityGrids Discrete Expectation HistogramResiduals InverseSampler KDE Law LawLike
-        LikelihoodFit LikelihoodInterval Quantizer RejectionSampler ResampleResult bias_factor
-        bootstrap calibrate cdf_distance codebooks compare designed_sequences energy_distance
-        expected_statistic fit_likelihood get_include histogram_residuals kde_grids mad
-        moment_points mse_points optimal_bandwidth plot qn quantile_points random_points resample
-        sample_indices shamos show_config sn support_points thin to_source
+        Assessment BootstrapResult Calibration Codebooks Comparison ConditionalSampler
+        ConfidenceInterval DensityGrid DensityGrids Discrete Expectation HistogramResiduals
+        InverseSampler KDE Law LawLike LikelihoodFit LikelihoodInterval Quantizer RejectionSampler
+        ResampleResult SumTree bias_factor bootstrap calibrate cdf_distance codebooks compare
+        designed_sequences energy_distance expected_statistic fit_likelihood get_include
+        histogram_residuals kde_grids keyed_uniforms mad moment_points mse_points optimal_bandwidth
+        plot qn quantile_points random_points resample sample_indices shamos show_config sn
+        support_points thin to_source
     """
     public = sorted(name for name in vars(repsim) if not name.startswith("_"))
     assert public == sorted(repsim.__all__) == promised.split()

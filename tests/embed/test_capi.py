@@ -26,6 +26,7 @@ EXPORTS = re.findall(
 SCALARS = {
     "int": ctypes.c_int,
     "int64_t": ctypes.c_int64,
+    "uint64_t": ctypes.c_uint64,
     "double": ctypes.c_double,
     "void": None,
 }
@@ -33,6 +34,7 @@ DENSITY = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double, ctypes.c_void_p)
 # Compiled hosts hold these numbers, so they are written out here and not read from the header.
 OK, INVALID, NO_MEMORY, NOT_CONVERGED, NULL, BAD_SIZE, NAN, INFINITE = range(8)
 NEGATIVE, ALL_ZERO, OUT_OF_RANGE, NOT_ASCENDING, WRONG_TYPE, UNSUPPORTED = range(8, 14)
+TOO_FEW = 14
 METHODS = ["random", "stratified", "systematic"]
 
 
@@ -103,7 +105,7 @@ def density(pdf):
 
 
 def check_errors(api, rng):
-    assert len({api.error_message(code) for code in range(15)}) == 15
+    assert len({api.error_message(code) for code in range(16)}) == 16
     x, out, codes = np.array([1.0, 2]), np.empty(9), np.empty(9, np.uint32)
     new = ctypes.byref(ctypes.c_void_p())
     sampler = api.make("sampler", x, None, 2)
@@ -298,6 +300,164 @@ def check_sample_indices(api, rng):
     ):
         assert api.sample_indices(*arguments, bits, out, 1234) == cause
     assert (out == expected).all() and bits.owner.state == np.random.PCG64(1).state
+
+
+class Rows(ctypes.Structure):
+    _fields_ = (
+        ("weights", ctypes.c_void_p),
+        *((name, ctypes.c_int64) for name in ("n_rows", "n", "row_stride", "stride")),
+        *((name, ctypes.c_int) for name in ("is_float32", "is_log")),
+    )
+
+
+def rows_of(matrix, log=False):
+    strides = [stride // matrix.itemsize for stride in matrix.strides]
+    is_float32 = matrix.dtype == np.float32
+    return ctypes.byref(
+        Rows(matrix.ctypes.data, *matrix.shape, *strides, is_float32, log)
+    )
+
+
+def check_rows(api, rng):
+    bad_row = np.full(1, -1)
+    for matrix, log in (
+        (rng.random((12_000, 5)), False),
+        (rng.random((5, 12_000), np.float32).T, True),
+    ):
+        rows, out = rows_of(matrix, log), np.empty((12_000, 3), np.int64)
+        for code, replace in ((0, True), (0, False), (1, True), (2, False)):
+            assert api.sample_rows(rows, code, replace, bitgen(1), out, 3, None) == OK
+            options = {"method": METHODS[code], "replace": replace, "log": log}
+            assert_array_equal(
+                out, repsim.sample_indices(matrix, 3, axis=1, rng=1, **options)
+            )
+        u = rng.random(out.shape)
+        assert api.sample_rows_uniform(rows, u, out, 3, None) == OK
+        assert_array_equal(out, repsim.sample_indices(matrix, axis=1, log=log, u=u))
+
+        matrix[11_111, 2] = np.nan
+        assert api.sample_rows(rows, 0, True, bitgen(1), out, 3, bad_row) == NAN
+        assert bad_row == 11_111
+        u[7, 1] = 2
+        assert (
+            api.sample_rows_uniform(rows, u, out, 3, bad_row) == OUT_OF_RANGE
+            and bad_row == 7
+        )
+    assert api.sample_rows(rows, 1, False, bitgen(1), out, 3, None) == OUT_OF_RANGE
+    assert (
+        api.sample_rows(rows_of(matrix[:1]), 0, False, bitgen(1), out, 6, None)
+        == TOO_FEW
+    )
+    assert (
+        api.sample_rows(rows_of(matrix[:, :0]), 0, True, bitgen(1), out, 1, None)
+        == BAD_SIZE
+    )
+    assert api.sample_rows(None, 0, True, bitgen(1), out, 1, None) == NULL
+
+
+def check_sample_distinct(api, rng):
+    weights, out = rng.random(999) ** 9, np.empty(300, np.int64)
+    for code in (0, 2):
+        assert api.sample_distinct(weights, 999, code, 0, bitgen(1), out, 300) == OK
+        options = {"method": METHODS[code], "replace": False, "rng": 1}
+        assert_array_equal(out, repsim.sample_indices(weights, 300, **options))
+    assert api.sample_distinct(weights, 299, 0, 0, bitgen(1), out, 300) == TOO_FEW
+    assert api.sample_distinct(weights, 999, 1, 0, bitgen(1), out, 300) == OUT_OF_RANGE
+
+
+def check_keyed(api, rng):
+    ids, out = rng.integers(2**64, size=77, dtype=np.uint64), np.empty(77)
+    step, seed = 2**63 + 5, 2**64 - 3
+    expected = repsim.keyed_uniforms(ids, step, seed=seed)
+    assert api.keyed_uniforms(ids, step, seed, out, 77) == OK
+    assert_array_equal(out, expected)
+    assert [api.keyed_uniform(k, step, seed) for k in ids.tolist()] == expected.tolist()
+    assert api.keyed_uniforms(None, step, seed, out, 77) == NULL
+
+
+def check_conditional(api, rng):
+    matrix = rng.random((9, 30)) * (rng.random((9, 30)) < 0.5)
+    sampler = repsim.ConditionalSampler.from_weights(matrix)
+    rows, columns = np.nonzero(matrix)
+    columns, bad_row = columns.copy(), np.full(1, -1)
+    starts = np.searchsorted(rows, np.arange(10))
+    weights = matrix[rows, columns]
+    dense, sparse = ctypes.c_void_p(), ctypes.c_void_p()
+    assert (
+        api.conditional_create(
+            matrix, np.arange(10) * 30, None, 9, ctypes.byref(dense), None
+        )
+        == OK
+    )
+    assert (
+        api.conditional_create(weights, starts, columns, 9, ctypes.byref(sparse), None)
+        == OK
+    )
+    for handle in (dense, sparse, api.handle("conditional", sampler)):
+        given = rng.integers(9, size=DRAWS_PER_BLOCK + 9)
+        expected = sampler.sample(given, rng=1)
+        assert (
+            api.conditional_fill_indices(handle, given, bitgen(1), given, len(given))
+            == OK
+        )
+        assert (
+            api.conditional_fill_indices(handle, given, bitgen(1), given, 99)
+            == OUT_OF_RANGE
+        )
+        assert_array_equal(given, expected)
+        bits, u = bitgen(2), np.random.default_rng(2).random(99)
+        expected = sampler.ppf(u, 8).tolist()
+        assert [api.conditional_draw_index(handle, 8, bits) for _ in u] == expected
+        assert [api.conditional_draw_index_uniform(handle, 8, v) for v in u] == expected
+        for row, level in ((9, 0.5), (-1, 0.5), (0, 2), (0, np.nan)):
+            assert api.conditional_draw_index_uniform(handle, row, level) == -1
+        api.conditional_free(handle)
+    for cause, row, *arguments in (
+        (NEGATIVE, 4, np.where(rows == 4, -1, weights), starts, columns),
+        (ALL_ZERO, 8, weights * (rows < 8), starts, columns),
+        (NOT_ASCENDING, 3, weights, starts, columns * (rows != 3)),
+        (OUT_OF_RANGE, 5, weights, starts, np.where(rows == 5, -1, columns)),
+        (NOT_ASCENDING, 0, weights, starts[::-1].copy(), columns),
+    ):
+        assert (
+            api.conditional_create(*arguments, 9, ctypes.byref(dense), bad_row) == cause
+        )
+        assert bad_row == row
+    assert api.take("conditional", matrix)[0] == WRONG_TYPE
+
+
+def check_sum_tree(api, rng):
+    weights = rng.random(99)
+    tree = repsim.SumTree(weights)
+    handles = api.make("sum_tree", weights, 99), api.handle("sum_tree", tree)
+    tree[[7, 0, 98]] = 0, 2, 3
+    for handle in handles:
+        assert api.sum_tree_set(handle, 7, 0) == OK
+        assert (
+            api.sum_tree_set_array(handle, np.array([0, 98]), np.array([2.0, 3]), 2)
+            == OK
+        )
+        for cause, index, weight in (
+            (OUT_OF_RANGE, 99, 1),
+            (NEGATIVE, 0, -1),
+            (NAN, 0, np.nan),
+        ):
+            assert api.sum_tree_set(handle, index, weight) == cause
+            pair = np.array([5, index]), np.array([9.0, weight])
+            assert api.sum_tree_set_array(handle, *pair, 2) == cause
+        assert [api.sum_tree_get(handle, i) for i in range(99)] == tree[:].tolist()
+        assert api.sum_tree_total(handle) == tree.total and np.isnan(
+            api.sum_tree_get(handle, 99)
+        )
+        bits, u = bitgen(2), np.random.default_rng(2).random(99)
+        expected = tree.sample_indices(u=u).tolist()
+        assert [api.sum_tree_draw_index(handle, bits) for _ in u] == expected
+        assert [api.sum_tree_draw_index_uniform(handle, v) for v in u] == expected
+        assert api.sum_tree_set_array(handle, np.arange(99), np.zeros(99), 99) == OK
+        assert api.sum_tree_draw_index(handle, bits) == -1
+        api.sum_tree_free(handle)
+    assert api.sum_tree_create(-weights, 99, ctypes.byref(handle)) == NEGATIVE
+    assert api.sum_tree_set(None, 0, 1) == NULL
 
 
 def check_inverse(api, rng):

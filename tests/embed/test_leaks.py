@@ -50,6 +50,14 @@ def test_repeated_calls_leak_nothing(rng):
         sampler.sample(2000)
         api.inverse_free(api.handle("inverse", sampler))
         repsim.sample_indices(x, log=True)
+        repsim.sample_indices(x, 900, log=True, replace=False)
+        repsim.sample_indices(3 * x, 900, log=True, replace=False, method="systematic")
+        repsim.sample_indices(x, log=True, u=np.full(99, 0.5))
+        tree = repsim.SumTree(abs(x))
+        tree[:9] = 1
+        api.sum_tree_free(api.handle("sum_tree", tree))
+        chain = repsim.ConditionalSampler.from_weights(np.eye(9))
+        api.conditional_free(api.handle("conditional", chain))
         api.lloyd_normal(2000, *outputs)
         for kind, args in handles.items():
             getattr(api, f"{kind}_free")(api.make(kind, *args))

@@ -131,6 +131,81 @@ def test_compiled_source_gives_the_same_bits(
     assert_array_equal(np.frombuffer(output), expected)
 
 
+KEYED_DRAWS = {
+    "c": """
+#include <stdio.h>
+#include "chain.h"
+#include "keyed.h"
+int main(void) {
+    int64_t a[4];
+    double level;
+    while (fread(a, 8, 4, stdin) == 4 && fread(&level, 8, 1, stdin) == 1) {
+        double b[2] = {keyed_uniform((uint64_t)a[0], (uint64_t)a[1], (uint64_t)a[2]), 0};
+        b[1] = chain_ppf(level, a[3]) + 1000 * (chain_n_rows + 10 * chain_n_columns);
+        fwrite(b, 8, 2, stdout);
+    }
+    return 0;
+}
+""",
+    "fortran": """
+program host
+  use chain
+  use keyed
+  use, intrinsic :: iso_fortran_env, only: int64
+  integer(int64) :: a(4)
+  double precision :: level
+  integer :: status
+  open(10, file='in', access='stream')
+  open(11, file='out', access='stream')
+  do
+    read(10, iostat=status) a, level
+    if (status /= 0) exit
+    write(11) keyed_uniform(a(1), a(2), a(3))
+    write(11) dble(chain_ppf(level, int(a(4))) + 1000 * (chain_n_rows + 10 * chain_n_columns))
+  end do
+end program
+""",
+}
+
+
+@pytest.mark.parametrize("build", BUILDS)
+def test_keyed_uniforms_and_rows_give_the_same_bits(
+    build, compiler, run_program, tmp_path, rng
+):
+    language, variable, flags = BUILDS[build]
+    matrix = rng.random((7, 60)) ** 20 * (rng.random((7, 60)) < 0.7)
+    chain = repsim.ConditionalSampler.from_weights(matrix)
+    seams = chain._table.cells().levels
+    near = np.ravel([np.nextafter(seams, 0), seams, np.nextafter(seams, 1)])
+    u = np.concatenate([near, np.zeros(7), rng.random(999)])
+    given = np.concatenate([np.tile(matrix.nonzero()[0], 3), np.arange(1006) % 7])
+    columns = [*chain.ppf(u, given), *[-1] * 6]
+    u, given = [*u, *BAD_LEVELS, 0.5, 0.5], [*given, 0, 0, 0, 0, -1, 7]
+    words = rng.integers(2**64, size=(len(u), 3), dtype=np.uint64)
+    words[:2] = [[0], [2**64 - 1]]
+    uniforms = [repsim.keyed_uniforms(k, step, seed=seed) for k, step, seed in words]
+    records = np.column_stack([words.view(np.int64), given, np.array(u).view(np.int64)])
+
+    is_c = language == "c"
+    files = []
+    for name, thing in (("chain", chain), ("keyed", repsim.keyed_uniforms)):
+        files.append(tmp_path / (name + (".h" if is_c else ".f90")))
+        files[-1].write_text(to_source(thing, language, name=name), encoding="ascii")
+    host = tmp_path / ("host.c" if is_c else "host.f90")
+    host.write_text(KEYED_DRAWS[language])
+    sources = [host] if is_c else ["-ftrapv", *files, host]
+    subprocess.run(
+        [*compiler(variable), *flags, "-o", "host", *sources], cwd=tmp_path, check=True
+    )
+    (tmp_path / "in").write_bytes(records.tobytes())
+    output = (
+        run_program(tmp_path / "host", records.tobytes())
+        or (tmp_path / "out").read_bytes()
+    )
+    assert_array_equal(np.frombuffer(output)[::2], uniforms)
+    assert_array_equal(np.frombuffer(output)[1::2] - 607_000, columns)
+
+
 DECODING = {
     "c": """
 #include <stdio.h>

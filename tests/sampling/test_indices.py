@@ -58,7 +58,7 @@ def uneven_weights(rng, n):
 
 
 def test_these_tests_know_the_length_of_a_run(compiled_limit):
-    assert compiled_limit("_sampling/weight_runs.pxd", "WEIGHT_RUN_LENGTH") == RUN
+    assert compiled_limit("_sampling/weight_runs.h", "RS_WEIGHT_RUN") == RUN
 
 
 @pytest.mark.parametrize("method", METHODS[1:])
@@ -86,8 +86,8 @@ def test_the_extreme_uniforms_draw_no_zero_weight(rng, method, word):
         weights = np.concatenate([[0], np.full(n, rng.random()), np.zeros(RUN)])
         for size in (1, n):
             padded = np.full(size + 2, -1)
-            fresh = _indices.FreshWeights(weights, False)
-            fresh.draw(_indices.INDEX_METHODS[method], key, padded[1:-1])
+            scheme = _indices.INDEX_METHODS[method], True, size
+            _indices.FreshWeights(weights, False, scheme).draw(key, padded[1:-1])
             assert padded[0] == padded[-1] == -1
             assert 1 <= padded[1:-1].min() <= padded[1:-1].max() <= n
 

@@ -1,28 +1,37 @@
 """A sampler or a codebook as source code that needs no Python: the public `to_source`."""
 
-from typing import Literal, TypeAlias
+from collections.abc import Callable
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from repsim._base.points.discrete import Discrete, as_weighted_sample
 from repsim._base.validation import as_choice
 from repsim._embed import source_c, source_fortran
-from repsim._embed.source_plan import Plan, plan_inverse, plan_points
+from repsim._embed.source_plan import (
+    Plan,
+    plan_inverse,
+    plan_keyed,
+    plan_points,
+    plan_rows,
+)
+from repsim._sampling.conditional import ConditionalSampler, row_table_of
 from repsim._sampling.inverse import InverseSampler, quantile_table_of
+from repsim._sampling.keyed import keyed_uniforms
 
 Language: TypeAlias = Literal["c", "fortran"]
 
 WRITERS = {"c": source_c, "fortran": source_fortran}
 # The text then has up to 100 MB, which is about as much as a compiler will bear.
 MAX_NUMBERS = 10**6
+_FEWER_POINTS = "reduce its source, as with quantile_points or, in several dimensions, support_points"
 
 
-def _check_size(n_numbers: int) -> None:
+def _check_size(n_numbers: int, remedy: str = _FEWER_POINTS) -> None:
     if n_numbers > MAX_NUMBERS:
         raise ValueError(
             f"obj has a table of {n_numbers:,} numbers, past the limit of "
-            f"{MAX_NUMBERS:,} for source code; reduce its source, as with quantile_points "
-            "or, in several dimensions, support_points"
+            f"{MAX_NUMBERS:,} for source code; {remedy}"
         )
 
 
@@ -39,21 +48,36 @@ def _plan_of(obj: object) -> Plan:
     if isinstance(obj, Discrete):
         _check_size(obj.points.size)
         return plan_points(obj, as_weighted_sample(obj, "obj"))
+    if isinstance(obj, ConditionalSampler):
+        rows = row_table_of(obj)
+        _check_size(
+            rows.n_cells, "set its least weights to zero, or use the C interface"
+        )
+        return plan_rows(rows)
+    if obj is keyed_uniforms:
+        return plan_keyed()
     raise TypeError(
-        "obj must be an InverseSampler, a Discrete or a Quantizer, not "
-        f"{type(obj).__name__}; for a continuous law or a KDE pass InverseSampler(obj), "
+        "obj must be an InverseSampler, a ConditionalSampler, a Discrete, a Quantizer or the "
+        f"function keyed_uniforms, not {type(obj).__name__}; "
+        "for a continuous law or a KDE pass InverseSampler(obj), "
         "for a discrete law Discrete(k, obj.pmf(k)) with its likely values k, for data "
         "Discrete(obj), and for Codebooks one of its items"
     )
 
 
-def to_source(obj: InverseSampler | Discrete, language: Language, *, name: str) -> str:
+def to_source(
+    obj: InverseSampler | ConditionalSampler | Discrete | Callable[..., Any],
+    language: Language,
+    *,
+    name: str,
+) -> str:
     """Return a sampler or a codebook as C or Fortran source that needs no library.
 
     Parameters
     ----------
-    obj : InverseSampler, Discrete or Quantizer
-        What to write. Its table may hold up to 10⁶ numbers.
+    obj : InverseSampler, ConditionalSampler, Discrete, Quantizer or keyed_uniforms
+        What to write. The last is the function itself. A table may hold up to 10⁶ numbers,
+        or a matrix as many positive weights.
     language : {"c", "fortran"}
         A header that is valid C99 and C++, or a free-form Fortran 2008 module.
     name : str
@@ -71,6 +95,8 @@ def to_source(obj: InverseSampler | Discrete, language: Language, *, name: str) 
         - for a `Quantizer`, ``NAME_encode(x)``, which is ``obj.encode(x)``.
 
         Points of several dimensions have ``NAME_dimension`` in place of ``NAME_ppf``.
+        A `ConditionalSampler` has ``NAME_ppf(u, given)``, ``NAME_n_rows`` and ``NAME_n_columns``.
+        `keyed_uniforms` has only ``NAME_uniform(id, step, seed)``, of 64-bit integers.
 
     See Also
     --------

@@ -117,6 +117,48 @@ static inline int32_t ${name}_encode(const double *x)
     return code;
 }
 """,
+    "ppf_of_rows": """
+/* Return the first column of positive weight at which the CDF of the given row reaches u. For
+ * a uniform u, that is a draw. It is -1 unless the row exists and 0 <= u <= 1. */
+static inline int32_t ${name}_ppf(double u, int64_t given)
+{
+    if (!(u >= 0 && u <= 1 && given >= 0 && given < ${name}_n_rows))
+        return -1;
+    const int32_t start = ${name}_starts[given];
+    const int32_t n_slots = $slots_per_cell * (${name}_starts[given + 1] - start);
+    const int64_t slot = $slots_per_cell * start + $spare_slots * given + (int32_t)(u * n_slots);
+    int32_t lower = ${name}_guide[slot];
+    int32_t upper = ${name}_guide[slot + 1];
+    while (lower < upper) {
+        const int32_t middle = (lower + upper) / 2;
+        if (${name}_levels[middle] < u)
+            lower = middle + 1;
+        else
+            upper = middle;
+    }
+    return ${name}_columns[lower];
+}
+""",
+    "uniform": """
+/* Return the number, strictly between 0 and 1, that repsim.keyed_uniforms gives. */
+static inline double ${name}_uniform(uint64_t id, uint64_t step, uint64_t seed)
+{
+    uint32_t x[4] = {(uint32_t)id, (uint32_t)(id >> 32), (uint32_t)step, (uint32_t)(step >> 32)};
+    uint32_t key[2] = {(uint32_t)seed, (uint32_t)(seed >> 32)};
+    for (int i = 0; i < $rounds; i++) {
+        const uint64_t product_0 = UINT64_C($multiplier_0) * x[0];
+        const uint64_t product_1 = UINT64_C($multiplier_1) * x[2];
+        x[0] = (uint32_t)(product_1 >> 32) ^ x[1] ^ key[0];
+        x[1] = (uint32_t)product_1;
+        x[2] = (uint32_t)(product_0 >> 32) ^ x[3] ^ key[1];
+        x[3] = (uint32_t)product_0;
+        key[0] += UINT32_C($increment_0);
+        key[1] += UINT32_C($increment_1);
+    }
+    const uint64_t word = (uint64_t)x[1] << 32 | x[0];
+    return ((double)(int64_t)(word >> 12) + 0.5) / (double)(UINT64_C(1) << 52);
+}
+""",
 }
 
 
@@ -154,7 +196,9 @@ def _definitions(plan: Plan, name: str) -> Iterator[str]:
         yield from _declare(name, table)
     literals = {key: c_literal(value) for key, value in plan.numbers.items()}
     for function in plan.functions:
-        yield Template(_FUNCTIONS[function]).substitute(literals, name=name)
+        yield Template(_FUNCTIONS[function]).substitute(
+            literals | plan.integers, name=name
+        )
 
 
 def write(plan: Plan, name: str) -> Iterator[str]:

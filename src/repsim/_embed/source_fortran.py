@@ -27,6 +27,7 @@ _NAMES_IN_USE = (
     "sum",
     "transfer",
 )
+_NAMES_IN_KEYED_USE = ("ibits", "ieor", "real")
 # What each function adds to the module's public names.
 _PUBLIC_SUFFIXES: dict[Function, str] = {
     "ppf_of_pieces": "ppf",
@@ -34,6 +35,8 @@ _PUBLIC_SUFFIXES: dict[Function, str] = {
     "ppf_of_points": "ppf",
     "encode": "encode",
     "encode_row": "encode",
+    "ppf_of_rows": "ppf",
+    "uniform": "uniform",
 }
 
 _HEAD = """\
@@ -155,6 +158,67 @@ _FUNCTIONS: dict[Function, str] = {
     end do
   end function
 """,
+    "ppf_of_rows": """
+  ! The first column of positive weight at which the CDF of the given row reaches u. For a uniform
+  ! u, that is a draw. It is -1 unless the row exists and 0 <= u <= 1.
+  elemental function ${name}_ppf(u, given) result(column)
+    real(real64), intent(in) :: u
+    integer, intent(in) :: given
+    integer :: column, start, n_slots, slot, lower, upper, middle
+    column = -1
+    if (.not. (u >= 0 .and. u <= 1)) return
+    if (given < 0 .or. given >= ${name}_n_rows) return
+    start = ${name}_starts(given)
+    n_slots = $slots_per_cell * (${name}_starts(given + 1) - start)
+    slot = $slots_per_cell * start + $spare_slots * given + int(u * n_slots)
+    lower = ${name}_guide(slot)
+    upper = ${name}_guide(slot + 1)
+    do while (lower < upper)
+      middle = (lower + upper) / 2
+      if (${name}_levels(middle) < u) then
+        lower = middle + 1
+      else
+        upper = middle
+      end if
+    end do
+    column = ${name}_columns(lower)
+  end function
+""",
+    "uniform": """
+  ! The upper and the lower 32 bits of the product of two 32-bit words. Fortran has no unsigned
+  ! integers, so it is made in two parts, neither of which can overflow.
+  pure subroutine ${name}_multiply(a, b, upper, lower)
+    integer(int64), intent(in) :: a, b
+    integer(int64), intent(out) :: upper, lower
+    integer(int64) :: small, large
+    small = a * ibits(b, 0, 16)
+    large = a * ibits(b, 16, 16) + ibits(small, 16, 32)
+    upper = ibits(large, 16, 32)
+    lower = ibits(large, 0, 16) * 2_int64**16 + ibits(small, 0, 16)
+  end subroutine
+
+  ! The number, strictly between 0 and 1, that repsim.keyed_uniforms gives. For an argument of
+  ! 2**63 or more, pass it less 2**64.
+  elemental function ${name}_uniform(id, step, seed) result(u)
+    integer(int64), intent(in) :: id, step, seed
+    real(real64) :: u
+    integer(int64) :: x(0:3), key(0:1), upper(0:1), lower(0:1)
+    integer :: i
+    x = [ibits(id, 0, 32), ibits(id, 32, 32), ibits(step, 0, 32), ibits(step, 32, 32)]
+    key = [ibits(seed, 0, 32), ibits(seed, 32, 32)]
+    do i = 1, $rounds
+      call ${name}_multiply(${multiplier_0}_int64, x(0), upper(0), lower(0))
+      call ${name}_multiply(${multiplier_1}_int64, x(2), upper(1), lower(1))
+      x(0) = ieor(ieor(upper(1), x(1)), key(0))
+      x(1) = lower(1)
+      x(2) = ieor(ieor(upper(0), x(3)), key(1))
+      x(3) = lower(0)
+      key(0) = ibits(key(0) + ${increment_0}_int64, 0, 32)
+      key(1) = ibits(key(1) + ${increment_1}_int64, 0, 32)
+    end do
+    u = (real(x(1) * 2_int64**20 + ibits(x(0), 12, 20), real64) + 0.5_real64) / 2.0_real64**52
+  end function
+""",
 }
 
 
@@ -169,7 +233,11 @@ def check_name(name: str) -> None:
         raise ValueError(
             f"name is longer than the limit of {_MAX_NAME_LENGTH} characters"
         )
-    if name.lower() in _NAMES_IN_USE:
+    _check_unused(name, _NAMES_IN_USE)
+
+
+def _check_unused(name: str, names_in_use: tuple[str, ...]) -> None:
+    if name.lower() in names_in_use:
         raise ValueError(f"name {name!r} is one of Fortran's own; try 'my_{name}'")
 
 
@@ -206,6 +274,8 @@ def _declare(name: str, table: Table) -> Iterator[str]:
 
 def write(plan: Plan, name: str) -> Iterator[str]:
     """Yield the parts of the module."""
+    if "uniform" in plan.functions:
+        _check_unused(name, _NAMES_IN_KEYED_USE)
     yield Template(_HEAD).substitute(
         name=name, summary=plan.summary, version=_core.version
     )
@@ -221,5 +291,7 @@ def write(plan: Plan, name: str) -> Iterator[str]:
     numbers = plan.numbers | {"nan": math.nan}
     literals = {key: fortran_literal(value) for key, value in numbers.items()}
     for function in plan.functions:
-        yield Template(_FUNCTIONS[function]).substitute(literals, name=name)
+        yield Template(_FUNCTIONS[function]).substitute(
+            literals | plan.integers, name=name
+        )
     yield f"\nend module {name}\n"

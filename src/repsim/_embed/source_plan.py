@@ -15,11 +15,19 @@ from repsim._base.points.weighted_sample import WeightedSample
 from repsim._base.scaling import power_of_two_unit
 from repsim._base.types import Array
 from repsim._quantize.quantizer import Quantizer
-from repsim._sampling import _inverse
+from repsim._sampling import _conditional, _inverse, _keyed
 from repsim._sampling.quantile_table import QuantileTable
+from repsim._sampling.row_table import RowTable
 
 Function: TypeAlias = Literal[
-    "cell", "ppf_of_pieces", "index", "ppf_of_points", "encode", "encode_row"
+    "cell",
+    "ppf_of_pieces",
+    "index",
+    "ppf_of_points",
+    "encode",
+    "encode_row",
+    "ppf_of_rows",
+    "uniform",
 ]
 
 # The guide has about this many slots for each cell, so that few slots need a search. The limit
@@ -43,7 +51,7 @@ class Table(NamedTuple):
 class Plan:
     """A description, and the integer constants, the arrays and the functions that follow it.
 
-    `numbers` are the floats that the functions' templates name.
+    `numbers` are the floats that the functions' templates name, and `integers` the integers.
     """
 
     summary: str
@@ -51,6 +59,7 @@ class Plan:
     tables: list[Table] = field(default_factory=list)
     functions: list[Function] = field(default_factory=list)
     numbers: dict[str, float] = field(default_factory=dict)
+    integers: dict[str, int] = field(default_factory=dict)
 
 
 def _add_cells(plan: Plan, edges: Array) -> None:
@@ -142,6 +151,49 @@ def plan_points(points: Discrete, sample: WeightedSample) -> Plan:
         )
         _add_encoding(plan, points)
     return plan
+
+
+def plan_rows(table: RowTable) -> Plan:
+    """Return the plan for a `ConditionalSampler`."""
+    n_rows, n_columns = table.shape
+    cells = table.cells()
+    return Plan(
+        summary=f"the inverse CDFs of {n_rows} rows of {n_columns} weights",
+        sizes={"n_rows": n_rows, "n_columns": n_columns},
+        tables=[
+            Table(
+                "starts",
+                cells.starts,
+                "The first cell of each row. A cell is a positive weight.",
+            ),
+            Table("columns", cells.columns, "The column of each cell."),
+            Table("levels", cells.levels, "The level at which each cell ends."),
+            Table(
+                "guide",
+                table.rows.guide(),
+                "The first cell in each slot of each row's levels.",
+            ),
+        ],
+        functions=["ppf_of_rows"],
+        integers={
+            "slots_per_cell": _conditional.GUIDE_SLOTS_PER_CELL,
+            "spare_slots": _conditional.GUIDE_SPARE_SLOTS,
+        },
+    )
+
+
+def plan_keyed() -> Plan:
+    """Return the plan for `keyed_uniforms`."""
+    integers = {"rounds": _keyed.PHILOX_ROUNDS}
+    for k in range(2):
+        integers[f"multiplier_{k}"] = _keyed.PHILOX_MULTIPLIERS[k]
+        integers[f"increment_{k}"] = _keyed.PHILOX_INCREMENTS[k]
+    return Plan(
+        summary="uniforms that depend only on an id, a step and a seed, by Philox4x32-10",
+        sizes={},
+        functions=["uniform"],
+        integers=integers,
+    )
 
 
 def lines_of(literals: list[str], per_line: int) -> list[str]:

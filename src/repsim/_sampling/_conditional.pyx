@@ -81,9 +81,12 @@ cdef class Rows:
         self.table = <RowTable*>handle
         return status
 
+    def count_cells(self):
+        return self.table.starts[self.table.n_rows]
+
     def cells(self):
         """Return copies of the int32 starts and columns, and of the levels."""
-        cdef int64_t n_cells = self.table.starts[self.table.n_rows]
+        cdef int64_t n_cells = self.count_cells()
         return (
             copy_of(self.table.starts, self.table.n_rows + 1, "int32"),
             copy_of(self.table.columns, n_cells, "int32"),

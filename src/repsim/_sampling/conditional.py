@@ -107,7 +107,7 @@ class ConditionalSampler(Stored, NumbaTyped):
 
     def __repr__(self) -> str:
         n_rows, n_columns = self._table.shape
-        return f"ConditionalSampler(<{n_rows} rows of {n_columns} weights>)"
+        return f"ConditionalSampler(<{n_rows} x {n_columns} weights, {self._table.n_cells} positive>)"
 
     @cached
     def _native(self) -> NativeTables:

@@ -117,6 +117,11 @@ class RowTable:
         _check(rows.restore(starts, columns, as_array(cells.levels, "levels")))
         return cls(rows, (len(starts) - 1, n_columns))
 
+    @property
+    def n_cells(self) -> int:
+        """The number of positive weights."""
+        return self.rows.count_cells()
+
     def cells(self) -> Cells:
         """Return copies of the arrays that define the table."""
         return Cells(*self.rows.cells())
