@@ -4,6 +4,7 @@ nav:
   - points.md
   - multivariate.md
   - sampling.md
+  - simulation.md
   - resampling.md
   - kde.md
   - bias.md

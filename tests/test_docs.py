@@ -85,6 +85,24 @@ def test_example(name, figures, words, tmp_path, monkeypatch, capsys):
     assert len(list(tmp_path.glob("*.png"))) == figures
 
 
+def test_shared_random_numbers_lower_the_epidemics_noise():
+    shared, independent = runpy.run_path(str(ROOT / "examples/epidemic.py"))[
+        "lives_saved"
+    ]()
+    error = independent.std() / len(independent) ** 0.5
+    assert abs(shared.mean() - independent.mean()) < 3 * error < shared.mean() / 2
+    assert shared.var() < independent.var() / 3
+
+
+def test_the_gillespie_model_has_its_exact_law():
+    pytest.importorskip("numba")
+    example = runpy.run_path(str(ROOT / "examples/gillespie.py"))
+    counts, pvalue = example["compare_with_poisson"]()
+    means = example["exact_means"]()
+    assert 1e-3 < pvalue < 1 - 1e-3
+    assert (abs(counts.mean(axis=0) - means) < 4 * (means / len(counts)) ** 0.5).all()
+
+
 def test_the_papers_tables_go_to_a_file(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["representative_points", str(tmp_path)])
     runpy.run_path(str(ROOT / "examples/representative_points.py"), run_name="__main__")

@@ -47,6 +47,10 @@ OF_DATA = {
     "support_points": lambda x: repsim.support_points(x, 3).points,
     "thin": lambda x: repsim.thin(x, 3, rng=0),
     "sample_indices": lambda x: repsim.sample_indices(x, rng=0),
+    "sample_indices along an axis": lambda x: repsim.sample_indices(
+        x, 5, axis=0, rng=0
+    ),
+    "SumTree": lambda x: repsim.SumTree(x).sample_indices(9, rng=0),
     "cdf_distance": lambda x: repsim.cdf_distance(x, LAW),
     "energy_distance": lambda x: repsim.energy_distance(x, [3, 9]),
     "resample": lambda x: repsim.resample(x, "qn", n_resamples=9, rng=0).values,
@@ -529,6 +533,13 @@ for call in '''
     Discrete(x).sample_indices((N, N))
     sample_indices(x, N)
     sample_indices(huge)
+    sample_indices(huge, axis=0)
+    sample_indices(huge[:, None], axis=1)
+    SumTree(huge)
+    SumTree(x).sample_indices(N)
+    ConditionalSampler.from_weights(huge[:, None])
+    ConditionalSampler.from_weights([x]).sample(np.broadcast_to(0, N))
+    keyed_uniforms(np.broadcast_to(0, N), seed=0)
     KDE(x).sample(N)
     KDE(x).pdf(huge)
     KDE(huge)
@@ -575,6 +586,8 @@ def test_reprs_are_short_and_name_the_thing():
         FIT,
         FIT.interval("loc"),
         Discrete(range(10**4)),
+        repsim.SumTree(CLEAN),
+        repsim.ConditionalSampler.from_weights([CLEAN]),
     ]
     things += [repsim.resample(CLEAN, "var"), repsim.bootstrap(CLEAN, "mean")]
     for thing in things:

@@ -159,6 +159,22 @@ def systematic_mean(x, weights=None):
     return floats(x)[drawn].mean()
 
 
+def mean_at_even_levels(invert, x, weights=None):
+    """With as many levels as the total weight, each count is exact."""
+    weights = np.ones(len(x), bool) if weights is None else weights
+    return floats(x)[
+        invert(weights, (np.arange(weights.sum()) + 0.5) / weights.sum())
+    ].mean()
+
+
+def by_tree(weights, u):
+    return repsim.SumTree(weights).sample_indices(u=u)
+
+
+def by_row(weights, u):
+    return repsim.ConditionalSampler.from_weights([weights]).ppf(u, 0)
+
+
 def mean_of_source(x, weights=None):
     text = repsim.to_source(Discrete(x, weights), "c", name="data")
     points, masses = re.findall(
@@ -170,6 +186,12 @@ def mean_of_source(x, weights=None):
 PLACE = "place"
 CASES = {
     "sample_indices": Case(systematic_mean, PLACE, np.mean, takes_weights=True),
+    "SumTree": Case(
+        partial(mean_at_even_levels, by_tree), PLACE, np.mean, takes_weights=True
+    ),
+    "ConditionalSampler": Case(
+        partial(mean_at_even_levels, by_row), PLACE, np.mean, takes_weights=True
+    ),
     "to_source": Case(mean_of_source, PLACE, np.mean, takes_weights=True),
     "Discrete.mean": Case(
         lambda x, w=None: Discrete(x, w).mean(), PLACE, np.mean, takes_weights=True
@@ -369,7 +391,7 @@ ONLY_TYPES = [
     "LikelihoodInterval",
     "ResampleResult",
 ]
-NO_INPUT = ["get_include", "plot", "show_config"]
+NO_INPUT = ["get_include", "keyed_uniforms", "plot", "show_config"]
 
 
 def assert_same(case, found, expected, x):

@@ -76,6 +76,11 @@ OBJECTS = {
         lambda: repsim.InverseSampler(stats.expon),
         lambda s: [*s.ppf(X), s.u_error],
     ),
+    "ConditionalSampler": (
+        lambda: repsim.ConditionalSampler.from_weights([X, [0, 1, 0, 2, 0]]),
+        lambda s: s.ppf(X, [[0], [1]]).ravel(),
+    ),
+    "SumTree": (lambda: repsim.SumTree(X), lambda t: [*t, t.total]),
     "RejectionSampler": (
         lambda: repsim.RejectionSampler(
             *(repsim.Law.from_histogram(c, [0, 1, 2]) for c in ([1, 3], [1, 1]))

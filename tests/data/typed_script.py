@@ -157,3 +157,18 @@ def simulation_codes(x: Array, law: repsim.LawLike) -> None:
     repsim.to_source(repsim.mse_points(law, 4), "fortran", name="a")
     repsim.to_source(law, "c", name="a")  # type: ignore
     repsim.sample_indices(x, method="typo")  # type: ignore
+
+
+def agents(x: Array, states: Indices) -> None:
+    u = repsim.keyed_uniforms(states, 3, seed=1)
+    assert_type(u, Array)
+    assert_type(repsim.keyed_uniforms(7, seed=1), np.float64)
+    assert_type(repsim.sample_indices(x, axis=1, u=u), Indices)
+    chain = repsim.ConditionalSampler.from_weights(x)
+    assert_type(chain.sample(states, out=states), Indices)
+    assert_type(chain.ppf(0.5, 1), np.int64)
+    tree = repsim.SumTree(x)
+    tree[states] = 2 * tree[states]
+    tree[tree.sample_indices(rng=0)] = tree[0] + tree.total
+    assert_type(tree.sample_indices(u=u), Indices)
+    repsim.to_source(repsim.keyed_uniforms, "c", name="a")

@@ -20,7 +20,7 @@ def assert_law():
 
 @pytest.fixture
 def inverse_cdf():
-    """Return the definition of a draw: the first positive running sum that reaches u of the last."""
+    """Return a draw by its definition: the first positive sum to reach u times the last."""
 
     def invert(weights, u):
         sums = np.cumsum(weights, axis=-1, dtype=float)

@@ -168,3 +168,38 @@ def scalar_or_array(result: Any) -> Any:
 def keep_alive(array: Any) -> Any:
     """Mark a use of an array after C has read it. Numba frees an array at its last use."""
     return lambda array: None
+
+
+@by_types
+def common_shape(a: Any, b: Any) -> Any:
+    """Return the shape to which two numbers or arrays broadcast."""
+    if is_array(a) and is_array(b):
+        return lambda a, b: np.broadcast_shapes(a.shape, b.shape)
+    return (lambda a, b: a.shape) if is_array(a) else (lambda a, b: np.shape(b))
+
+
+@by_types
+def flat_copy(values: Any, shape: Any, dtype: Any) -> Any:
+    """Return a number or an array as a new vector, with a value for each place of a shape.
+
+    Numba takes seconds to compile an assignment to a slice, so this has plain loops.
+    """
+
+    def of_number(values: Any, shape: Any, dtype: Any) -> Any:
+        vector = np.empty(shape, dtype).ravel()
+        for i in range(len(vector)):
+            vector[i] = values
+        return vector
+
+    def of_array(values: Any, shape: Any, dtype: Any) -> Any:
+        vector = np.empty(shape, dtype).ravel()
+        # `flat` finds the place of each value by its strides, unless the array is contiguous.
+        if values.shape == shape:
+            for i, value in enumerate(values.flat):
+                vector[i] = value
+        else:
+            for i, value in enumerate(np.broadcast_to(values, shape).flat):
+                vector[i] = value
+        return vector
+
+    return of_array if is_array(values) else of_number

@@ -15,6 +15,8 @@ from repsim._embed.numba_calls import (
     check_level,
     check_output,
     check_reals,
+    common_shape,
+    flat_copy,
     is_absent,
     is_array,
     scalar_or_array,
@@ -39,11 +41,12 @@ def _ppf_of_numbers(self: Any, u: Any, given: Any) -> Any:
 
 
 def _ppf_of_arrays(self: Any, u: Any, given: Any) -> Any:
-    levels, rows = np.broadcast_arrays(np.asarray(u), np.asarray(given))
-    columns = np.empty(rows.shape, np.int64)
-    for index in np.ndindex(rows.shape):
-        columns[index] = _column(self._main.handle, levels[index], rows[index])
-    return scalar_or_array(columns)
+    shape = common_shape(u, given)
+    levels = flat_copy(u, shape, np.float64)
+    numbers = flat_copy(given, shape, np.int64)
+    for i in range(len(numbers)):  # each row becomes its column
+        numbers[i] = _column(self._main.handle, levels[i], numbers[i])
+    return scalar_or_array(numbers.reshape(shape))
 
 
 def choose_ppf(self: Any, u: Any, given: Any) -> Any:
@@ -60,11 +63,11 @@ def _sample_one(self: Any, given: Any, rng: Any = None, out: Any = None) -> Any:
 def _sample_many(self: Any, given: Any, rng: Any = None, out: Any = None) -> Any:
     drawn = as_output(np.shape(given), out, np.int64)
     # A bad row must leave `out` as it was, which may also overlap the rows.
-    rows = np.asarray(given).ravel()
-    columns = np.empty(len(rows), np.int64)
-    for i in range(len(rows)):
-        columns[i] = _column(self._main.handle, rng.random(), rows[i])
-    drawn.ravel()[:] = columns
+    numbers = flat_copy(given, drawn.shape, np.int64)
+    for i in range(len(numbers)):
+        numbers[i] = _column(self._main.handle, rng.random(), numbers[i])
+    for i in range(len(numbers)):
+        drawn.flat[i] = numbers[i]
     return scalar_or_array(drawn)
 
 

@@ -23,6 +23,7 @@ from repsim._embed.numba_calls import (
     check_reals,
     check_size,
     check_source,
+    flat_copy,
     is_absent,
     is_array,
     is_empty_shape,
@@ -30,7 +31,7 @@ from repsim._embed.numba_calls import (
     overlaps,
     scalar_or_array,
 )
-from repsim._sampling import _indices, faults, indices
+from repsim._sampling import _indices, indices
 from repsim._sampling.faults import NO_LEVELS, NO_STRATA, OVERLAP, describe_fault
 
 _VECTOR = (types.voidptr, *[types.int64] * 4)  # data, n, stride, itemsize, is_log
@@ -52,8 +53,17 @@ _RANDOM = _indices.INDEX_METHODS["random"]
 _STRATIFIED = _indices.INDEX_METHODS["stratified"]
 _SYSTEMATIC = _indices.INDEX_METHODS["systematic"]
 
-for _helper in faults.HELPERS:
-    register_jitable(_helper)
+
+class WeightsError(ValueError):
+    """Holds a row, or -1, and the arguments of `describe_fault`.
+
+    Python words the message, as Numba takes seconds to compile the formatting of a string. Its
+    caches name this class, so it may not move.
+    """
+
+    def __str__(self) -> str:
+        row, *fault = self.args
+        return (f"in row {row}: " if row >= 0 else "") + describe_fault(*fault)
 
 
 @register_jitable
@@ -110,8 +120,10 @@ def _refuse(
         raise MemoryError("sample_indices is out of memory")
     _, replace = scheme
     n_distinct = 0 if replace else size
-    where = f"in row {row}: " if row >= 0 else ""
-    raise ValueError(where + describe_fault(status, vector, log, n_distinct))
+    n_positive = 0
+    for weight in vector:
+        n_positive += weight > (-np.inf if log else 0.0)
+    raise WeightsError(row, status, log, n_distinct, n_positive)
 
 
 @by_types
@@ -125,7 +137,7 @@ def _as_levels(u: Any) -> Any:
     """Return a new vector of checked levels, which is empty if there are none."""
 
     def checked(u: Any) -> Any:
-        levels = np.asarray(u).astype(np.float64).ravel()
+        levels = flat_copy(u, np.shape(u), np.float64)
         for level in levels:
             check_level(level)
         return levels
@@ -161,11 +173,18 @@ def _as_rows(weights: Any, axis: Any) -> Any:
 
 
 @by_types
+def _as_shape(size: Any) -> Any:
+    if isinstance(size, types.BaseTuple):
+        return lambda size: size
+    return lambda size: (size,)
+
+
+@by_types
 def _shape_of_result(batch: Any, size: Any, u: Any, out: Any, default: Any) -> Any:
     """Return the shape that the first of `size`, u, `out` and a default size asks for."""
     rank = len(batch)
     if not is_absent(size):
-        return lambda batch, size, u, out, default: batch + np.broadcast_shapes(size)
+        return lambda batch, size, u, out, default: batch + _as_shape(size)
     if not is_absent(u):
         return lambda batch, size, u, out, default: batch + np.shape(u)[rank:]
     if not is_absent(out):

@@ -17,6 +17,8 @@ from repsim._embed.numba_calls import (
     c_function,
     check_integers,
     check_output,
+    common_shape,
+    flat_copy,
     is_absent,
     is_array,
     keep_alive,
@@ -64,15 +66,9 @@ def _keyed_uniform(agent: Any, step: Any, seed: Any) -> Any:
 @by_types
 def _as_words(values: Any, shape: Any) -> Any:
     """Return a new uint64 vector of one value, or of one for each place of a shape."""
-    if not is_array(values):
-        return lambda values, shape: np.full(1, np.uint64(values))
-
-    def of_array(values: Any, shape: Any) -> Any:
-        words = np.empty(shape, np.uint64)
-        words[...] = values
-        return words.ravel()
-
-    return of_array
+    if is_array(values):
+        return lambda values, shape: flat_copy(values, shape, np.uint64)
+    return lambda values, shape: flat_copy(values, (1,), np.uint64)
 
 
 def _of_numbers(ids: Any, step: Any = 0, seed: Any = None, out: Any = None) -> Any:
@@ -82,7 +78,7 @@ def _of_numbers(ids: Any, step: Any = 0, seed: Any = None, out: Any = None) -> A
 
 def _of_arrays(ids: Any, step: Any = 0, seed: Any = None, out: Any = None) -> Any:
     _check_seed(seed)
-    shape = np.broadcast_shapes(np.shape(ids), np.shape(step))
+    shape = common_shape(ids, step)
     uniforms = as_output(shape, out, np.float64)
     id_words = _as_words(ids, shape)
     step_words = _as_words(step, shape)

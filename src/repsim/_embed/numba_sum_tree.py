@@ -16,6 +16,7 @@ from repsim._embed.numba_calls import (
     check_reals,
     check_size,
     check_source,
+    flat_copy,
     is_absent,
     is_array,
     is_empty_shape,
@@ -129,8 +130,7 @@ def _set_one(self: Any, index: Any, weights: Any) -> None:
 def _set_many(self: Any, index: Any, weights: Any) -> None:
     handle = self._main.handle
     positions = _positions(handle, index)
-    values = np.empty(positions.shape)
-    values[...] = weights
+    values = flat_copy(weights, positions.shape, np.float64)
     status = _c_set_array(
         handle, positions.ctypes.data, values.ctypes.data, values.size
     )

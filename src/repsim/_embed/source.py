@@ -24,7 +24,10 @@ Language: TypeAlias = Literal["c", "fortran"]
 WRITERS = {"c": source_c, "fortran": source_fortran}
 # The text then has up to 100 MB, which is about as much as a compiler will bear.
 MAX_NUMBERS = 10**6
-_FEWER_POINTS = "reduce its source, as with quantile_points or, in several dimensions, support_points"
+_FEWER_POINTS = (
+    "reduce its source, as with quantile_points or, in several dimensions, "
+    "support_points"
+)
 
 
 def _check_size(n_numbers: int, remedy: str = _FEWER_POINTS) -> None:

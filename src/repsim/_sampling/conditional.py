@@ -107,7 +107,8 @@ class ConditionalSampler(Stored, NumbaTyped):
 
     def __repr__(self) -> str:
         n_rows, n_columns = self._table.shape
-        return f"ConditionalSampler(<{n_rows} x {n_columns} weights, {self._table.n_cells} positive>)"
+        weights = f"{n_rows} x {n_columns} weights, {self._table.n_cells} positive"
+        return f"ConditionalSampler(<{weights}>)"
 
     @cached
     def _native(self) -> NativeTables:

@@ -1,11 +1,4 @@
-"""The messages for weights that the kernels of `sample_indices` refuse.
-
-Numba compiles these functions too, so they keep to what it can do with strings.
-"""
-
-from typing import Any
-
-import numpy as np
+"""The messages for what `sample_indices` refuses, in Python and in Numba."""
 
 from repsim._base import _status
 
@@ -40,16 +33,12 @@ def _describe_values(status: int, log: bool) -> str:
     )
 
 
-def describe_fault(status: int, vector: Any, log: bool, n_distinct: int) -> str:
+def describe_fault(status: int, log: bool, n_distinct: int, n_positive: int) -> str:
     """Return the message for a vector. `n_distinct` is 0 for draws with replacement."""
     is_empty = status == _status.STATUS_ALL_ZERO
     if status == _status.STATUS_TOO_FEW or (is_empty and n_distinct > 0):
-        n_positive = np.count_nonzero(vector > (-np.inf if log else 0.0))
         return (
             f"{n_distinct} draws without replacement need as many positive weights, and "
             f"there are {n_positive}; lower size, or pass replace=True"
         )
     return _describe_values(status, log)
-
-
-HELPERS = (_describe_values, describe_fault)

@@ -107,9 +107,9 @@ def keyed_uniforms(
     --------
     >>> import repsim
     >>> repsim.keyed_uniforms([0, 7, 12], step=0, seed=0).round(4)
-    array([0.8805, 0.    , 0.    ])
+    array([0.8805, 0.0425, 0.2515])
     >>> print(repsim.keyed_uniforms(12, step=0, seed=0).round(4))
-    0.0
+    0.2515
     """
     kernel = partial(_keyed.fill, as_count(seed, "seed", low=0, high=_WORDS - 1))
     arguments = {"ids": _as_words(ids, "ids"), "step": _as_words(step, "step")}

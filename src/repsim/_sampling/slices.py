@@ -29,8 +29,9 @@ def check_status(
         raise MemoryError("sample_indices is out of memory")
     if status != _status.STATUS_OK:
         _, replace, size = scheme
+        n_positive = int(np.count_nonzero(vector > (-np.inf if log else 0)))
         raise ValueError(
-            where + describe_fault(status, vector, log, 0 if replace else size)
+            where + describe_fault(status, log, 0 if replace else size, n_positive)
         )
 
 
