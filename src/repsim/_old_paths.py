@@ -75,3 +75,5 @@ def register() -> None:
     for path, (home, names) in _HELPERS.items():
         _alias(path, home, names)
     _alias("_fitting.likelihood", sys.modules[__name__], "_Cost")
+    # Numba's on-disk caches import the modules whose functions they hold.
+    _module("repsim._samplers.indices")

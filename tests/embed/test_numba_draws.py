@@ -1,5 +1,7 @@
 """Rows, keyed uniforms and sum trees in Numba, against the same code in Python."""
 
+import ctypes
+import importlib
 import os
 import subprocess
 import sys
@@ -216,3 +218,17 @@ def test_single_draws_allocate_nothing_and_are_cached(tmp_path):
             [sys.executable, script], capture_output=True, text=True, env=environment
         )
         assert done.stdout == f"0 {hits}\n", done.stderr
+
+
+def test_what_a_released_cache_names_is_still_there(rng):
+    from llvmlite import binding
+
+    for module in ("_samplers.indices", "_embed.numba_indices", "_embed.numba_methods"):
+        assert importlib.import_module(f"repsim.{module}")
+    numba.typeof(repsim.SumTree([1]))  # loads the extension
+    prototype = ctypes.CFUNCTYPE(ctypes.c_int, *[ctypes.c_uint64] * 10)
+    draw = prototype(binding.address_of_symbol("repsim_check_and_draw_1"))
+    weights, out = rng.random(9), np.empty(20, np.int64)
+    key = np.random.PCG64(1).random_raw(2).tolist()
+    assert draw(weights.ctypes.data, 9, 8, 8, 0, 0, *key, out.ctypes.data, 20) == 0
+    assert_array_equal(out, sample_indices(weights, 20, rng=1))

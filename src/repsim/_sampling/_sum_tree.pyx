@@ -1,4 +1,4 @@
-"""The tree of sum_tree.pxd for Python, Numba and C, which all go through the C table's functions."""
+"""The tree of sum_tree.pxd for Python, Numba and C, all by way of the C table's functions."""
 
 from libc.math cimport NAN
 from libc.stdint cimport int64_t

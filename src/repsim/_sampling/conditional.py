@@ -33,7 +33,7 @@ def _as_row_numbers(given: ArrayLike) -> Indices:
             f"given must be integers, the numbers of rows, not {array.dtype.name}"
         )
     check_memory(np.dtype(np.int64).itemsize * array.size, "given")
-    return np.require(array, np.int64, "CA")
+    return np.require(array, np.int64, ["C", "A"])
 
 
 def _check_range(rows: Indices, n_rows: int) -> None:
@@ -115,7 +115,7 @@ class ConditionalSampler(Stored, NumbaTyped):
         return NativeTables(EntryPoint(0, self._table.rows.handle_address()))
 
     @overload
-    def ppf(self, u: Number, given: Count) -> np.int64: ...  # type: ignore[overload-overlap]
+    def ppf(self, u: Number, given: Count) -> np.int64: ...
     @overload
     def ppf(self, u: ArrayLike, given: ArrayLike) -> Indices: ...
     def ppf(self, u: ArrayLike, given: ArrayLike) -> np.int64 | Indices:
@@ -145,7 +145,7 @@ class ConditionalSampler(Stored, NumbaTyped):
         return map_broadcast(invert, arguments, None, np.int64, DRAWS_PER_BLOCK)
 
     @overload
-    def sample(  # type: ignore[overload-overlap]
+    def sample(
         self, given: Count, *, rng: Seed = None, out: None = None, workers: int = 1
     ) -> np.int64: ...
     @overload

@@ -54,7 +54,7 @@ def _as_words(values: Any, name: str) -> NDArray[np.uint64]:
 
 
 @overload
-def keyed_uniforms(  # type: ignore[overload-overlap]
+def keyed_uniforms(
     ids: Count, step: Count = 0, *, seed: Count, out: None = None
 ) -> np.float64: ...
 @overload

@@ -77,13 +77,14 @@ cdef inline Outcome invert_each_row(
     cdef rs_rows rest
     cdef Weights weights
     cdef int64_t done = 0
-    cdef int64_t row, n_in_tiles
+    cdef int64_t row, n_in_tiles, n_draws
     cdef int status
     while done < n_rows:
         n_in_tiles = (n_rows - done) // RS_TILE * RS_TILE
         if fits_tiles and n_in_tiles:
             rest = rows_from(rows, done)
-            done += rs_invert_short_rows(&rest, n_in_tiles, u + done * size, size, out + done * size)
+            n_draws = done * size
+            done += rs_invert_short_rows(&rest, n_in_tiles, u + n_draws, size, out + n_draws)
         # These are the rows of a tile that the loop has refused, or the last few.
         for row in range(done, min(done + RS_TILE, n_rows)):
             weights = weights_of_row(rows, row)

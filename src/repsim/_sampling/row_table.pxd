@@ -50,7 +50,7 @@ cdef inline int64_t first_slot(int64_t row, int64_t first_cell) noexcept nogil:
 
 
 cdef inline RowTable* allocate_row_table(int64_t n_rows, int64_t n_cells) noexcept nogil:
-    """Return a table in one allocation, or NULL. The caller writes its starts, columns and levels."""
+    """Return a table in one allocation, or NULL. Its starts, columns and levels are not set."""
     cdef int64_t n_integers = (n_rows + 1) + n_cells + first_slot(n_rows, n_cells)
     cdef size_t n_bytes = (
         n_rows * sizeof(rs_row_slots) + n_cells * sizeof(double) + n_integers * sizeof(int32_t)

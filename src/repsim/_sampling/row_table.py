@@ -112,8 +112,8 @@ class RowTable:
     def of_cells(cls, cells: Cells, n_columns: int) -> RowTable:
         """Return the table that gave these cells, perhaps on another machine."""
         rows = Rows()
-        starts = np.require(cells.starts, np.int32, "CA")
-        columns = np.require(cells.columns, np.int32, "CA")
+        starts = np.require(cells.starts, np.int32, ["C", "A"])
+        columns = np.require(cells.columns, np.int32, ["C", "A"])
         _check(rows.restore(starts, columns, as_array(cells.levels, "levels")))
         return cls(rows, (len(starts) - 1, n_columns))
 

@@ -6,8 +6,8 @@
 # below its place, without a branch. That is quicker than three steps in a binary tree, each of
 # which waits for the last.
 #
-# All sums are grouped alike: in pairs, then in fours. So the running sums never fall, and a child of
-# no weight leaves them as they were. The first to reach a positive place has a positive weight.
+# All sums are grouped alike: in pairs, then in fours. So the running sums never fall, and a child
+# of no weight leaves them as they were. The first to reach a positive place has a positive weight.
 from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint64_t

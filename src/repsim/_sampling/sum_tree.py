@@ -149,7 +149,7 @@ class SumTree(Stored, NumbaTyped):
         return positions
 
     @overload
-    def __getitem__(self, index: Count) -> float: ...  # type: ignore[overload-overlap]
+    def __getitem__(self, index: Count) -> float: ...
     @overload
     def __getitem__(self, index: ArrayLike | slice) -> Array: ...
     def __getitem__(self, index: Any) -> float | FloatOrArray:
@@ -176,7 +176,7 @@ class SumTree(Stored, NumbaTyped):
         _check(self._tree.set_many(positions.ravel(), values.ravel()))
 
     @overload
-    def sample_indices(  # type: ignore[overload-overlap]
+    def sample_indices(
         self, size: None = None, *, rng: Seed = None, u: Number | None = None
     ) -> np.int64: ...
     @overload
