@@ -428,6 +428,9 @@ ALONG_AXIS = {
         (x, x**2), "pearson", axis=axis
     ),
     "codebooks": lambda x, axis: repsim.codebooks(x, 2, axis=axis, weights=abs(x)).mse,
+    "sample_indices": lambda x, axis: repsim.sample_indices(
+        x, axis=axis, log=True, u=np.full(x.sum(axis).shape, 0.4)
+    ),
     "kde_grids": lambda x, axis: repsim.kde_grids(x, 3, axis=axis).pdf[..., 1],
     **{name: getattr(repsim, name) for name in ("mad", "qn", "sn", "shamos")},
 }

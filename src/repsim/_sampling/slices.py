@@ -38,6 +38,8 @@ def check_status(
 def _as_axis(axis: Any, ndim: int) -> int:
     if isinstance(axis, bool) or not hasattr(axis, "__index__"):
         raise TypeError(f"axis must be an integer or None, not {axis!r}")
+    if ndim == 0:
+        raise ValueError("weights must have an axis, and not the shape ()")
     if not -ndim <= axis < ndim:
         raise np.exceptions.AxisError(axis, ndim, "weights")
     return operator.index(axis) % ndim
@@ -64,10 +66,12 @@ class Slices:
         self._array = weights.transpose(*others, self._axis)
         self._log = log
         self.batch = self._array.shape[:-1]
-        if not 0 < self._array.shape[-1] <= MAX_ROWS:
+        n = self._array.shape[-1]
+        if n == 0:
+            raise ValueError(f"weights is empty along axis {axis}")
+        if n > MAX_ROWS:
             raise ValueError(
-                f"weights must have from 1 to {MAX_ROWS:,} values along axis {axis}, not "
-                f"{self._array.shape[-1]:,}"
+                f"weights is longer than the limit of {MAX_ROWS:,} along axis {axis}"
             )
         self._matrix = _as_matrix(self._array)
 

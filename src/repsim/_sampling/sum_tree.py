@@ -41,9 +41,13 @@ NO_WEIGHT = (
     "the tree's weights are all zero, so nothing can be drawn; test its total first"
 )
 BAD_INDEX = "an index is out of range for the tree"
-NAN_WEIGHT = "a weight is NaN"
-NEGATIVE_WEIGHT = "a weight is negative; clip one that rounding has taken below 0"
-INFINITE_WEIGHT = "a weight is infinite, or the total would be; use smaller units"
+NAN_WEIGHT = "weights contains NaN; give those entries no weight"
+NEGATIVE_WEIGHT = (
+    "weights must not be negative; clip one that rounding has taken below 0"
+)
+INFINITE_WEIGHT = (
+    "weights contains infinity, or the total would be infinite; scale them down"
+)
 _FAULTS = {
     _status.STATUS_NAN: NAN_WEIGHT,
     _status.STATUS_NEGATIVE: NEGATIVE_WEIGHT,
