@@ -42,7 +42,8 @@ def inclusion_chances(weights, size):
 
 
 @pytest.mark.parametrize("form", ["plain", "subnormal", "huge", "log", "huge log"])
-def test_every_sequence_has_its_chance(rng, assert_law, form):
+@pytest.mark.parametrize("n_zeros", [0, 256], ids=["by removal", "by keys"])
+def test_every_sequence_has_its_chance(rng, assert_law, form, n_zeros):
     weights = np.array([3.0, 0, 1, 8, 2])
     logs = np.array([1.0, -np.inf, 0, 2, 0])
     given_weights = {
@@ -52,7 +53,8 @@ def test_every_sequence_has_its_chance(rng, assert_law, form):
         "log": logs,
         "huge log": logs + 2.0**52,
     }[form]
-    drawn = distinct(given_weights, 3, 40_000, rng, log="log" in form)
+    zeros = np.full(n_zeros, -np.inf if "log" in form else 0)
+    drawn = distinct(np.append(given_weights, zeros), 3, 40_000, rng, log="log" in form)
     chances = chances_of_sequences(np.exp(logs) if "log" in form else weights, 3)
     assert_law(drawn @ [25, 5, 1], chances)
 
@@ -75,7 +77,7 @@ def test_long_weights_have_the_law_of_their_groups(rng, assert_law, order, log):
     assert_law(drawn @ [9, 3, 1], chances)
 
 
-@pytest.mark.parametrize("n", [2, 25, 257, 5000, 100_000])
+@pytest.mark.parametrize("n", [6, 25, 257, 5000, 100_000])
 @pytest.mark.parametrize("spread", [0, 3, 1e3, 1e300])
 def test_fewer_draws_are_the_start_of_more(at_each_level, rng, n, spread):
     logs = spread * rng.random(n) ** 30
@@ -87,7 +89,7 @@ def test_fewer_draws_are_the_start_of_more(at_each_level, rng, n, spread):
     assert_array_equal(np.sort(whole), np.arange(n))
     # A clock's own time moves it by under 50 in the logarithm.
     assert (logs[whole][1:] <= np.minimum.accumulate(logs[whole])[:-1] + 50).all()
-    for size in {2, max(n // 100, 2), max(n // 3, 2)}:
+    for size in {6, max(n // 100, 6), max(n // 3, 6)}:
         for found in at_each_level(lambda size=size: draw(size)):
             assert_array_equal(found, whole[:size])
 
@@ -105,14 +107,19 @@ def test_a_long_order_is_as_likely_as_its_keys(rng):
 
 
 @pytest.mark.parametrize("method", ["random", "systematic"])
+@pytest.mark.parametrize("n_zeros", [0, 256])
 def test_weights_of_any_smallness_are_drawn_fairly_in_their_turn(
-    rng, assert_law, method
+    rng, assert_law, method, n_zeros
 ):
-    logs = np.array([-1e30, 1e300, -1e30, -np.inf, -1.7e308, -1e30], float)
+    logs = np.array(
+        [-1e30, 1e300, -1e30, -np.inf, -1.7e308, -1e30, *[-np.inf] * n_zeros]
+    )
     drawn = np.sort(distinct(logs, 2, 9000, rng, log=True, method=method))
     assert (drawn == 1).any(axis=1).all()
     assert_law(drawn[drawn != 1], [1, 0, 1, 0, 0, 1])
-    found = sample_indices([1e-320, 0, 1e300, 1], 3, replace=False, method=method)
+    found = sample_indices(
+        [1e-320, 0, 1e300, 1, *[0] * n_zeros], 3, replace=False, method=method
+    )
     assert sorted(found) == [0, 2, 3]
 
 

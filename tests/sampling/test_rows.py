@@ -3,6 +3,7 @@
 import tracemalloc
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -11,6 +12,7 @@ from numpy.testing import assert_array_equal
 from scipy import sparse
 
 from repsim import sample_indices
+from repsim._base import conversion
 
 WIDTHS = [1, 2, 3, 8, 17, 255, 256, 257, 1000]
 
@@ -216,3 +218,21 @@ def test_shapes_and_errors():
     ):
         with pytest.raises(error, match=words):
             sample_indices(weights, **options)
+
+
+def test_a_frame_of_mixed_types_is_not_read_value_by_value(rng, spy):
+    weights = rng.integers(1, 9, (50, 3)).astype(float)
+    weights[:, 0] = weights[:, 0] > 4
+    frame = pd.DataFrame(weights)
+    calls = spy(conversion, "is_real_number")
+    for form in (
+        frame.convert_dtypes(),
+        frame.convert_dtypes(dtype_backend="pyarrow"),
+        frame.astype({0: bool}),
+    ):
+        assert_array_equal(
+            sample_indices(form, axis=1, rng=0), sample_indices(weights, axis=1, rng=0)
+        )
+    assert not calls
+    with pytest.raises(TypeError, match="missing"):
+        sample_indices(frame.convert_dtypes().shift(), axis=1)

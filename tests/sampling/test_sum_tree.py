@@ -76,6 +76,8 @@ def test_every_kind_of_index():
         np.int8(-2),
         slice(9, 2, -3),
         array > 8,
+        np.nonzero(array < 3),
+        ...,
         np.array([[1, 5], [0, 3]], "u1").T,
         [],
     ):
@@ -85,8 +87,9 @@ def test_every_kind_of_index():
         assert_array_equal(tree[:], array)
 
 
-def test_a_bad_update_changes_nothing():
-    weights = [1e308, 1, 0, 2, *[0] * 9]
+@pytest.mark.parametrize("n", [13, 999], ids=["all summed again", "by paths"])
+def test_a_bad_update_changes_nothing(n):
+    weights = [1e308, 1, 0, 2, *[0] * (n - 4)]
     tree = SumTree(weights)
     for error, words, index, value in (
         (ValueError, "NaN", 1, np.nan),
@@ -97,12 +100,12 @@ def test_a_bad_update_changes_nothing():
         (ValueError, "negative", [1, 1, 3], [5, 6, -1]),
         (ValueError, "shape", [1, 2], [1, 2, 3]),
         (TypeError, "real", 1, "2"),
-        (IndexError, "range", 13, 1.0),
-        (IndexError, "range", [0, -14], 1),
+        (IndexError, "range", n, 1.0),
+        (IndexError, "range", [0, -n - 1], 1),
         (IndexError, "range", np.uint64(2**64 - 1), 1),
         (IndexError, "integer", 1.0, 1),
         (IndexError, "integer", (0, 1), 1),
-        (IndexError, "mask of 13", [True, False], 1),
+        (IndexError, f"mask of {n}", [True, False], 1),
     ):
         with pytest.raises(error, match=words):
             tree[index] = value
@@ -132,6 +135,7 @@ def test_copies_and_pickles_are_their_own(rng):
 def test_other_errors():
     for weights, words in (
         ([], "empty"),
+        (9, "np.zeros"),
         ([[1, 2]], "shape"),
         ([1, -1], "negative"),
         ([1e308] * 2, "total"),

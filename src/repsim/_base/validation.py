@@ -192,6 +192,8 @@ def as_rows(values: Any, name: str, d: int, allow: Allowed = "finite") -> Array:
 
 def as_probabilities(values: Any, name: str) -> Array:
     """Return an array of any shape, with values from 0 to 1."""
+    if isinstance(values, float) and 0 <= values <= 1:  # kept cheap for small calls
+        return np.array(values)
     q = as_array(values, name, allow="nan")
     # NaN fails this comparison too, so valid input needs no pass of its own for it.
     if q.size and not 0 <= q.min() <= q.max() <= 1:

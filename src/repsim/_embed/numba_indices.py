@@ -78,13 +78,12 @@ def _code_of_name(method: str) -> int:
 
 
 @register_jitable
-def _method_code(method: str, replace: bool, has_levels: bool) -> int:
-    code: int = _code_of_name(method)
+def _scheme(code: int, replace: bool, has_levels: bool) -> Any:
     if has_levels and not (code == _RANDOM and replace):
         raise ValueError(NO_LEVELS)
     if code == _STRATIFIED and not replace:
         raise ValueError(NO_STRATA)
-    return code
+    return code, replace
 
 
 @by_types
@@ -124,12 +123,6 @@ def _refuse(
     for weight in vector:
         n_positive += weight > (-np.inf if log else 0.0)
     raise WeightsError(row, status, log, n_distinct, n_positive)
-
-
-@by_types
-def _is_given(argument: Any) -> Any:
-    is_given = not is_absent(argument)
-    return lambda argument: is_given
 
 
 @by_types
@@ -279,6 +272,18 @@ def _check_types(weights: Any, size: Any, log: Any, axis: Any, replace: Any) -> 
             raise TypingError(f"{name} must be True or False, not {flag}")
 
 
+def _choose_path(size: Any, out: Any, axis: Any, u: Any) -> Any:
+    """Return the function that draws, for the types of these arguments."""
+    if not is_absent(axis):
+        return _draw_from_rows
+    if is_absent(u):
+        return (
+            _draw_one if is_absent(out) and is_empty_shape(size) else _draw_from_vector
+        )
+    is_one = not is_array(u) and (is_absent(size) or is_empty_shape(size))
+    return _invert_one if is_absent(out) and is_one else _draw_from_rows
+
+
 def _choose_sample_indices(
     weights: Any,
     size: Any = None,
@@ -294,15 +299,10 @@ def _choose_sample_indices(
     check_source(rng, u, "sample_indices")
     _check_types(weights, size, log, axis, replace)
     check_output(out, types.int64)
-    is_one = is_absent(axis) and is_absent(out) and is_empty_shape(size)
-    if is_absent(axis) and is_absent(out) and not is_absent(u):
-        is_one = not is_array(u) and (is_one or is_absent(size))
-    if is_one:
-        draw = _draw_one if is_absent(u) else _invert_one
-    else:
-        draw = (
-            _draw_from_vector if is_absent(axis) and is_absent(u) else _draw_from_rows
-        )
+    draw = _choose_path(size, out, axis, u)
+    has_levels = not is_absent(u)
+    # To compare the default's name at each call would take longer than a draw from a few weights.
+    is_default = isinstance(method, str | types.Omitted)
 
     def sample_indices(
         weights: Any,
@@ -315,7 +315,8 @@ def _choose_sample_indices(
         replace: Any = True,
         u: Any = None,
     ) -> Any:
-        scheme = _method_code(method, replace, _is_given(u)), replace
+        code = _RANDOM if is_default else _code_of_name(method)
+        scheme = _scheme(code, replace, has_levels)
         return draw(_as_floats(weights), log, scheme, rng, u, (size, out, axis))
 
     return sample_indices

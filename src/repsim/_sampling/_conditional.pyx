@@ -106,10 +106,14 @@ cdef class Rows:
     def handle_address(self):
         return <size_t>self.table
 
+    def invert_one(self, double u, int64_t row):
+        """Return one column, or -1 if an argument is out of range."""
+        return capi_conditional_draw_index_uniform(<repsim_conditional*>self.table, row, u)
+
     def invert(self, u, rows, out):
         """Fill an int64 vector. The levels and the int64 rows have its length, or one value.
 
-        Return whether all the rows were in range.
+        Return whether all the rows and levels were in range.
         """
         cdef const double* levels = doubles(u)
         cdef const int64_t* given = <const int64_t*>address(rows)

@@ -11,7 +11,7 @@ from repsim._sampling.capi_indices cimport (
     capi_sample_rows,
     capi_sample_rows_uniform,
 )
-from repsim._sampling.inverse_draws cimport invert_once
+from repsim._sampling.inverse_draws cimport check_and_invert
 from repsim._sampling.row_draws cimport (
     Outcome,
     count_rows_per_block,
@@ -21,8 +21,8 @@ from repsim._sampling.row_draws cimport (
     rs_rows,
 )
 from repsim._sampling.vector_draws cimport Scheme, check_for_scheme, draw_from_vector
-from repsim._sampling.weight_runs cimport Weights, check_weights, weights_at
-from repsim._simd.stream cimport StreamKey
+from repsim._sampling.weight_runs cimport Weights, weights_at
+from repsim._simd.stream cimport StreamKey, first_uniform
 from repsim.capi cimport repsim_api
 
 cnp.import_array()
@@ -44,6 +44,25 @@ cdef Scheme as_scheme(tuple scheme):
     return Scheme(method=scheme[0], replace=scheme[1], size=scheme[2])
 
 
+cdef Weights weights_of(cnp.ndarray vector, bint is_log) noexcept:
+    return weights_at(
+        <const char*>cnp.PyArray_DATA(vector),
+        cnp.PyArray_DIM(vector, 0),
+        cnp.PyArray_STRIDE(vector, 0),
+        cnp.PyArray_TYPE(vector) == cnp.NPY_FLOAT32,
+        is_log,
+    )
+
+
+def invert_vector(cnp.ndarray vector, bint is_log, double u):
+    """Return the index for one level, or minus a status code. The vector is as for FreshWeights."""
+    cdef Weights weights = weights_of(vector, is_log)
+    cdef int64_t index
+    with nogil:
+        index = check_and_invert(&weights, u)
+    return index
+
+
 cdef class FreshWeights:
     """An aligned float32 or float64 vector of weights, with any stride. It is not copied.
 
@@ -59,13 +78,7 @@ cdef class FreshWeights:
     def __init__(self, cnp.ndarray array, bint is_log, tuple scheme):
         self.array = array
         self.scheme = as_scheme(scheme)
-        self.weights = weights_at(
-            <const char*>cnp.PyArray_DATA(array),
-            cnp.PyArray_DIM(array, 0),
-            cnp.PyArray_STRIDE(array, 0),
-            cnp.PyArray_TYPE(array) == cnp.NPY_FLOAT32,
-            is_log,
-        )
+        self.weights = weights_of(array, is_log)
         with nogil:
             self.status = check_for_scheme(&self.weights, self.scheme)
 
@@ -154,6 +167,9 @@ cdef int64_t sample_one(
     int64_t method, int64_t replace, uint64_t first_word, uint64_t second_word,
 ) noexcept nogil:
     """Return one index, or minus a status code."""
+    cdef StreamKey key = (first_word, second_word)
+    if method == capi.REPSIM_RANDOM:
+        return invert_one(data, n, stride, itemsize, is_log, first_uniform(key))
     cdef int64_t index
     cdef int status = sample_vector(
         data, n, stride, itemsize, is_log, method, replace, first_word, second_word, &index, 1
@@ -166,8 +182,7 @@ cdef int64_t invert_one(
 ) noexcept nogil:
     """Return the index for one level, or minus a status code."""
     cdef Weights weights = weights_at(data, n, stride, itemsize == sizeof(float), is_log)
-    cdef int status = check_weights(&weights)
-    return invert_once(&weights, u) if status == capi.REPSIM_OK else -status
+    return check_and_invert(&weights, u)
 
 
 cdef int64_t sample_rows(

@@ -1,3 +1,5 @@
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,6 +10,7 @@ PHILOX_MULTIPLIERS: tuple[int, int]
 PHILOX_INCREMENTS: tuple[int, int]
 FUNCTIONS: dict[str, int]
 
+def uniform(id: Any, step: Any, seed: int) -> float: ...
 def fill(
     seed: int, ids: NDArray[np.uint64], steps: NDArray[np.uint64], out: Array
 ) -> None: ...

@@ -58,6 +58,10 @@ cdef void fill_keyed(
 FUNCTIONS = {"fill_keyed": <size_t>fill_keyed}
 
 
+def uniform(uint64_t id, uint64_t step, uint64_t seed):
+    return keyed_uniform(id, step, seed)
+
+
 def fill(uint64_t seed, ids, steps, out):
     """Fill a vector. `ids` and `steps` are uint64 vectors of its length, or of one value."""
     cdef const uint64_t* id_words = <const uint64_t*>address(ids)

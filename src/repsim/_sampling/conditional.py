@@ -5,17 +5,22 @@ from __future__ import annotations
 from typing import Any, Protocol, Self, overload
 
 import numpy as np
+from numpy.typing import NDArray
 
 from repsim._base.blocks import for_each_block
 from repsim._base.broadcast import map_broadcast
 from repsim._base.cached import cached
 from repsim._base.conversion import to_real
-from repsim._base.memory import check_memory
 from repsim._base.numba_hook import EntryPoint, NativeTables, NumbaTyped
 from repsim._base.random import DRAWS_PER_BLOCK, draw_key
 from repsim._base.storage import Stored
 from repsim._base.types import Array, ArrayLike, Count, Indices, Number, Seed
-from repsim._base.validation import as_output, as_probabilities, scalar_or_array
+from repsim._base.validation import (
+    as_array,
+    as_output,
+    as_probabilities,
+    scalar_or_array,
+)
 from repsim._sampling.row_table import Cells, RowTable
 
 
@@ -25,25 +30,29 @@ class _SparseMatrix(Protocol):
     def tocoo(self) -> Any: ...
 
 
-def _as_row_numbers(given: ArrayLike) -> Indices:
-    """Return contiguous int64 rows of unchecked range, which may be the caller's own array."""
+def _as_row_numbers(given: ArrayLike) -> NDArray[Any]:
+    """Return integers of unchecked range in their own type, which may be the caller's array."""
     array = to_real(given, "given")
     if array.size and array.dtype.kind not in "iub":
         raise TypeError(
             f"given must be integers, the numbers of rows, not {array.dtype.name}"
         )
-    check_memory(np.dtype(np.int64).itemsize * array.size, "given")
-    return np.require(array, np.int64, ["C", "A"])
+    return array
 
 
-def _check_range(rows: Indices, n_rows: int) -> None:
-    # Unsigned, a negative number is too large, so one pass finds both faults.
-    unsigned = rows.view(np.uint64)
-    if rows.size and unsigned.max() >= n_rows:
-        raise ValueError(
-            f"given must lie between 0 and {n_rows - 1}, and holds "
-            f"{rows.flat[unsigned.argmax()]}"
-        )
+def _as_int64(rows: NDArray[Any]) -> Indices:
+    """Return a flat block as the kernels read it. The whole would not stay in the cache."""
+    return (
+        rows if rows.dtype == np.int64 and rows.flags.aligned else rows.astype(np.int64)
+    )
+
+
+def _check_range(rows: NDArray[Any], n_rows: int) -> None:
+    for row in (rows.min(), rows.max()) if rows.size else ():
+        if not 0 <= row < n_rows:
+            raise ValueError(
+                f"given must lie between 0 and {n_rows - 1}, and holds {row}"
+            )
 
 
 class ConditionalSampler(Stored, NumbaTyped):
@@ -133,15 +142,22 @@ class ConditionalSampler(Stored, NumbaTyped):
         int or ndarray of int64
             The columns, which never fall as u rises.
         """
-        arguments: dict[str, Any] = {
-            "u": as_probabilities(u, "u"),
+        table = self._table
+        # An agent's own call is kept cheap.
+        if isinstance(u, float) and isinstance(given, int | np.int64):
+            row = int(given)
+            if 0 <= u <= 1 and 0 <= row < table.shape[0]:
+                return np.int64(table.rows.invert_one(u, row))
+
+        def invert(levels: Array, rows: NDArray[Any], out: Indices) -> None:
+            if not table.rows.invert(levels, _as_int64(rows), out):
+                as_probabilities(levels, "u")
+                _check_range(rows, table.shape[0])
+
+        arguments = {
+            "u": as_array(u, "u", allow="nan"),
             "given": _as_row_numbers(given),
         }
-
-        def invert(levels: Array, rows: Indices, out: Indices) -> None:
-            if not self._table.rows.invert(levels, rows, out):
-                _check_range(rows, self._table.shape[0])
-
         return map_broadcast(invert, arguments, None, np.int64, DRAWS_PER_BLOCK)
 
     @overload
@@ -170,7 +186,8 @@ class ConditionalSampler(Stored, NumbaTyped):
         Parameters
         ----------
         given : int or array_like of ints
-            Rows, counted from 0, such as the present state of each agent.
+            Rows, counted from 0, such as the present state of each agent. For k draws from one
+            row, pass ``np.full(k, row)``.
         rng : int or numpy.random.Generator, optional
             A seed or a generator. In a loop pass a generator, as a seed repeats its numbers.
         out : ndarray, optional
@@ -196,7 +213,9 @@ class ConditionalSampler(Stored, NumbaTyped):
         draw = self._table.rows.draw
 
         def draw_block(block: int, start: int, stop: int) -> None:
-            if not draw(key, block, flat_rows[start:stop], flat_out[start:stop]):
+            if not draw(
+                key, block, _as_int64(flat_rows[start:stop]), flat_out[start:stop]
+            ):
                 _check_range(flat_rows[start:stop], self._table.shape[0])
 
         for_each_block(draw_block, rows.size, DRAWS_PER_BLOCK, workers)

@@ -17,7 +17,10 @@ def _describe_values(status: int, log: bool) -> str:
     if status == _status.STATUS_NAN:
         return "weights contains NaN; give those entries no weight, or drop them"
     if status == _status.STATUS_NEGATIVE:
-        return "weights must not be negative; for log weights, pass log=True"
+        return (
+            "weights must not be negative; clip any that rounding has taken below 0, or "
+            "only if they are logarithms, pass log=True"
+        )
     if status == _status.STATUS_INFINITE and log:
         return "weights contains +infinity; a log weight must be finite or -inf"
     if status == _status.STATUS_INFINITE:

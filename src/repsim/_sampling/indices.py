@@ -183,8 +183,13 @@ def sample_indices(
     """
     code = _method_code(method, log, replace, has_levels=u is not None)
     array = _as_weights(weights, axis)
+    count_workers(workers)
+    if isinstance(u, float) and axis is None and size is None and out is None:
+        # An agent's own call is kept cheap.
+        index = _indices.invert_vector(array, log, float(as_levels(u, rng, None)))
+        check_status(-min(index, 0), array, log, (code, replace, 1))
+        return np.int64(index)  # type: ignore[return-value]
     if axis is None and u is None:
-        count_workers(workers)
         indices = _as_indices(
             len(array) if size is None and out is None else size, out, array
         )

@@ -5,6 +5,7 @@
 # runs, and then the running sums within a run. So a single draw needs those of only one run, and
 # no memory but the stack. Many draws share a table of them all, which gives the same results.
 from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint32_t
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, memset
@@ -12,16 +13,19 @@ from libc.string cimport memcpy, memset
 from repsim._base.binary_search cimport count_below
 from repsim._base.constants cimport LEAST_POSITIVE
 from repsim._sampling.weight_runs cimport (
+    RS_LEAST_TOTAL,
     WEIGHT_RUN_LENGTH,
     WeightRun,
     Weights,
     accumulate_run,
+    check_weights,
     count_runs,
     count_sums,
     mass_of_run,
     rough_mass_of_run,
     rs_search_sums,
     scale_run,
+    weight_at,
 )
 from repsim._simd.simd cimport RS_CHUNK, RS_GENERATORS
 from repsim.capi cimport REPSIM_NO_MEMORY, REPSIM_OK
@@ -114,6 +118,40 @@ cdef inline int64_t invert_once(const Weights* weights, double u) noexcept nogil
     return hit.position
 
 
+cdef inline int64_t invert_few(const Weights* weights, double u) noexcept nogil:
+    """Return the draw from one run of unchecked weights, or -1 if they need a check or a unit.
+
+    For a few weights, the set-up of the vector loops would take ten times as long as this. A unit
+    is a power of two, so the result is that of `invert_once`.
+    """
+    cdef double sums[WEIGHT_RUN_LENGTH]
+    cdef double total = 0
+    cdef double least = 0
+    cdef int64_t i
+    for i in range(weights.n):
+        least = min(least, weight_at(weights, i))
+        total += weight_at(weights, i)
+        sums[i] = total
+    if not (least == 0 and RS_LEAST_TOTAL < total < INFINITY):
+        return -1
+    cdef double place = max(u * total, LEAST_POSITIVE)
+    cdef int64_t count = 0
+    for i in range(weights.n - 1):
+        count += sums[i] < place
+    return count
+
+
+cdef inline int64_t check_and_invert(Weights* weights, double u) noexcept nogil:
+    """Return the draw for one level from unchecked weights, or minus a status code."""
+    cdef int64_t position = -1
+    if weights.n <= WEIGHT_RUN_LENGTH and not weights.is_log:
+        position = invert_few(weights, u)
+    if position >= 0:
+        return position
+    cdef int status = check_weights(weights)
+    return invert_once(weights, u) if status == REPSIM_OK else -status
+
+
 cdef inline void search_sums(
     const double* sums, int64_t length, const double* u, int64_t* out, int64_t size
 ) noexcept nogil:
@@ -153,9 +191,6 @@ cdef inline int invert_weights(
     cdef Groups groups
     cdef WeightRun run
     cdef int64_t i
-    if size == 1:
-        out[0] = invert_once(weights, u[0])
-        return REPSIM_OK
     if count_runs(weights) == 1:
         accumulate_run(weights, 0, &run)
         search_sums(run.sums, count_sums(&run), u, out, size)

@@ -20,6 +20,10 @@ from repsim._sampling import _keyed
 _WORDS = 2**64
 
 
+def _is_word(value: Any) -> bool:
+    return type(value) in (int, np.int64) and 0 <= int(value) < _WORDS
+
+
 def _words_of_objects(objects: NDArray[Any], name: str) -> NDArray[np.uint64]:
     for value in objects.flat:
         if not isinstance(value, numbers.Integral):
@@ -32,8 +36,8 @@ def _words_of_objects(objects: NDArray[Any], name: str) -> NDArray[np.uint64]:
 
 def _not_integers_error(name: str, found: str) -> TypeError:
     return TypeError(
-        f"{name} must be integers, not {found}; convert whole numbers with astype(np.int64), "
-        "and hash labels, as pandas.util.hash_array does"
+        f"{name} must be integers, not {found}; drop missing values and convert whole "
+        "numbers with astype(np.int64), or hash labels, as pandas.util.hash_array does"
     )
 
 
@@ -111,6 +115,11 @@ def keyed_uniforms(
     >>> print(repsim.keyed_uniforms(12, step=0, seed=0).round(4))
     0.2515
     """
-    kernel = partial(_keyed.fill, as_count(seed, "seed", low=0, high=_WORDS - 1))
+    key = as_count(seed, "seed", low=0, high=_WORDS - 1)
+    if (
+        out is None and _is_word(ids) and _is_word(step)
+    ):  # kept cheap for an agent's own call
+        return np.float64(_keyed.uniform(ids, step, key))
+    kernel = partial(_keyed.fill, key)
     arguments = {"ids": _as_words(ids, "ids"), "step": _as_words(step, "step")}
     return map_broadcast(kernel, arguments, out, np.float64, CHEAP_VALUES_PER_BLOCK)

@@ -5,7 +5,7 @@
 from libc.stdint cimport int64_t, uint64_t
 
 cimport repsim.capi as capi
-from repsim._sampling.inverse_draws cimport invert_weights
+from repsim._sampling.inverse_draws cimport check_and_invert, invert_weights
 from repsim._sampling.vector_draws cimport Scheme, check_for_scheme, draw_from_vector
 from repsim._sampling.weight_runs cimport Weights, check_weights, weights_at
 from repsim._simd._level cimport cpu_level  # no-cython-lint
@@ -69,6 +69,17 @@ cdef inline Weights weights_of_row(const rs_rows* rows, int64_t row) noexcept no
     )
 
 
+cdef inline int invert_vector(
+    Weights* weights, const double* u, int64_t* out, int64_t size
+) noexcept nogil:
+    """Check one row, write its draws, and return a status code."""
+    if size == 1:
+        out[0] = check_and_invert(weights, u[0])
+        return capi.REPSIM_OK if out[0] >= 0 else <int>-out[0]
+    cdef int status = check_weights(weights)
+    return invert_weights(weights, u, out, size) if status == capi.REPSIM_OK else status
+
+
 cdef inline Outcome invert_each_row(
     const rs_rows* rows, int64_t n_rows, const double* u, int64_t* out, int64_t size
 ) noexcept nogil:
@@ -88,9 +99,7 @@ cdef inline Outcome invert_each_row(
         # These are the rows of a tile that the loop has refused, or the last few.
         for row in range(done, min(done + RS_TILE, n_rows)):
             weights = weights_of_row(rows, row)
-            status = check_weights(&weights)
-            if status == capi.REPSIM_OK:
-                status = invert_weights(&weights, u + row * size, out + row * size, size)
+            status = invert_vector(&weights, u + row * size, out + row * size, size)
             if status != capi.REPSIM_OK:
                 return Outcome(status=status, row=row)
         done += RS_TILE

@@ -3,10 +3,11 @@ from libc.float cimport DBL_MIN_EXP
 from libc.math cimport frexp, ldexp
 from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 from libc.stdlib cimport malloc
+from libc.string cimport memcpy
 
 from repsim._base.cumulative cimport normalised_cumsum
+from repsim._sampling.weight_runs cimport rs_scan_weights
 from repsim._simd._level cimport cpu_level  # no-cython-lint
-from repsim._simd.simd cimport RS_CHUNK
 from repsim._simd.stream cimport StreamKey, rs_stream, rs_uniforms, seed_stream
 
 
@@ -124,6 +125,18 @@ cdef inline int64_t invert_row(const RowTable* table, int64_t row, double u) noe
     return table.columns[rs_search_row(table, row, u)]
 
 
+cdef inline void copy_or_repeat(
+    void* to, const void* values, int64_t stride, int64_t count
+) noexcept nogil:
+    """Copy values of 8 bytes, or with a stride of 0 repeat the first."""
+    cdef int64_t i
+    if stride:
+        memcpy(to, values, count * sizeof(double))
+        return
+    for i in range(count):
+        memcpy(<double*>to + i, values, sizeof(double))
+
+
 cdef inline bint invert_rows(
     const RowTable* table,
     const int64_t* rows,
@@ -133,20 +146,24 @@ cdef inline bint invert_rows(
     int64_t* out,
     int64_t count,
 ) noexcept nogil:
-    """Write the column for each row and level, and return whether all the rows were in range.
+    """Write the column for each row and level, and return whether all of both were in range.
 
     Each stride is 0 or 1.
     """
-    cdef int64_t given[RS_CHUNK]
-    cdef double levels[RS_CHUNK]
+    cdef int64_t given[DRAWS_AT_A_TIME]
+    cdef double levels[DRAWS_AT_A_TIME]
+    cdef double extremes[2]
     cdef int64_t start = 0
-    cdef int64_t length, i
+    cdef int64_t length
     while start < count:
-        length = min(count - start, <int64_t>RS_CHUNK)
-        # The levels have been checked, but another thread could take one out of range.
-        for i in range(length):
-            given[i] = rows[(start + i) * row_stride]
-            levels[i] = min(1.0, max(0.0, u[(start + i) * u_stride]))
+        length = min(count - start, <int64_t>DRAWS_AT_A_TIME)
+        # The levels are checked in a copy, which no other thread can change.
+        copy_or_repeat(levels, u + start * u_stride, u_stride, length)
+        copy_or_repeat(given, rows + start * row_stride, row_stride, length)
+        extremes[0] = 0
+        extremes[1] = 1
+        if rs_scan_weights(levels, False, length, extremes) or extremes[0] < 0 or extremes[1] > 1:
+            return False
         if not rs_invert_rows(table, given, levels, out + start, length):
             return False
         start += length

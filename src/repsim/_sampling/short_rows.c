@@ -15,9 +15,6 @@ typedef struct {
     vec_f64 v[N_VECTORS];
 } column;
 
-/* Below this total, its product with a uniform could be subnormal. */
-#define LEAST_TOTAL (DBL_MIN / DBL_EPSILON / DBL_EPSILON)
-
 INLINE double weight_at(const char *address, const bool is_float32)
 {
     return is_float32 ? *(const float *)address : *(const double *)address;
@@ -133,7 +130,7 @@ INLINE bool accumulate(column *tile, int64_t n)
     for (int j = 0; j < N_VECTORS; j++) {
         is_fit &= ~vec_mask_less(least.v[j], vec_splat(0));
         /* A sum with NaN in it fails both of these. */
-        is_fit &= vec_mask_less(vec_splat(LEAST_TOTAL), sum.v[j]);
+        is_fit &= vec_mask_less(vec_splat(RS_LEAST_TOTAL), sum.v[j]);
         is_fit &= vec_mask_less(sum.v[j], vec_splat(INFINITY));
     }
     return is_fit == ALL_LANES;

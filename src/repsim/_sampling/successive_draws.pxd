@@ -5,12 +5,30 @@
 # draws (P. S. Efraimidis and P. G. Spirakis, "Weighted random sampling with a reservoir", 2006).
 #
 # The keys are the logarithms of those times, which no weight can overflow.
+#
+# For a few draws from a few weights, it is quicker to make them as they are defined.
 from libc.stdint cimport int64_t, uint32_t
 
+from repsim._sampling.inverse_draws cimport check_and_invert
 from repsim._sampling.least_keys cimport Key, LeastKeys, begin_keys, end_keys, prune, sort_keys
-from repsim._sampling.weight_runs cimport WEIGHT_RUN_LENGTH, Weights, count_runs, read_run
+from repsim._sampling.weight_runs cimport (
+    WEIGHT_RUN_LENGTH,
+    Weights,
+    count_runs,
+    read_run,
+    weight_at,
+    weights_at,
+    zero_weight,
+)
 from repsim._simd._level cimport cpu_level  # no-cython-lint
-from repsim._simd.stream cimport StreamKey, rs_stream, rs_uniforms, seed_stream
+from repsim._simd.stream cimport (
+    StreamKey,
+    hash_counter,
+    open_uniform,
+    rs_stream,
+    rs_uniforms,
+    seed_stream,
+)
 from repsim.capi cimport REPSIM_NO_MEMORY, REPSIM_OK, REPSIM_TOO_FEW
 
 
@@ -28,6 +46,30 @@ cdef extern from "_sampling/clocks.h" nogil:
         double threshold,
         rs_clocks* clocks,
     )
+
+
+cdef enum:
+    # Up to so many draws from one run, a pass over its weights for each takes less time than the
+    # keys do. For logarithms a pass takes longer, and the two cost about the same.
+    FEW_DRAWS = 5
+
+
+cdef inline int draw_and_remove(
+    const Weights* weights, StreamKey key, int64_t* out, int64_t size
+) noexcept nogil:
+    """Draw from one run of weights, in a copy from which each drawn one is removed."""
+    cdef double values[WEIGHT_RUN_LENGTH]
+    cdef Weights left = weights_at(<char*>values, weights.n, sizeof(double), False, weights.is_log)
+    cdef int64_t i, position
+    for i in range(weights.n):
+        values[i] = weight_at(weights, i)
+    for i in range(size):
+        position = check_and_invert(&left, open_uniform(hash_counter(key, i)))
+        if position < 0:  # only if another thread has changed the weights
+            return <int>-position
+        values[position] = zero_weight(weights)
+        out[i] = position
+    return REPSIM_OK
 
 
 cdef inline void add_keys_of_run(
@@ -57,6 +99,8 @@ cdef inline int draw_successively(
     cdef LeastKeys least
     cdef rs_stream stream
     cdef int64_t k
+    if size <= FEW_DRAWS and weights.n <= WEIGHT_RUN_LENGTH:
+        return draw_and_remove(weights, key, out, size)
     if not begin_keys(&least, size, weights.n):
         return REPSIM_NO_MEMORY
     seed_stream(&stream, key, 0)

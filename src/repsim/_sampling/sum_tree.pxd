@@ -8,7 +8,7 @@
 #
 # All sums are grouped alike: in pairs, then in fours. So the running sums never fall, and a child
 # of no weight leaves them as they were. The first to reach a positive place has a positive weight.
-from libc.float cimport DBL_EPSILON, DBL_MIN
+from libc.float cimport DBL_MIN
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint64_t
 from libc.stdlib cimport calloc, free, malloc
@@ -17,6 +17,7 @@ from libc.string cimport memcpy
 cimport repsim.capi as capi
 from repsim._base.capi_checks cimport check_finite, check_weight
 from repsim._base.constants cimport LEAST_POSITIVE
+from repsim._sampling.weight_runs cimport RS_LEAST_TOTAL
 from repsim._simd.simd cimport RS_CACHE_LINE, rs_aligned
 
 
@@ -72,20 +73,25 @@ cdef inline Tree* allocate_tree(int64_t n) noexcept nogil:
     return tree
 
 
-cdef inline int build_tree(Tree* tree, const double* weights) noexcept nogil:
-    """Set all the weights, and return a status code. A tree that fails is of no use."""
+cdef inline void sum_all_nodes(Tree* tree) noexcept nogil:
     cdef int64_t length = tree.n
     cdef int64_t i, k
     cdef double* sums
-    memcpy(tree.levels[0], weights, length * sizeof(double))
-    for i in range(length):
-        if check_weight(tree.levels[0][i]) != capi.REPSIM_OK:
-            return check_weight(tree.levels[0][i])
     for k in range(tree.depth):
         length = count_nodes(length)
         sums = tree.levels[k + 1] if k + 1 < tree.depth else &tree.total
         for i in range(length):
             sums[i] = sum_with_siblings(tree.levels[k], FAN_OUT * i, tree.levels[k][FAN_OUT * i])
+
+
+cdef inline int build_tree(Tree* tree, const double* weights) noexcept nogil:
+    """Set all the weights, and return a status code. A tree that fails is of no use."""
+    cdef int64_t i
+    memcpy(tree.levels[0], weights, tree.n * sizeof(double))
+    for i in range(tree.n):
+        if check_weight(tree.levels[0][i]) != capi.REPSIM_OK:
+            return check_weight(tree.levels[0][i])
+    sum_all_nodes(tree)
     return check_finite(tree.total)
 
 
@@ -125,13 +131,20 @@ cdef inline int set_weights(
         return capi.REPSIM_NO_MEMORY
     cdef int status = capi.REPSIM_OK
     cdef int64_t done = 0
+    # The paths to the root may have more nodes than the tree does.
+    cdef bint sums_all = count * tree.depth > count_nodes(tree.n)
     while done < count:
         status = check_update(tree, indices[done], weights[done])
         if status != capi.REPSIM_OK:
             break
         former[done] = tree.levels[0][indices[done]]
-        store_weight(tree, indices[done], weights[done])
+        if sums_all:
+            tree.levels[0][indices[done]] = weights[done]
+        else:
+            store_weight(tree, indices[done], weights[done])
         done += 1
+    if sums_all:
+        sum_all_nodes(tree)
     if status == capi.REPSIM_OK:
         status = check_finite(tree.total)
     while status != capi.REPSIM_OK and done:
@@ -182,7 +195,6 @@ cdef inline int64_t descend(const Tree* tree, double u, double scale) noexcept n
 
 cdef inline int64_t invert_tree(const Tree* tree, double u) noexcept nogil:
     """Return the first positive weight at which the sum reaches the share u of a positive total."""
-    if tree.total > DBL_MIN / DBL_EPSILON**2:
+    if tree.total > RS_LEAST_TOTAL:
         return descend(tree, u, 1)
-    # The product of u and such a total could be subnormal, and lose its digits.
     return descend(tree, u, 1 / DBL_MIN)

@@ -107,6 +107,10 @@ class SumTree(Stored, NumbaTyped):
     def __init__(self, weights: ArrayLike) -> None:
         if hasattr(self, "_tree"):  # compiled code may hold the tree's address
             raise TypeError("a SumTree is set up once; assign to tree[:] instead")
+        if isinstance(weights, int):
+            raise ValueError(
+                f"weights must have shape (n,); for zeros, pass np.zeros({weights})"
+            )
         values = as_array(weights, "weights", ndim=(1,), allow="nan")
         check_memory(2 * values.nbytes, "weights")
         tree = WeightTree(values)
@@ -137,6 +141,10 @@ class SumTree(Stored, NumbaTyped):
     def _positions(self, index: Any) -> Indices:
         """Return the positions, from 0, that an index stands for, in a new array."""
         n = len(self)
+        if isinstance(index, tuple) and len(index) == 1:  # as `np.nonzero` gives
+            (index,) = index
+        if index is Ellipsis:
+            index = slice(None)
         if isinstance(index, slice):
             return np.arange(*index.indices(n), dtype=np.int64)
         array = to_numpy(index, "index")

@@ -5,10 +5,14 @@
 #ifndef RS_WEIGHT_RUNS_H
 #define RS_WEIGHT_RUNS_H
 #include "_simd/simd.h"
+#include <float.h>
 
 /* The weights in a run. A longer one takes more steps to search, and a shorter one has more of a
  * run's fixed cost. Changing this changes what a seed gives. */
 enum { RS_WEIGHT_RUN = 256 };
+
+/* Weights of a lesser total must be scaled, as its product with a uniform could be subnormal. */
+#define RS_LEAST_TOTAL (DBL_MIN / DBL_EPSILON / DBL_EPSILON)
 
 /* Write floats as doubles. count is a multiple of RS_TILE. */
 RS_DECLARE_LOOP(void, rs_widen_floats, (const float *x, int64_t count, double *out));

@@ -16,6 +16,8 @@ cdef extern from "_sampling/weight_runs.h" nogil:
     enum:
         WEIGHT_RUN_LENGTH "RS_WEIGHT_RUN"
 
+    const double RS_LEAST_TOTAL
+
     void rs_widen_floats "RS_DISPATCH(rs_widen_floats)" (const float* x, int64_t count, double* out)
     double rs_scale_weights "RS_DISPATCH(rs_scale_weights)" (
         const double* weights, int64_t count, bint is_log, double unit, double* masses
@@ -66,6 +68,11 @@ cdef inline Weights weights_at(
     return weights
 
 
+cdef inline double weight_at(const Weights* weights, int64_t i) noexcept nogil:
+    cdef const char* address = weights.data + i * weights.stride
+    return (<const float*>address)[0] if weights.is_float32 else (<const double*>address)[0]
+
+
 cdef inline double zero_weight(const Weights* weights) noexcept nogil:
     return -INFINITY if weights.is_log else 0
 
@@ -87,20 +94,16 @@ cdef inline const double* read_run(
     """
     cdef int64_t start = run * WEIGHT_RUN_LENGTH
     cdef int64_t length = min(weights.n - start, <int64_t>WEIGHT_RUN_LENGTH)
-    cdef int64_t stride = weights.stride
-    cdef const char* data = weights.data + start * stride
+    cdef const char* data = weights.data + start * weights.stride
     cdef int64_t i
     padded_length[0] = (length + RS_TILE - 1) // RS_TILE * RS_TILE
     if is_contiguous(weights) and length == padded_length[0]:
         if not weights.is_float32:
             return <const double*>data
         rs_widen_floats(<const float*>data, length, buffer)
-    elif weights.is_float32:
-        for i in range(length):
-            buffer[i] = (<const float*>(data + i * stride))[0]
     else:
         for i in range(length):
-            buffer[i] = (<const double*>(data + i * stride))[0]
+            buffer[i] = weight_at(weights, start + i)
     for i in range(length, padded_length[0]):
         buffer[i] = zero_weight(weights)
     return buffer

@@ -177,3 +177,9 @@ def test_tight_clusters_get_kernels_of_their_own_width(rng, d, n_clusters):
     kde = KDE(rows, bandwidth="adaptive")
     width = np.sqrt(kde.bandwidth[0, 0]) * np.median(kde.scales)
     assert 2e-5 < width < 2e-4
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_four_evenly_spaced_peaks_are_no_rounding(seed):
+    x = np.random.default_rng(seed).normal(np.arange(4).repeat(200), 0.002)
+    assert KDE(x, bandwidth="adaptive").bandwidth < 0.002

@@ -180,6 +180,15 @@ cdef inline int64_t find_sites(
     return n_sites
 
 
+cdef inline int64_t count_apart(const Site* sites, int64_t n, double distance) noexcept nogil:
+    """Return the number of groups of sites that are more than a distance apart."""
+    cdef int64_t count = 1
+    cdef int64_t i
+    for i in range(n - 1):
+        count += sites[i + 1].value - sites[i].value > distance
+    return count
+
+
 cdef inline double long_gap(const double* x, int64_t n) noexcept nogil:
     """Return the mean length of the gap in which a place amid the values lies."""
     cdef int64_t first = n // TAIL_PARTS
@@ -201,13 +210,15 @@ cdef inline double rounding_step(
     cdef double[3] most_sites = [MAX_WIDE_SITES_PER_VALUE * n, MAX_SITES_PER_VALUE * n, n - 1]
     # Fewer tight clusters are taken for narrow peaks, and not for readings with noise.
     cdef int64_t[3] least_sites = [12, 5, 2]
-    cdef int64_t k, n_sites
+    cdef int64_t k, n_sites, n_apart
     cdef double step
     for k in range(3):
         n_sites = find_sites(x, n, noises[k], scratch.sites)
         if n_sites > MAX_SITES_PER_VALUE * n:
             return 0
-        if n_sites <= most_sites[k]:
+        # A cluster that is a little wider than the noise makes two sites, and counts once.
+        n_apart = count_apart(scratch.sites, n_sites, LEAST_STEP_IN_NOISE * noises[k])
+        if least_sites[k] <= n_apart and n_sites <= most_sites[k]:
             scratch.is_noisy = noises[k] > 0
             step = step_of_sites(scratch, n_sites, least_sites[k])
             if step > LEAST_STEP_IN_NOISE * noises[k]:
