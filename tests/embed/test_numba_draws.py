@@ -79,6 +79,22 @@ def test_vectors_give_the_draws_of_python(rng):
         draw(np.ones(3, int), u, rng)
 
 
+def test_single_draws_refuse_what_python_does(rng):
+    invert = numba.njit(lambda weights, u: sample_indices(weights, u=u), fastmath=True)
+    draw = numba.njit(lambda weights, rng: sample_indices(weights, (), rng=rng))
+    for words, weights in (
+        ("empty", np.ones(0)),
+        ("NaN", np.full(2, np.nan)),
+        ("zero", np.zeros(2)),
+    ):
+        for call, source in ((invert, 0.5), (draw, rng)):
+            with pytest.raises(ValueError, match=words):
+                call(weights, source)
+    for u in (-0.1, 1.1, np.nan):
+        with pytest.raises(ValueError, match="between 0 and 1"):
+            invert(np.ones(2), u)
+
+
 def test_keyed_uniforms_have_the_bits_of_python(rng):
     @numba.njit(fastmath=True)
     def draw(ids, steps, seed, out):

@@ -16,6 +16,7 @@ _ADDRESSES = {
     **_keyed.FUNCTIONS,
     **_sum_tree.FUNCTIONS,
 }
+BAD_LEVEL = "u must lie between 0 and 1, and not be NaN"
 # A function would inherit its caller's fastmath, which removes the checks for NaN.
 STRICT = {"fastmath": False}
 
@@ -122,7 +123,7 @@ def check_output(out: Any, dtype: Any) -> None:
 def check_level(u: float) -> None:
     """Refuse a level that is not from 0 to 1."""
     if not 0 <= u <= 1:
-        raise ValueError("u must lie between 0 and 1, and not be NaN")
+        raise ValueError(BAD_LEVEL)
 
 
 @register_jitable

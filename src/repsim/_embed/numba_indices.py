@@ -13,6 +13,7 @@ from numba.np.random.generator_core import next_uint64
 
 from repsim._base import _status
 from repsim._embed.numba_calls import (
+    BAD_LEVEL,
     STRICT,
     as_output,
     by_types,
@@ -49,6 +50,7 @@ _c_sample_rows = c_function(
         *_VECTOR, types.int64, types.int64, *_SCHEME, *_KEY, types.uintp, *_RESULT
     ),
 )
+_BAD_LENGTH = "weights is empty, or longer than the limit of 2**30"
 _RANDOM = _indices.INDEX_METHODS["random"]
 _STRATIFIED = _indices.INDEX_METHODS["stratified"]
 _SYSTEMATIC = _indices.INDEX_METHODS["systematic"]
@@ -95,10 +97,16 @@ def _as_floats(weights: Any) -> Any:
 
 
 @register_jitable
+def _check_arrays(weights: Any, drawn: Any) -> None:
+    if not 0 < weights.shape[-1] <= _status.MAX_ROWS:
+        raise ValueError(_BAD_LENGTH)
+    if overlaps(weights, drawn.ravel()):
+        raise ValueError(OVERLAP)
+
+
+@register_jitable
 def _vector_arguments(weights: Any, log: bool) -> Any:
     """Return how the C functions take a vector, or the first row of a matrix."""
-    if not 0 < weights.shape[-1] <= _status.MAX_ROWS:
-        raise ValueError("weights is empty, or longer than the limit of 2**30")
     data = weights.ctypes.data
     return data, weights.shape[-1], weights.strides[-1], weights.itemsize, log
 
@@ -194,26 +202,35 @@ def _check_shape_of_levels(u: Any, shape: Any) -> Any:
     return (lambda u, shape: None) if is_absent(u) else check
 
 
+# A single draw raises nothing while it holds the weights. Numba can then drop its atomic counts of
+# their references, which would take longer than the draw.
+
+
 @register_jitable
 def _draw_one(
     weights: Any, log: bool, scheme: Any, rng: Any, u: Any, layout: Any
 ) -> Any:
-    index = _c_sample_one(*_vector_arguments(weights, log) + scheme + _key(rng))
-    if index < 0:
-        _refuse(-index, weights, log, scheme, 1, -1)
-    return index
+    return _c_sample_one(*_vector_arguments(weights, log) + scheme + _key(rng))
 
 
 @register_jitable
 def _invert_one(
     weights: Any, log: bool, scheme: Any, rng: Any, u: Any, layout: Any
 ) -> Any:
-    check_level(u)
     level = (np.float64(u),)
-    index = _c_invert_one(*_vector_arguments(weights, log) + level)
-    if index < 0:
-        _refuse(-index, weights, log, scheme, 1, -1)
-    return index
+    return _c_invert_one(*_vector_arguments(weights, log) + level)
+
+
+@register_jitable
+def _check_index(index: int, log: bool, replace: bool) -> None:
+    """Raise the error that a negative result of those two stands for."""
+    if index >= 0:
+        return
+    if -index == _status.STATUS_BAD_SIZE:
+        raise ValueError(_BAD_LENGTH)
+    if -index == _status.STATUS_OUT_OF_RANGE:
+        raise ValueError(BAD_LEVEL)
+    raise WeightsError(-1, -index, log, 0 if replace else 1, 0)
 
 
 @register_jitable
@@ -222,8 +239,7 @@ def _draw_from_vector(
 ) -> Any:
     size, out, _ = layout
     drawn = as_output(_shape_of_result((), size, u, out, weights.shape), out, np.int64)
-    if overlaps(weights, drawn.ravel()):
-        raise ValueError(OVERLAP)
+    _check_arrays(weights, drawn)
     result = drawn.ctypes.data, drawn.size
     status = _c_sample_vector(
         *_vector_arguments(weights, log) + scheme + _key(rng) + result
@@ -240,8 +256,7 @@ def _draw_from_rows(
     size, out, axis = layout
     rows, batch = _as_rows(weights, axis)
     drawn = as_output(_shape_of_result(batch, size, u, out, ()), out, np.int64)
-    if overlaps(rows, drawn.ravel()):
-        raise ValueError(OVERLAP)
+    _check_arrays(rows, drawn)
     _check_shape_of_levels(u, drawn.shape)
     levels = _as_levels(u)
     n_draws = drawn.size // max(len(rows), 1)
@@ -254,6 +269,11 @@ def _draw_from_rows(
     if status != _status.STATUS_OK:
         _refuse(status, rows[row], log, scheme, n_draws, row if len(batch) else -1)
     return scalar_or_array(drawn)
+
+
+@register_jitable
+def _check_nothing(drawn: Any, log: bool, replace: bool) -> None:
+    """Stand for `_check_index` after the two functions that raise their own errors."""
 
 
 def _check_types(weights: Any, size: Any, log: Any, axis: Any, replace: Any) -> None:
@@ -300,6 +320,7 @@ def _choose_sample_indices(
     _check_types(weights, size, log, axis, replace)
     check_output(out, types.int64)
     draw = _choose_path(size, out, axis, u)
+    check = _check_index if draw in (_draw_one, _invert_one) else _check_nothing
     has_levels = not is_absent(u)
     # To compare the default's name at each call would take longer than a draw from a few weights.
     is_default = isinstance(method, str | types.Omitted)
@@ -317,7 +338,9 @@ def _choose_sample_indices(
     ) -> Any:
         code = _RANDOM if is_default else _code_of_name(method)
         scheme = _scheme(code, replace, has_levels)
-        return draw(_as_floats(weights), log, scheme, rng, u, (size, out, axis))
+        drawn = draw(_as_floats(weights), log, scheme, rng, u, (size, out, axis))
+        check(drawn, log, replace)
+        return drawn
 
     return sample_indices
 

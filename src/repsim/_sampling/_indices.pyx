@@ -5,6 +5,7 @@ from libc.stdint cimport int64_t, uint64_t
 
 cimport repsim.capi as capi
 from repsim._base._buffers cimport address, doubles
+from repsim._base.constants cimport ROW_LIMIT
 from repsim._sampling.capi_indices cimport (
     capi_sample_distinct,
     capi_sample_indices,
@@ -166,7 +167,9 @@ cdef int64_t sample_one(
     const char* data, int64_t n, int64_t stride, int64_t itemsize, int64_t is_log,
     int64_t method, int64_t replace, uint64_t first_word, uint64_t second_word,
 ) noexcept nogil:
-    """Return one index, or minus a status code."""
+    """Return one index, or minus a status code. This checks n too."""
+    if not 0 < n <= ROW_LIMIT:
+        return -capi.REPSIM_BAD_SIZE
     cdef StreamKey key = (first_word, second_word)
     if method == capi.REPSIM_RANDOM:
         return invert_one(data, n, stride, itemsize, is_log, first_uniform(key))
@@ -180,7 +183,11 @@ cdef int64_t sample_one(
 cdef int64_t invert_one(
     const char* data, int64_t n, int64_t stride, int64_t itemsize, int64_t is_log, double u
 ) noexcept nogil:
-    """Return the index for one level, or minus a status code."""
+    """Return the index for one level, or minus a status code. This checks n and u too."""
+    if not 0 < n <= ROW_LIMIT:
+        return -capi.REPSIM_BAD_SIZE
+    if not 0 <= u <= 1:
+        return -capi.REPSIM_OUT_OF_RANGE
     cdef Weights weights = weights_at(data, n, stride, itemsize == sizeof(float), is_log)
     return check_and_invert(&weights, u)
 

@@ -50,8 +50,9 @@ cdef extern from "_sampling/clocks.h" nogil:
 
 cdef enum:
     # Up to so many draws from one run, a pass over its weights for each takes less time than the
-    # keys do. For logarithms a pass takes longer, and the two cost about the same.
+    # keys do, as measured for 8 to 200 weights. With logarithms, the passes take twice as long.
     FEW_DRAWS = 5
+    FEW_DRAWS_FROM_LOGS = 3
 
 
 cdef inline int draw_and_remove(
@@ -99,7 +100,8 @@ cdef inline int draw_successively(
     cdef LeastKeys least
     cdef rs_stream stream
     cdef int64_t k
-    if size <= FEW_DRAWS and weights.n <= WEIGHT_RUN_LENGTH:
+    cdef int64_t few = FEW_DRAWS_FROM_LOGS if weights.is_log else FEW_DRAWS
+    if size <= few and weights.n <= WEIGHT_RUN_LENGTH:
         return draw_and_remove(weights, key, out, size)
     if not begin_keys(&least, size, weights.n):
         return REPSIM_NO_MEMORY
