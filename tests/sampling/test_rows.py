@@ -234,5 +234,5 @@ def test_a_frame_of_mixed_types_is_not_read_value_by_value(rng, spy):
             sample_indices(form, axis=1, rng=0), sample_indices(weights, axis=1, rng=0)
         )
     assert not calls
-    with pytest.raises(TypeError, match="missing"):
+    with pytest.raises(ValueError, match=r"row 0.*NaN"):
         sample_indices(frame.convert_dtypes().shift(), axis=1)

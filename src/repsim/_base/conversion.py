@@ -148,7 +148,7 @@ def _not_real_error(name: str, found: str, dtype: np.dtype[Any]) -> TypeError:
 
 
 def _is_mixed_frame(values: Any) -> bool:
-    """Whether this is a pandas table of numbers with no gaps, which NumPy would read as objects."""
+    """Whether this is a pandas table of numbers that NumPy would read as objects."""
     pandas = sys.modules.get("pandas")
     if pandas is None or not isinstance(values, pandas.DataFrame):
         return False
@@ -156,13 +156,13 @@ def _is_mixed_frame(values: Any) -> bool:
     kinds = {dtype.kind for dtype in dtypes}
     has_own_types = not all(isinstance(dtype, np.dtype) for dtype in dtypes)
     is_mixed = has_own_types or ("b" in kinds and len(kinds) > 1)
-    return is_mixed and kinds <= set("fiub") and not values.isna().any(axis=None)
+    return is_mixed and kinds <= set("fiub")
 
 
 def to_real(values: Any, name: str) -> NDArray[Any]:
     """Like `to_numpy`, for values that must all be real numbers."""
     if _is_mixed_frame(values):
-        return values.to_numpy(np.float64)
+        return values.to_numpy(np.float64, na_value=np.nan)
     array = to_numpy(values, name)
     if is_real_dtype(array.dtype):
         return array

@@ -35,7 +35,8 @@ def _as_row_numbers(given: ArrayLike) -> NDArray[Any]:
     array = to_real(given, "given")
     if array.size and array.dtype.kind not in "iub":
         raise TypeError(
-            f"given must be integers, the numbers of rows, not {array.dtype.name}"
+            f"given must be integers, the numbers of rows, not {array.dtype.name}; drop any "
+            "missing values, and convert whole numbers with astype(np.int64)"
         )
     return array
 

@@ -18,7 +18,10 @@ from repsim._sampling._conditional import Rows
 _BYTES_PER_CELL = 24
 _ROW_FAULTS = {
     _status.STATUS_NAN: "contains NaN; give those entries no weight",
-    _status.STATUS_NEGATIVE: "has a negative weight; a matrix of rates needs its diagonal removed",
+    _status.STATUS_NEGATIVE: (
+        "has a negative weight; clip any that rounding has taken below 0, or for a matrix of "
+        "rates set its diagonal to 0"
+    ),
     _status.STATUS_INFINITE: "contains infinity",
     _status.STATUS_ALL_ZERO: (
         "has no positive weight; for a state that is never left, put 1 on the diagonal"
