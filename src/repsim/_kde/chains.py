@@ -77,11 +77,12 @@ def _kernel(data: WeightedSample, time: float, domains: list[Domain]) -> Array:
     masses = np.add.reduceat(data.masses, starts)
     levels = np.cumsum(masses) - masses * rng.random(len(masses))
     rows = np.cumsum(data.masses)[:-1].searchsorted(levels)
-    n = 1 / float(masses @ masses)
-    few = thinned(WeightedSample(data.points[rows], masses), _MAX_ROWS_FOR_KERNEL, rng)
+    independent = WeightedSample(data.points[rows], masses)
+    n = independent.effective_size
+    few = thinned(independent, _MAX_ROWS_FOR_KERNEL, rng)
 
     # If the rows are few, or one column follows from the other, it is the normal reference rule.
-    size = 1 / float(few.masses @ few.masses)
+    size = few.effective_size
     covariance = np.diag(data.var()) * size ** (-2 / (d + 4))
     if np.ptp(few.points, axis=0).all():
         observations = find_observations(few, domains, rng)

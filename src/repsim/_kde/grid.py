@@ -13,10 +13,7 @@ from repsim._base.types import Array
 from repsim._base.validation import MAX_DRAWS, as_count, warn
 from repsim._kde.domain import Domain, as_intervals, wrap_rows
 from repsim._kde.extent import default_extent
-from repsim._kde.multivariate import (
-    Model,
-    conditional_scales,
-)
+from repsim._kde.multivariate import Model
 from repsim._kde.sums.gaussian_sum import Quantity
 from repsim._kde.univariate import UnivariateKDE
 
@@ -93,14 +90,8 @@ def _as_extents(
 def _default_shape(extents: list[tuple[float, float]], model: Model) -> tuple[int, ...]:
     """Return sizes that resolve the narrowest kernel, and warn if those would be too large."""
     least, most = _DEFAULT_SIZES[len(extents)]
-    if isinstance(model, UnivariateKDE):
-        resolutions = np.array([model.narrowest])
-    else:
-        resolutions = conditional_scales(model.covariance)
-        if model.scales is not None:
-            resolutions *= model.scales.min()
     with np.errstate(over="ignore"):
-        lengths = np.ptp(extents, axis=1) / resolutions
+        lengths = np.ptp(extents, axis=1) / model.narrowest
         sizes = np.ceil(lengths / _STEP_IN_BANDWIDTHS + 1).clip(least, most)
     step = (lengths / (sizes - 1)).max()
     if step > MAX_STEP_IN_BANDWIDTHS:

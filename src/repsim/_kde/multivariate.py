@@ -179,6 +179,12 @@ class MultivariateModel:
         log_determinant = np.log(np.diag(self._cholesky)).sum()
         self.log_kernel_peak = -log_determinant - self.d / 2 * math.log(2 * math.pi)
 
+    @property
+    def narrowest(self) -> Array:
+        """The least kernel's standard deviation along each axis, with the others held fixed."""
+        least_scale = 1 if self.scales is None else self.scales.min()
+        return conditional_scales(self.covariance) * least_scale
+
     @cached
     def marginals(self) -> list[UnivariateKDE]:
         """The law of each column, which is a KDE too."""

@@ -15,13 +15,13 @@ from repsim._base.types import Array
 from repsim._kde.domain import Domain
 from repsim._kde.multivariate import FAST_DIMENSIONS, MultivariateKDE, MultivariateModel
 from repsim._kde.sums.ladder import INTERPOLATION_MARGIN, Ladder, Rung
+from repsim._kde.sums.tolerance import LEAST_ACCURATE_SUM
 from repsim._kde.univariate import SummationMethod
 
 # The fast sum of a rung costs about as much as direct terms for so many pairs, and so many more
 # for each source and each target.
 _COST_PER_RUNG = 2**20
 _COST_PER_POINT = 128
-_LEAST_ACCURATE_SUM = 1e-280  # as in direct.pxd
 
 # The parts of a mixture, each with its mass.
 _Parts = Iterable[tuple[float, MultivariateKDE]]
@@ -124,7 +124,7 @@ class ScaledMultivariateKDE(MultivariateModel):
         if not self._ladder.is_exact:
             errors *= INTERPOLATION_MARGIN
         # A value near the underflow has lost digits.
-        return values, errors + _LEAST_ACCURATE_SUM
+        return values, errors + LEAST_ACCURATE_SUM
 
     def pdf_on_grid(self, axes: list[Array], tol: float, team: Team) -> Array:
         if not self.uses_fast("auto", math.prod(map(len, axes)), tol):

@@ -136,8 +136,9 @@ def invert_rows(cnp.ndarray matrix, bint is_log, u, cnp.ndarray out):
     return outcome.status, outcome.row
 
 
-# Numba passes plain 64-bit words, and has checked all but the weights. It gives a vector as its
-# data, its length, its stride, its item's size, and whether it holds logarithms.
+# Numba passes plain 64-bit words. It has checked all but the weights, unless a function says that
+# it checks more. It gives a vector as its data, its length, its stride, its item's size, and
+# whether it holds logarithms.
 
 cdef int sample_vector(
     const char* data, int64_t n, int64_t stride, int64_t itemsize, int64_t is_log,

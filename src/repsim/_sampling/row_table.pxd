@@ -1,12 +1,11 @@
 # The building and the use of the table that row_table.h describes.
-from libc.float cimport DBL_MIN_EXP
-from libc.math cimport frexp, ldexp
 from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 from libc.stdlib cimport malloc
 from libc.string cimport memcpy
 
+from repsim._base.capi_checks cimport largest_of
 from repsim._base.cumulative cimport normalised_cumsum
-from repsim._sampling.weight_runs cimport rs_scan_weights
+from repsim._sampling.weight_runs cimport linear_unit, rs_scan_weights
 from repsim._simd._level cimport cpu_level  # no-cython-lint
 from repsim._simd.stream cimport StreamKey, rs_stream, rs_uniforms, seed_stream
 
@@ -69,14 +68,9 @@ cdef inline RowTable* allocate_row_table(int64_t n_rows, int64_t n_cells) noexce
 
 cdef inline void turn_into_levels(double* weights, int64_t n) noexcept nogil:
     """Replace the positive weights of a row by its CDF."""
-    cdef double greatest = 0
-    cdef int exponent
+    # This keeps the sums in range.
+    cdef double unit = linear_unit(largest_of(weights, n))
     cdef int64_t i
-    for i in range(n):
-        greatest = max(greatest, weights[i])
-    # A power of two scales exactly, and keeps the sums in range.
-    frexp(greatest, &exponent)
-    cdef double unit = ldexp(1, -max(exponent, <int>DBL_MIN_EXP))
     for i in range(n):
         weights[i] *= unit
     normalised_cumsum(weights, n, weights)

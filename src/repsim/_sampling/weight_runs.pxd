@@ -109,14 +109,17 @@ cdef inline const double* read_run(
     return buffer
 
 
-cdef inline double unit_for(const Weights* weights, double greatest) noexcept nogil:
-    """Return the unit of the masses of weights up to a positive one."""
+cdef inline double linear_unit(double greatest) noexcept nogil:
+    """Return the factor that brings a positive weight near 1."""
     cdef int exponent
-    if weights.is_log:
-        return greatest
     # A power of two scales exactly. That for a subnormal weight could overflow.
     frexp(greatest, &exponent)
     return ldexp(1, -max(exponent, <int>DBL_MIN_EXP))
+
+
+cdef inline double unit_for(const Weights* weights, double greatest) noexcept nogil:
+    """Return the unit of the masses of weights up to a positive one."""
+    return greatest if weights.is_log else linear_unit(greatest)
 
 
 cdef inline bint scan_weights(const Weights* weights, double* extremes) noexcept nogil:

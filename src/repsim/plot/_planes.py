@@ -12,7 +12,7 @@ from repsim._base.types import Array, ArrayLike, Count, Intervals
 from repsim._base.validation import as_array, warn
 from repsim._kde.grid import DensityGrid
 from repsim._kde.kde import KDE, planar_model
-from repsim._kde.multivariate import MultivariateModel, conditional_scales
+from repsim._kde.multivariate import MultivariateModel
 from repsim._kde.sums.tolerance import LEAST_TOL
 from repsim.plot._common import (
     PLOT_TOLERANCE,
@@ -65,10 +65,7 @@ def _region_extent(grid: DensityGrid, level: float) -> Array:
 
 def _default_size(model: MultivariateModel, extent: Array) -> list[int]:
     """Return sizes that resolve the narrowest kernel, as far as a picture can show it."""
-    narrowest = conditional_scales(model.covariance)
-    if model.scales is not None:
-        narrowest *= model.scales.min()
-    sizes = _POINTS_PER_BANDWIDTH * np.ptp(extent, axis=1) / narrowest
+    sizes = _POINTS_PER_BANDWIDTH * np.ptp(extent, axis=1) / model.narrowest
     return sizes.clip(*_CONTOUR_GRID_SIZES).astype(int).tolist()
 
 

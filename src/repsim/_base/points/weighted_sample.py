@@ -156,6 +156,11 @@ class WeightedSample:
             return read_only(np.full(len(self), 1 / len(self)))
         return self.weights
 
+    @property
+    def effective_size(self) -> float:
+        """Kish's effective sample size: so many equal weights would give a mean as precise."""
+        return 1 / float(self.masses @ self.masses)
+
     @cached
     def positive(self) -> WeightedPoints:
         """The points of positive weight, in their given order."""

@@ -134,7 +134,7 @@ class _Risk:
     ) -> None:
         self._data = wrap_sample(data, domains)
         self._domains = domains
-        self.n = 1 / float(data.masses @ data.masses) / design_effect
+        self.n = data.effective_size / design_effect
         self._groupings = _groupings(data)
         tied = sum(
             _tied_weight(groups, data.masses) for groups in self._groupings.values()

@@ -73,8 +73,7 @@ class Observations(NamedTuple):
     @property
     def size(self) -> float:
         """The effective number of independent observations."""
-        masses = self.data.masses
-        return max(1 / float(masses @ masses) / self.design_effect, 1)
+        return max(self.data.effective_size / self.design_effect, 1)
 
     def in_units(self, unit: float) -> Observations:
         """Return them divided by a unit."""
@@ -141,7 +140,8 @@ def _coarsest_step(x: Array, weights: Array) -> float:
     values, masses = WeightedSample.from_ascending(x, weights).merge_ties()
     if masses is None or len(values) * _LEAST_TIES_FOR_SPECTRUM > len(x):
         return step
-    masses = without_atoms(masses) / without_atoms(masses).sum()
+    masses = without_atoms(masses)
+    masses = masses / masses.sum()
     width = step or float(np.median(np.diff(values))) / 2
     widest = min(robust_scales(x[:, None])[0] / 2, _MAX_HEAP_IN_STEPS * step or np.inf)
     least_peak = _SMOOTHNESS_RATIO * float(weights @ weights)

@@ -161,7 +161,7 @@ class Search:
         self._design_effect = design_effect
         self._setting = setting
         shape, _, domains = setting
-        self.n = 1 / float(data.masses @ data.masses) / design_effect
+        self.n = data.effective_size / design_effect
         self._halves = [
             np.sort(half) for half in np.array_split(rng.permutation(len(data)), 2)
         ]

@@ -17,11 +17,11 @@ from repsim._kde.sums.gaussian_sum import (
     Quantity,
 )
 from repsim._kde.sums.ladder import INTERPOLATION_MARGIN, Ladder
+from repsim._kde.sums.tolerance import LEAST_ACCURATE_SUM
 
 # The costs of a rung, in terms of a direct sum: to gather it, and for each source and target.
 _COST_PER_RUNG = 8 * SETUP_COST
 _COST_PER_POINT = 20
-_LEAST_ACCURATE_SUM = 1e-280  # as in direct.pxd
 
 
 class FastScaledSum:
@@ -30,9 +30,8 @@ class FastScaledSum:
     def __init__(self, ladder: Ladder, bandwidth: float, tol: float) -> None:
         self.tol = tol
         self._margin = 1 if ladder.is_exact else INTERPOLATION_MARGIN
-        self._peak = 1 / (
-            bandwidth * ladder.bands[0].narrowest
-        )  # at least that of any kernel
+        # No kernel has a higher peak than this.
+        self._peak = 1 / (bandwidth * ladder.bands[0].narrowest)
         self.is_usable = True
         self._terms: list[tuple[float, FastGaussSum]] = []
         self._small_bands: list[tuple[float, ScaledSum]] = []
@@ -67,13 +66,13 @@ class FastScaledSum:
         total = np.zeros(len(targets))
         for mass, fast in self._terms:
             total += abs(mass) * fast.error_bounds(quantity, targets, workers)
-        return self._margin * total + _LEAST_ACCURATE_SUM * self._peak
+        return self._margin * total + LEAST_ACCURATE_SUM * self._peak
 
     @cached
     def greatest_error(self) -> float:
         """At least the greatest of `error_bounds`."""
         errors = (abs(mass) * fast.greatest_error for mass, fast in self._terms)
-        return self._margin * sum(errors) + _LEAST_ACCURATE_SUM * self._peak
+        return self._margin * sum(errors) + LEAST_ACCURATE_SUM * self._peak
 
 
 class ScaledSum(DirectSum[FastScaledSum]):

@@ -6,6 +6,8 @@ from repsim._base.validation import as_number
 
 LEAST_TOL = 1e-12
 DEFAULT_LOG_TOL = 1e-9
+# Below this share of a kernel's peak a sum may have lost terms to underflow, as in direct.pxd.
+LEAST_ACCURATE_SUM = 1e-280
 # A kernel is followed down to this share of the tolerance. In d dimensions, the sources beyond R
 # bandwidths add at most (e R^2 / d)^(d/2) exp(-R^2 / 2) of the peak, as a wider kernel gives no
 # higher peak. That is then at most a quarter of the tolerance.
