@@ -147,7 +147,7 @@ def _not_real_error(name: str, found: str, dtype: np.dtype[Any]) -> TypeError:
     return TypeError(f"{name} must hold real numbers, not {found}; {advice}")
 
 
-def _is_mixed_frame(values: Any) -> bool:
+def is_mixed_frame(values: Any) -> bool:
     """Whether this is a pandas table of numbers that NumPy would read as objects."""
     pandas = sys.modules.get("pandas")
     if pandas is None or not isinstance(values, pandas.DataFrame):
@@ -161,7 +161,7 @@ def _is_mixed_frame(values: Any) -> bool:
 
 def to_real(values: Any, name: str) -> NDArray[Any]:
     """Like `to_numpy`, for values that must all be real numbers."""
-    if _is_mixed_frame(values):
+    if is_mixed_frame(values):
         return values.to_numpy(np.float64, na_value=np.nan)
     array = to_numpy(values, name)
     if is_real_dtype(array.dtype):

@@ -2,11 +2,13 @@
 
 Labels are compared by value, and each column in its own type: one array of all the columns
 would round large integers to floats. Groups are numbered in order of first appearance, so
-that a seed gives the same result however they are named.
+that a seed gives the same result however they are named. A row with no label has `NO_LABEL`.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence, Sized
 from dataclasses import dataclass
+from functools import reduce
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -14,8 +16,13 @@ from numpy.typing import NDArray
 
 from repsim._base.arrow import decoded, is_arrow
 from repsim._base.conversion import is_container, to_numpy
+from repsim._base.missing import find_missing
 from repsim._base.types import Indices
 from repsim._base.validation import is_missing
+
+NO_LABEL = -1
+# Messages name so many groups.
+_MAX_NAMED_GROUPS = 10
 
 
 @dataclass(frozen=True)
@@ -23,10 +30,6 @@ class LabelColumns:
     """Columns that label the rows together, as those of a table do."""
 
     columns: Sequence[Any]
-
-
-def _missing_label_error(name: str) -> ValueError:
-    return ValueError(f"{name} has missing labels; drop those rows or label them")
 
 
 def _columns_of(labels: Any) -> list[Any] | None:
@@ -69,7 +72,7 @@ def _by_value(label: Any, name: str) -> Any:
         label = label.as_py()
     elif is_container(type(label)) and not isinstance(label, list | tuple):
         if np.ma.is_masked(label):
-            raise _missing_label_error(name)
+            return None
         label = to_numpy(label, name)[()]
     if isinstance(label, list | tuple | np.ndarray):
         return tuple(_by_value(part, name) for part in label)
@@ -102,9 +105,8 @@ def _number_objects(labels: Sequence[Any], name: str) -> Indices:
         merged, distinct = _number_hashable(values)
     except TypeError:
         raise TypeError(f"{name} must hold one hashable label for each row") from None
-    if any(map(_has_missing_part, distinct)):
-        raise _missing_label_error(name)
-    return merged[codes]
+    is_gap = np.fromiter(map(_has_missing_part, distinct), bool, len(distinct))
+    return _number_present(merged, is_gap[merged])[codes]
 
 
 def _first_rows(codes: NDArray[Any], n_codes: int) -> Indices:
@@ -125,42 +127,70 @@ def _number_sortable(labels: NDArray[Any]) -> Indices:
     return first_rows.argsort().argsort()[codes]
 
 
+def _number_present(labels: NDArray[Any], is_gap: NDArray[np.bool_]) -> Indices:
+    if not is_gap.any():
+        return _number_sortable(labels)
+    codes = np.full(len(labels), NO_LABEL, np.int64)
+    codes[~is_gap] = _number_sortable(labels[~is_gap])
+    return codes
+
+
+def number_pairs(first: Indices, second: Indices) -> Indices:
+    """Do as `number_labels`, for the pairs that two of its results make."""
+    # Both numbers are below the count of rows, so each pair has an integer of its own.
+    pairs = first * len(first) + second
+    return _number_present(pairs, (first == NO_LABEL) | (second == NO_LABEL))
+
+
 def _number_columns(columns: Sequence[Any], name: str) -> Indices:
     """Do as `number_labels`, for the labels that several columns make together."""
     if not columns:
         raise ValueError(f"{name} has no columns")
-    codes = number_labels(columns[0], name)
-    for column in columns[1:]:
-        # Both numbers are below the count of rows, so each pair has an integer of its own.
-        codes = _number_sortable(codes * len(codes) + number_labels(column, name))
-    return codes
+    return reduce(number_pairs, (_number_any(column, name) for column in columns))
 
 
-def number_labels(labels: Any, name: str) -> Indices:
-    """Return the number of each row's group. `name` is the argument that errors blame."""
-    if isinstance(labels, list | tuple):  # NumPy would make 1 and "1" the same label
-        return _number_objects(labels, name)
+def _exact_beside_nulls(column: Any) -> Any:
+    """Return a column that has nulls as a list, since NumPy would make floats of its integers."""
+    if is_arrow(column, "Array", "ChunkedArray"):
+        return column.to_pylist() if column.null_count else column
+    if hasattr(type(column), "has_nulls"):  # Polars
+        return column.to_list() if column.has_nulls() else column
+    is_nullable = hasattr(getattr(column, "dtype", None), "numpy_dtype")  # pandas
+    return column.tolist() if is_nullable and column.isna().any() else column
+
+
+def _unmasked(labels: Any, name: str) -> NDArray[Any]:
+    return to_numpy(labels.data if np.ma.isMaskedArray(labels) else labels, name)
+
+
+def _number_any(labels: Any, name: str) -> Indices:
     codes = _category_codes(labels)
     if codes is not None:
-        if (codes < 0).any():
-            raise _missing_label_error(name)
-        return _number_sortable(codes)
+        return _number_present(codes, codes < 0)
     labels = decoded(labels)
     columns = _columns_of(labels)
     if columns is not None:
         return _number_columns(columns, name)
-    if np.ma.isMaskedArray(labels) and np.ma.is_masked(labels):
-        raise _missing_label_error(name)
-    array = to_numpy(labels, name)
+    labels = _exact_beside_nulls(labels)
+    if isinstance(labels, list | tuple):  # NumPy would make 1 and "1" the same label
+        return _number_objects(labels, name)
+    array = labels if np.ma.isMaskedArray(labels) else to_numpy(labels, name)
     if array.ndim == 2:
         return _number_columns(list(array.T), name)
     if array.ndim != 1:
         raise ValueError(f"{name} must have shape (n,), not {array.shape}")
     if array.dtype.kind in "OT":
-        return _number_objects(array.tolist(), name)
-    if (array != array).any():
-        raise _missing_label_error(name)
-    return _number_sortable(array)
+        return _number_objects(array.tolist(), name)  # a masked entry becomes None
+    values = _unmasked(array, name)
+    return _number_present(values, find_missing(values) | np.ma.getmask(array))
+
+
+def number_labels(labels: Any, name: str, allow_missing: bool = False) -> Indices:
+    """Return the number of each row's group. `name` is the argument that errors blame."""
+    codes = _number_any(labels, name)
+    if not allow_missing and (codes == NO_LABEL).any():
+        raise ValueError(f"{name} has missing labels; drop those rows or label them")
+    return codes
 
 
 def _as_objects(items: Sequence[Any]) -> NDArray[Any]:
@@ -173,7 +203,7 @@ def _label_columns(labels: Any, name: str) -> list[Any]:
         return [labels]
     columns = _columns_of(decoded(labels))
     if columns is None and len(getattr(labels, "shape", ())) == 2:
-        columns = list(to_numpy(labels, name).T)
+        columns = list(_unmasked(labels, name).T)
     if columns is None:
         return [labels]
     return [part for column in columns for part in _label_columns(column, name)]
@@ -181,13 +211,14 @@ def _label_columns(labels: Any, name: str) -> list[Any]:
 
 def _labels_at(column: Any, rows: Indices, name: str) -> NDArray[Any]:
     """Return the labels that one column has at some rows."""
+    if hasattr(type(column), "iloc"):  # spares converting them all
+        return to_numpy(column.iloc[rows], name)
+    column = _exact_beside_nulls(decoded(column))
     if isinstance(column, list | tuple):
         values = [_by_value(column[row], name) for row in rows]
         is_plain = len(set(map(type, values))) == 1 and not isinstance(values[0], tuple)
         return np.array(values) if is_plain else _as_objects(values)
-    if hasattr(type(column), "iloc"):  # spares converting them all
-        return to_numpy(column.iloc[rows], name)
-    return to_numpy(decoded(column), name)[rows]
+    return _unmasked(column, name)[rows]
 
 
 def _items(labels: NDArray[Any]) -> list[Any]:
@@ -195,15 +226,18 @@ def _items(labels: NDArray[Any]) -> list[Any]:
     return list(labels) if labels.dtype.kind in "Mm" else labels.tolist()
 
 
-def sorted_groups(labels: Any, name: str) -> tuple[Indices, NDArray[Any]]:
+def sorted_groups(
+    labels: Any, name: str, allow_missing: bool = False
+) -> tuple[Indices, NDArray[Any]]:
     """Return the number of each row's group, and the distinct labels, which those count in order.
 
     Those of several columns are tuples. Labels of types that cannot be compared stay in their order
     of first appearance.
     """
-    codes = number_labels(labels, name)
-    n_groups = int(codes.max(initial=-1)) + 1
-    rows = _first_rows(codes, n_groups)
+    codes = number_labels(labels, name, allow_missing)
+    n_groups = int(codes.max(initial=NO_LABEL)) + 1
+    # As an index, NO_LABEL stands for a last, spare place.
+    rows = _first_rows(codes, n_groups + 1)[:-1]
     columns = _label_columns(labels, name)
     parts = [_labels_at(column, rows, name) for column in columns]
     distinct = parts[0]
@@ -218,4 +252,58 @@ def sorted_groups(labels: Any, name: str) -> tuple[Indices, NDArray[Any]]:
         except TypeError:
             return codes, distinct
     order = np.lexsort(ranks[::-1])
-    return order.argsort()[codes], distinct[order]
+    return np.append(order.argsort(), NO_LABEL)[codes], distinct[order]
+
+
+def label_names(labels: Any) -> list[Any]:
+    """Return the name of each column of some labels, or None where it has none."""
+    if isinstance(labels, LabelColumns):
+        return [name for column in labels.columns for name in label_names(column)]
+    names = column_names(labels)
+    if names is not None:
+        return names
+    name = getattr(labels, "name", None)
+    return [None if name == "" else name]  # Polars has no other way to say so
+
+
+def column_names(table: Any) -> list[Any] | None:
+    """Return the names of a table's columns, and None for anything else."""
+    for attribute in ("column_names", "columns"):  # Arrow's, and all others'
+        if hasattr(type(table), attribute):
+            return list(getattr(table, attribute))
+    return None
+
+
+def as_labels(labels: Any, name: str, n: int) -> Any:
+    """Return the labels of n rows. As in pandas, a short list of columns labels them together."""
+    if isinstance(labels, str):
+        raise TypeError(
+            f"{name} must be the labels, and not their name; pass {name}=table[{labels!r}], and "
+            "the values alone as data"
+        )
+    if not isinstance(labels, list | tuple) or len(labels) in (0, n):
+        return labels
+    if all(isinstance(item, str) for item in labels):
+        raise ValueError(
+            f"{name} has {len(labels):,} labels, and needs {n:,} along axis. If those are the "
+            "names of columns, pass the columns themselves; for the rows of a table pass axis=0"
+        )
+    if all(isinstance(item, Sized) and len(item) > len(labels) for item in labels):
+        lengths = [len(item) for item in labels]
+        if len(set(lengths)) > 1:
+            raise ValueError(f"the columns of {name} have unequal lengths, {lengths}")
+        return LabelColumns(labels)
+    return labels
+
+
+def plain_label(label: Any) -> Any:
+    """Return a label as a message should show it."""
+    return label.item() if isinstance(label, np.str_ | np.number | np.bool_) else label
+
+
+def first_few(names: Iterable[Any]) -> str:
+    """Return the first few of some groups' names, for a message."""
+    shown = [repr(name) for name in islice(names, _MAX_NAMED_GROUPS + 1)]
+    if len(shown) > _MAX_NAMED_GROUPS:
+        shown[-1] = "..."
+    return ", ".join(shown)

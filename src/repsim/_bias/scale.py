@@ -18,12 +18,15 @@ from importlib import resources
 from typing import Literal, TypeAlias, TypedDict, get_args, overload
 
 import numpy as np
+from numpy.typing import NDArray
 
 from repsim._base.blocks import run_blocks
+from repsim._base.missing import NanPolicy, fill_missing, omits
 from repsim._base.results import as_result
 from repsim._base.types import Array, ArrayLike, Count, FloatOrArray, StatisticName
-from repsim._base.validation import ANY_RANK, as_array, as_choice, as_count
+from repsim._base.validation import ANY_RANK, as_array, as_choice, as_count, warn
 from repsim._resampling import _statistic
+from repsim._resampling.names import traits_of
 from repsim._resampling.scheduling import resamples_per_block
 from repsim._resampling.statistic import as_statistic
 
@@ -71,22 +74,11 @@ def _scale_factor(name: StatisticName, scale: Scaling, n: int) -> float:
     return NORMAL_FACTORS[name] * (1 + a / n + b / n**2)
 
 
-def _robust_scale(
-    name: StatisticName, x: ArrayLike, axis: Count | None, scale: Scaling
-) -> FloatOrArray:
-    """Check the arguments, and return the scaled statistic of each sample along `axis`."""
-    as_choice(scale, "scale", _SCALINGS)
-    array = as_array(x, "x", ndim=ANY_RANK)
-    if axis is None:
-        array = array.ravel()
-        axis = 0
-    axis = as_count(axis, "axis", low=-array.ndim, high=array.ndim - 1)
-    array = np.moveaxis(array, axis, -1)
-
-    n = array.shape[-1]
+def _scales_of_rows(name: StatisticName, samples: Array, scale: Scaling) -> Array:
+    """Return the scaled statistic of each row of a matrix."""
+    n = samples.shape[1]
     statistic = as_statistic(name, n)
     factor = _scale_factor(name, scale, n)
-    samples = array.reshape(-1, n)
     # The kernel sorts short samples many at a time. NumPy is faster on long ones.
     sort_first = n > _statistic.MAX_TILED_SIZE
 
@@ -98,18 +90,75 @@ def _robust_scale(
         return statistic(rows, ascending=sort_first)
 
     blocks = run_blocks(of_block, len(samples), resamples_per_block(n))
-    raw = np.concatenate(list(blocks))
-    return as_result(factor * raw.reshape(array.shape[:-1]))
+    return factor * np.concatenate(list(blocks))
 
 
-@overload
-def mad(x: ArrayLike, *, axis: None, scale: Scaling = ...) -> np.float64: ...
+def _scales_without_gaps(
+    name: StatisticName, samples: Array, gaps: NDArray[np.bool_], scale: Scaling
+) -> Array:
+    """Do the same for the values that are present. Rows that keep equally many go together."""
+    sizes = (~gaps).sum(axis=1)
+    least_size = 2 if scale == "unbiased" else traits_of(name).least_size
+    scales = np.full(len(samples), np.nan)
+    for n in np.unique(sizes[sizes >= least_size]):
+        rows = sizes == n
+        present = samples[rows][~gaps[rows]].reshape(-1, n)
+        scales[rows] = _scales_of_rows(name, present, scale)
+    n_short = np.count_nonzero(sizes < least_size)
+    if n_short:
+        warn(
+            f"{name} is NaN for {n_short:,} of {len(samples):,} samples, which have too few "
+            "values that are not missing"
+        )
+    return scales
+
+
+def _robust_scale(
+    name: StatisticName,
+    x: ArrayLike,
+    axis: Count | None,
+    scale: Scaling,
+    nan_policy: NanPolicy,
+) -> FloatOrArray:
+    """Check the arguments, and return the scaled statistic of each sample along `axis`."""
+    as_choice(scale, "scale", _SCALINGS)
+    gaps = None
+    if omits(nan_policy):
+        x, gaps = fill_missing(x, "x")
+    array = as_array(x, "x", ndim=ANY_RANK)
+    if axis is None:
+        array = array.ravel()
+        axis = 0
+    axis = as_count(axis, "axis", low=-array.ndim, high=array.ndim - 1)
+    moved = np.moveaxis(array, axis, -1)
+
+    samples = moved.reshape(-1, moved.shape[-1])
+    if gaps is None or not gaps.any():
+        scales = _scales_of_rows(name, samples, scale)
+    else:
+        gaps = np.moveaxis(gaps.reshape(array.shape), axis, -1).reshape(samples.shape)
+        scales = _scales_without_gaps(name, samples, gaps, scale)
+    return as_result(scales.reshape(moved.shape[:-1]))
+
+
 @overload
 def mad(
-    x: ArrayLike, *, axis: Count | None = ..., scale: Scaling = ...
+    x: ArrayLike, *, axis: None, scale: Scaling = ..., nan_policy: NanPolicy = ...
+) -> np.float64: ...
+@overload
+def mad(
+    x: ArrayLike,
+    *,
+    axis: Count | None = ...,
+    scale: Scaling = ...,
+    nan_policy: NanPolicy = ...,
 ) -> FloatOrArray: ...
 def mad(
-    x: ArrayLike, *, axis: Count | None = 0, scale: Scaling = "raw"
+    x: ArrayLike,
+    *,
+    axis: Count | None = 0,
+    scale: Scaling = "raw",
+    nan_policy: NanPolicy = "raise",
 ) -> FloatOrArray:
     """Return the median absolute deviation from the median.
 
@@ -122,6 +171,9 @@ def mad(
     scale : {"raw", "normal", "unbiased"}, default "raw"
         For normal data, "normal" tends to the standard deviation as the sample grows,
         and "unbiased" has it as its mean at every size from 2.
+    nan_policy : {"raise", "omit"}, default "raise"
+        "omit" leaves missing values out of each sample. One with too few left gets NaN, and a
+        warning.
 
     Returns
     -------
@@ -140,16 +192,28 @@ def mad(
     >>> print(repsim.mad(x), round(repsim.mad(x, scale="normal"), 6))
     2.0 2.965204
     """
-    return _robust_scale("mad", x, axis, scale)
+    return _robust_scale("mad", x, axis, scale, nan_policy)
 
 
-@overload
-def qn(x: ArrayLike, *, axis: None, scale: Scaling = ...) -> np.float64: ...
 @overload
 def qn(
-    x: ArrayLike, *, axis: Count | None = ..., scale: Scaling = ...
+    x: ArrayLike, *, axis: None, scale: Scaling = ..., nan_policy: NanPolicy = ...
+) -> np.float64: ...
+@overload
+def qn(
+    x: ArrayLike,
+    *,
+    axis: Count | None = ...,
+    scale: Scaling = ...,
+    nan_policy: NanPolicy = ...,
 ) -> FloatOrArray: ...
-def qn(x: ArrayLike, *, axis: Count | None = 0, scale: Scaling = "raw") -> FloatOrArray:
+def qn(
+    x: ArrayLike,
+    *,
+    axis: Count | None = 0,
+    scale: Scaling = "raw",
+    nan_policy: NanPolicy = "raise",
+) -> FloatOrArray:
     """Return Rousseeuw and Croux's Qn, about the first quartile of the pairwise gaps.
 
     Qn [1]_ is the k-th smallest |xᵢ - xⱼ|, i < j, with k = C(n // 2 + 1, 2).
@@ -158,7 +222,7 @@ def qn(x: ArrayLike, *, axis: Count | None = 0, scale: Scaling = "raw") -> Float
     ----------
     x : array_like
         Finite values, at least two in each sample.
-    axis, scale
+    axis, scale, nan_policy
         As for `mad`.
 
     Returns
@@ -182,16 +246,28 @@ def qn(x: ArrayLike, *, axis: Count | None = 0, scale: Scaling = "raw") -> Float
     >>> print(round(repsim.qn([0, 1], scale="unbiased"), 6))
     0.886227
     """
-    return _robust_scale("qn", x, axis, scale)
+    return _robust_scale("qn", x, axis, scale, nan_policy)
 
 
-@overload
-def sn(x: ArrayLike, *, axis: None, scale: Scaling = ...) -> np.float64: ...
 @overload
 def sn(
-    x: ArrayLike, *, axis: Count | None = ..., scale: Scaling = ...
+    x: ArrayLike, *, axis: None, scale: Scaling = ..., nan_policy: NanPolicy = ...
+) -> np.float64: ...
+@overload
+def sn(
+    x: ArrayLike,
+    *,
+    axis: Count | None = ...,
+    scale: Scaling = ...,
+    nan_policy: NanPolicy = ...,
 ) -> FloatOrArray: ...
-def sn(x: ArrayLike, *, axis: Count | None = 0, scale: Scaling = "raw") -> FloatOrArray:
+def sn(
+    x: ArrayLike,
+    *,
+    axis: Count | None = 0,
+    scale: Scaling = "raw",
+    nan_policy: NanPolicy = "raise",
+) -> FloatOrArray:
     """Return Rousseeuw and Croux's Sn, a median of each value's median gap to the rest.
 
     Sn [1]_ is the low median over i of the high median over all j of |xᵢ - xⱼ|. Of two
@@ -201,7 +277,7 @@ def sn(x: ArrayLike, *, axis: Count | None = 0, scale: Scaling = "raw") -> Float
     ----------
     x : array_like
         Finite values.
-    axis, scale
+    axis, scale, nan_policy
         As for `mad`.
 
     Returns
@@ -225,17 +301,27 @@ def sn(x: ArrayLike, *, axis: Count | None = 0, scale: Scaling = "raw") -> Float
     >>> print(repsim.sn([1, 3, 5, 7, 50]))
     4.0
     """
-    return _robust_scale("sn", x, axis, scale)
+    return _robust_scale("sn", x, axis, scale, nan_policy)
 
 
-@overload
-def shamos(x: ArrayLike, *, axis: None, scale: Scaling = ...) -> np.float64: ...
 @overload
 def shamos(
-    x: ArrayLike, *, axis: Count | None = ..., scale: Scaling = ...
+    x: ArrayLike, *, axis: None, scale: Scaling = ..., nan_policy: NanPolicy = ...
+) -> np.float64: ...
+@overload
+def shamos(
+    x: ArrayLike,
+    *,
+    axis: Count | None = ...,
+    scale: Scaling = ...,
+    nan_policy: NanPolicy = ...,
 ) -> FloatOrArray: ...
 def shamos(
-    x: ArrayLike, *, axis: Count | None = 0, scale: Scaling = "raw"
+    x: ArrayLike,
+    *,
+    axis: Count | None = 0,
+    scale: Scaling = "raw",
+    nan_policy: NanPolicy = "raise",
 ) -> FloatOrArray:
     """Return the Shamos estimator [1]_, the median of |xᵢ - xⱼ| over i < j.
 
@@ -243,7 +329,7 @@ def shamos(
     ----------
     x : array_like
         Finite values, at least two in each sample.
-    axis, scale
+    axis, scale, nan_policy
         As for `mad`.
 
     Returns
@@ -267,4 +353,4 @@ def shamos(
     >>> print(repsim.shamos([1, 3, 5, 7, 50]))
     5.0
     """
-    return _robust_scale("shamos", x, axis, scale)
+    return _robust_scale("shamos", x, axis, scale, nan_policy)

@@ -1,18 +1,22 @@
 """From a caller's data, axis, labels and weights to samples that lie one after another."""
 
 import math
-from collections.abc import Sized
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from repsim._base.labels import LabelColumns, sorted_groups
+from repsim._base.labels import (
+    NO_LABEL,
+    as_labels,
+    first_few,
+    plain_label,
+    sorted_groups,
+)
+from repsim._base.missing import fill_missing, missing_as_zero
 from repsim._base.types import Array, ArrayLike, Indices
 from repsim._base.validation import ANY_RANK, MAX_DRAWS, as_array, as_count
 from repsim._kde import _groups
-
-_MAX_NAMED_GROUPS = 10
 
 
 class Grouped(NamedTuple):
@@ -38,7 +42,7 @@ def _as_axes(axis: Any, ndim: int) -> list[int]:
     return axes
 
 
-def _as_slices(array: Array, axes: list[int]) -> Array:
+def _as_slices(array: NDArray[Any], axes: list[int]) -> NDArray[Any]:
     """Return an array whose last axis stands for some of its axes."""
     moved = np.moveaxis(array, axes, range(-len(axes), 0))
     return moved.reshape(*moved.shape[: -len(axes)], -1)
@@ -69,37 +73,27 @@ def _by_slices(slices: Array, weights: Array | None) -> Grouped:
     return Grouped(slices.ravel(), masses, offsets, tuple(shape), labels=None)
 
 
-def _as_labels(by: Any, n: int) -> Any:
-    """Return the labels of n rows. As in pandas, a short list of columns labels them together."""
-    if not isinstance(by, list | tuple) or len(by) in (0, n):
-        return by
-    if all(isinstance(item, str) for item in by):
-        raise ValueError(
-            f"by has {len(by):,} labels, and needs {n:,} along axis. If those are the names of "
-            "columns, pass the columns themselves; for the rows of a table pass axis=0"
-        )
-    if all(isinstance(item, Sized) and len(item) > len(by) for item in by):
-        lengths = [len(item) for item in by]
-        if len(set(lengths)) > 1:
-            raise ValueError(f"the columns of by have unequal lengths, {lengths}")
-        return LabelColumns(by)
-    return by
-
-
-def _by_labels(slices: Array, weights: Array | None, by: Any) -> Grouped:
+def _by_labels(slices: Array, weights: Array | None, by: Any, omit: bool) -> Grouped:
     *shape, n = slices.shape
-    codes, labels = sorted_groups(_as_labels(by, n), "by")
+    codes, labels = sorted_groups(as_labels(by, "by", n), "by", allow_missing=omit)
     if len(codes) != n:
         advice = "; for the rows of a table pass axis=0" if len(codes) in shape else ""
         raise ValueError(
             f"by has {len(codes):,} labels, and needs one for each of the {n:,} values "
             f"along axis{advice}"
         )
+    if not len(labels):
+        raise ValueError("every label in by is missing, so no group is left")
+    if omit:
+        is_labelled = codes != NO_LABEL
+        codes = codes[is_labelled]
+        slices = slices.compress(is_labelled, axis=-1)
+        weights = None if weights is None else weights.compress(is_labelled, axis=-1)
     sizes = np.repeat(np.bincount(codes), math.prod(shape))
     offsets = np.append(0, np.cumsum(sizes, dtype=np.int64))
-    values = _groups.sort_by_group(slices.reshape(-1, n), codes, offsets)
+    values = _groups.sort_by_group(slices.reshape(-1, len(codes)), codes, offsets)
     if weights is not None:
-        weights = _groups.sort_by_group(weights.reshape(-1, n), codes, offsets)
+        weights = _groups.sort_by_group(weights.reshape(-1, len(codes)), codes, offsets)
     return Grouped(values, weights, offsets, (len(labels), *shape), labels)
 
 
@@ -115,40 +109,48 @@ def _without_weightless(grouped: Grouped) -> Grouped:
 
 
 def as_grouped(
-    data: ArrayLike, axis: Any, by: Any, weights: ArrayLike | None
+    data: ArrayLike, axis: Any, by: Any, weights: ArrayLike | None, omit: bool
 ) -> Grouped:
-    """Check the arguments of `kde_grids`. The weights are new, and those of zero are left out."""
-    if isinstance(by, str):
-        raise TypeError(
-            f"by must be the labels, and not their name; pass by=table[{by!r}], and the values "
-            "alone as data"
-        )
-    array = as_array(data, "data", ndim=ANY_RANK)
+    """Check the arguments of `kde_grids`. The weights are new, and those of zero are left out.
+
+    With `omit`, so are the values that are missing, or whose weight or label is.
+    """
+    filled = fill_missing(data, "data") if omit else None
+    array = as_array(data if filled is None else filled.values, "data", ndim=ANY_RANK)
     axes = _as_axes(axis, array.ndim)
     slices = _as_slices(array, axes)
     masses = None
     if weights is not None:
-        masses = np.broadcast_to(_as_weights(weights, array.shape, axes), slices.shape)
-    grouped = (
-        _by_slices(slices, masses) if by is None else _by_labels(slices, masses, by)
-    )
+        given = missing_as_zero(weights, "weights") if omit else weights
+        masses = np.broadcast_to(_as_weights(given, array.shape, axes), slices.shape)
+    if filled is not None and filled.is_missing.any():
+        gaps = _as_slices(filled.is_missing, axes)
+        masses = np.where(gaps, 0.0, 1.0 if masses is None else masses)
+
+    if by is None:
+        grouped = _by_slices(slices, masses)
+    else:
+        grouped = _by_labels(slices, masses, by, omit)
     if axes == [0]:
         grouped = grouped._replace(columns=getattr(data, "columns", None))
-    return _without_weightless(grouped)
+    grouped = _without_weightless(grouped)
+    if not len(grouped.values):
+        raise ValueError("every value in data is missing or has no weight")
+    return grouped._replace(weights=None) if weights is None else grouped
 
 
 def names_of(is_named: NDArray[np.bool_], grouped: Grouped) -> str:
     """Return a count of some groups, and the labels or the positions of the first few."""
     if not grouped.shape:
         return "the data"
-    rows = np.flatnonzero(is_named)
-    names = []
-    for row in rows[:_MAX_NAMED_GROUPS]:
+
+    def name_of(row: Any) -> Any:
         parts: list[Any] = [int(k) for k in np.unravel_index(row, grouped.shape)]
         if grouped.labels is not None:
-            label = grouped.labels[parts[0]]
-            parts[0] = label.item() if isinstance(label, np.str_ | np.number) else label
-        names.append(repr(parts[0] if len(parts) == 1 else tuple(parts)))
-    if len(rows) > len(names):
-        names.append("...")
-    return f"{len(rows):,} of {len(is_named):,} groups ({', '.join(names)})"
+            parts[0] = plain_label(grouped.labels[parts[0]])
+        return parts[0] if len(parts) == 1 else tuple(parts)
+
+    rows = np.flatnonzero(is_named)
+    return (
+        f"{len(rows):,} of {len(is_named):,} groups ({first_few(map(name_of, rows))})"
+    )

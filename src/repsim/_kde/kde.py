@@ -14,8 +14,9 @@ import numpy as np
 
 from repsim._base.blocks import Team
 from repsim._base.cached import cached
+from repsim._base.missing import NanPolicy, complete_rows, omits
 from repsim._base.numba_hook import EntryPoint, NativeTables, NumbaTyped
-from repsim._base.points.discrete import as_discrete, as_weighted_sample
+from repsim._base.points.discrete import Discrete, as_discrete, as_weighted_sample
 from repsim._base.points.weighted_sample import WeightedSample
 from repsim._base.random import draw_values
 from repsim._base.results import as_result
@@ -110,6 +111,8 @@ class KDE(Stored, NumbaTyped):
         each period. None stands for a column that has no period. Draws, intervals and
         moments are given from 0 to the period, or from minus to plus half of it if the
         data are signed in that way. To choose, pass `bounds` that are one period apart.
+    nan_policy : {"raise", "omit"}, default "raise"
+        "omit" leaves out each row in which a value, the weight or the scale is missing.
 
     Attributes
     ----------
@@ -197,7 +200,12 @@ class KDE(Stored, NumbaTyped):
         scales: ArrayLike | None = None,
         bounds: Intervals | None = None,
         period: Periods | None = None,
+        nan_policy: NanPolicy = "raise",
     ) -> None:
+        if omits(nan_policy) and not isinstance(data_or_discrete, Discrete):
+            data_or_discrete, weights, scales = complete_rows(
+                data_or_discrete, "data", weights=weights, scales=scales
+            )
         self._take_data(
             as_weighted_sample(data_or_discrete, "data", weights), bounds, period
         )

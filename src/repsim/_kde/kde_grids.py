@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from repsim._base.blocks import for_each_block
 from repsim._base.memory import check_memory
+from repsim._base.missing import NanPolicy, omits
 from repsim._base.results import Result
 from repsim._base.types import Array, ArrayLike, Count, Intervals, Number
 from repsim._base.validation import (
@@ -156,6 +157,7 @@ def kde_grids(
     bounds: Intervals | None = None,
     extent: Intervals | None = None,
     tol: Number = LEAST_TOL,
+    nan_policy: NanPolicy = "raise",
     workers: int = 1,
 ) -> DensityGrids:
     """Return the one-dimensional density of each of many groups, on a grid.
@@ -191,6 +193,8 @@ def kde_grids(
         default, which is that of `KDE.grid`.
     tol : float, default 1e-12
         The greatest error, as a share of each density's peak. 1e-3 serves a plot.
+    nan_policy : {"raise", "omit"}, default "raise"
+        "omit" leaves out each value that is missing, or whose weight or label is.
     workers : int, default 1
         Threads; -1 for all cores. The result does not depend on it.
 
@@ -228,7 +232,7 @@ def kde_grids(
     (ends,) = as_intervals(extent, "extent", d=1)
     domain = Domain(*as_intervals(bounds, "bounds", d=1)[0])
     settings = Settings(rule, domain, ends, as_tolerance(tol))
-    grouped = as_grouped(data, axis, by, weights)
+    grouped = as_grouped(data, axis, by, weights, omits(nan_policy))
     if not domain.is_free:
         check_within(domain, float(grouped.values.min()), float(grouped.values.max()))
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, TypeAlias, TypeVar
 
+from repsim._base.missing import NanPolicy, complete_rows, omits
 from repsim._base.points.discrete import Discrete, as_weighted_sample
 from repsim._base.points.weighted_sample import WeightedSample
 from repsim._base.types import (
@@ -36,11 +37,13 @@ def as_source(
     weights: ArrayLike | None = None,
     name: str = "source",
     borrow: bool = False,
+    nan_policy: NanPolicy = "raise",
 ) -> Source:
     """Return the internal form of a law, a point set or an array of data.
 
     With `borrow`, data need not be copied, and no result may hold them.
     """
+    omit = omits(nan_policy)
     law = find_law(source) or find_multivariate_law(source)
     if law is not None:
         if weights is not None:
@@ -57,6 +60,8 @@ def as_source(
             f"{name} is a kind of law that is not supported; in several dimensions pass "
             "a frozen multivariate_normal or multivariate_t, a list of marginals, or draws"
         )
+    if omit and not isinstance(source, Discrete):
+        source, weights = complete_rows(source, name, weights=weights)
     return as_weighted_sample(source, name, weights, borrow=borrow)
 
 

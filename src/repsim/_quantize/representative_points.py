@@ -8,6 +8,7 @@ from typing import get_args
 import numpy as np
 
 from repsim._base.blocks import count_workers
+from repsim._base.missing import NanPolicy
 from repsim._base.points import _draws
 from repsim._base.points.discrete import Discrete, as_discrete
 from repsim._base.points.weighted_sample import WeightedSample
@@ -52,6 +53,7 @@ def mse_points(
     method: Method = "auto",
     effort: EffortName = "medium",
     max_iter: Number | None = None,
+    nan_policy: NanPolicy = "raise",
     rng: Seed = None,
     workers: int = 1,
     progress: bool = False,
@@ -82,6 +84,8 @@ def mse_points(
     max_iter : int, optional
         The most steps to take. Stopping short warns and clears ``converged``.
         In several dimensions it limits only the last steps on data.
+    nan_policy : {"raise", "omit"}, default "raise"
+        "omit" leaves out each row of data in which a value or the weight is missing.
     rng : int or numpy.random.Generator, optional
         Seeds the search in several dimensions. One dimension needs none.
     workers : int, default 1
@@ -138,7 +142,7 @@ def mse_points(
     settings = EFFORTS[as_choice(effort, "effort", EFFORTS)]
     if max_iter is not None:
         max_iter = as_repetitions(max_iter, "max_iter")
-    target = as_source(source, weights, borrow=True)
+    target = as_source(source, weights, borrow=True, nan_policy=nan_policy)
     workers = count_workers(workers)
     fixed_points = as_fixed_points(fixed, n)
 
@@ -167,7 +171,9 @@ def mse_points(
         return kmeans_of_data(target, n, settings, max_iter, runner)
 
 
-def quantile_points(source: SourceLike, n: Count) -> Discrete:
+def quantile_points(
+    source: SourceLike, n: Count, *, nan_policy: NanPolicy = "raise"
+) -> Discrete:
     """Return the quantiles at (2j - 1) / 2n, with equal weights.
 
     No n points are nearer to the source in `cdf_distance`, but they understate tails [1]_.
@@ -179,6 +185,8 @@ def quantile_points(source: SourceLike, n: Count) -> Discrete:
         several dimensions is applied to a low-discrepancy set.
     n : int
         The number of points, at most 10⁷.
+    nan_policy : {"raise", "omit"}, default "raise"
+        "omit" leaves out each row of data in which a value is missing.
 
     Returns
     -------
@@ -203,7 +211,7 @@ def quantile_points(source: SourceLike, n: Count) -> Discrete:
     array([0.125, 0.375, 0.625, 0.875])
     """
     n = as_count(n, "n")
-    target = flattened(as_source(source))
+    target = flattened(as_source(source, nan_policy=nan_policy))
     if isinstance(target, MultivariateLaw):
         uniforms = hammersley_set(len(target.factors), n)
         return Discrete(target.centre + target.offsets(uniforms))
@@ -236,6 +244,7 @@ def moment_points(
     *,
     degree: Count | None = None,
     weights: ArrayLike | None = None,
+    nan_policy: NanPolicy = "raise",
 ) -> Discrete:
     """Return points with positive weights that have exactly the source's moments.
 
@@ -255,6 +264,8 @@ def moment_points(
         4,000. For data they are rows of the data.
     weights : array_like, optional
         Weights for an array of data.
+    nan_policy : {"raise", "omit"}, default "raise"
+        "omit" leaves out each row of data in which a value or the weight is missing.
 
     Returns
     -------
@@ -309,10 +320,10 @@ def moment_points(
     """
     if (n is None) == (degree is None):
         raise TypeError("pass one of n, for one dimension, and degree, for any")
+    target = as_source(source, weights, borrow=degree is None, nan_policy=nan_policy)
     if degree is not None:
-        return as_discrete(_points_of_degree(as_source(source, weights), degree))
+        return as_discrete(_points_of_degree(target, degree))
 
-    target = as_source(source, weights, borrow=True)
     n = as_count(n, "n", high=MAX_GAUSS_POINTS)
     if isinstance(target, MultivariateLaw) or point_shape(target) not in ((), (1,)):
         raise ValueError(
@@ -330,7 +341,9 @@ def _draw_uniforms(shape: tuple[int, ...], rng: Seed) -> Array:
     return fill_with_draws(_draws.UniformSampler(), out, rng, workers=1)
 
 
-def random_points(source: SourceLike, n: Count, *, rng: Seed = None) -> Discrete:
+def random_points(
+    source: SourceLike, n: Count, *, nan_policy: NanPolicy = "raise", rng: Seed = None
+) -> Discrete:
     """Return n independent draws, with equal weights.
 
     Parameters
@@ -339,6 +352,8 @@ def random_points(source: SourceLike, n: Count, *, rng: Seed = None) -> Discrete
         What to draw from; data are drawn with replacement.
     n : int
         The number of points, at most 10⁷.
+    nan_policy : {"raise", "omit"}, default "raise"
+        "omit" leaves out each row of data in which a value is missing.
     rng : int or numpy.random.Generator, optional
         The source of randomness.
 
@@ -360,7 +375,7 @@ def random_points(source: SourceLike, n: Count, *, rng: Seed = None) -> Discrete
     31
     """
     n = as_count(n, "n")
-    target = as_source(source)
+    target = as_source(source, nan_policy=nan_policy)
     if isinstance(target, WeightedSample):
         draws = as_discrete(target).sample(n, rng=rng)
         return as_discrete(WeightedSample(draws))
@@ -371,7 +386,12 @@ def random_points(source: SourceLike, n: Count, *, rng: Seed = None) -> Discrete
 
 
 def support_points(
-    source: SourceLike, n: Count, *, rng: Seed = None, workers: int = 1
+    source: SourceLike,
+    n: Count,
+    *,
+    nan_policy: NanPolicy = "raise",
+    rng: Seed = None,
+    workers: int = 1,
 ) -> Discrete:
     """Return n equally weighted points that locally minimise `energy_distance` [1]_.
 
@@ -383,6 +403,8 @@ def support_points(
     n : int
         The number of points; at most 10⁴ in several dimensions. They need not be rows
         of the data: `thin` picks rows.
+    nan_policy : {"raise", "omit"}, default "raise"
+        "omit" leaves out each row of data in which a value is missing.
     rng : int or numpy.random.Generator, optional
         Seeds the start, and the points that stand for a law or for long data.
     workers : int, default 1
@@ -410,9 +432,9 @@ def support_points(
     >>> points.points.shape, abs(points.mean()).round(1)
     ((30, 2), array([0., 1.]))
     """
-    target = as_source(source)
+    target = as_source(source, nan_policy=nan_policy)
     if isinstance(target, UnivariateLaw) or not point_shape(target):
-        return quantile_points(source, n)
+        return quantile_points(source, n, nan_policy=nan_policy)
     if isinstance(target, WeightedSample) and target.point_shape == (1,):
         values = quantile_points(as_discrete(target), n).points
         return Discrete(values[:, None])

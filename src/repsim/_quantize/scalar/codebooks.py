@@ -14,6 +14,7 @@ from repsim._base.blocks import count_workers, run_blocks
 from repsim._base.cached import cached
 from repsim._base.literals import for_json
 from repsim._base.memory import check_memory
+from repsim._base.missing import NanPolicy, fill_missing, missing_as_zero, omits
 from repsim._base.progress import progress_bar
 from repsim._base.storage import FIRST_VERSION, Stored, check_version
 from repsim._base.types import Array, ArrayLike, Count, Indices
@@ -355,6 +356,7 @@ def codebooks(
     axis: Count | Sequence[Count] = -1,
     weights: ArrayLike | None = None,
     fixed: ArrayLike | None = None,
+    nan_policy: NanPolicy = "raise",
     workers: int = 1,
     progress: bool = False,
 ) -> Codebooks:
@@ -377,6 +379,9 @@ def codebooks(
         In the shape of one slice, or in any that broadcasts to that of `data`.
     fixed : array_like, shape (m,) or (..., m), optional
         Points that every codebook must have, or that each must. They count among the n.
+    nan_policy : {"raise", "omit"}, default "raise"
+        "omit" leaves out of its slice each value that is missing, or whose weight is. Data with
+        gaps are then copied.
     workers : int, default 1
         Threads; -1 for all cores. The result does not depend on it.
     progress : bool, default False
@@ -390,7 +395,8 @@ def codebooks(
     Raises
     ------
     ValueError
-        If a slice holds NaN or infinity, or has no positive weight. The message names it.
+        If a slice holds infinity, or NaN that is not omitted, or has no value of positive weight.
+        The message names it.
 
     See Also
     --------
@@ -407,6 +413,10 @@ def codebooks(
     array([[ 0., 10.],
            [-3.,  0.]])
     """
+    gaps = None
+    if omits(nan_policy):
+        data, gaps = fill_missing(data, "data")
+        weights = None if weights is None else missing_as_zero(weights, "weights")
     array = as_real_array(data, "data")
     n = as_count(n, "n")
     workers = count_workers(workers)
@@ -422,6 +432,8 @@ def codebooks(
     masses = None
     if weights is not None:
         masses = _broadcast_weights(weights, array.shape, slicing.axes)
+    if gaps is not None and gaps.any():
+        masses = ~gaps if masses is None else np.where(gaps, 0, masses)
     fixed_rows = _fixed_rows(fixed, n, slicing)
     table = Clusterings.empty(slicing.n_slices, n)
 

@@ -105,7 +105,10 @@ def _row_error(
     if status == "bad weight":
         return ValueError(f"weights must not be negative, as some are{where}")
     if status == "no weight":
-        return ValueError(f"weights are all zero{where}; at least one must be positive")
+        return ValueError(
+            f"weights are all zero{where}, or all the values missing; at least one value must "
+            "have a positive weight"
+        )
     if status == "too wide":
         return ValueError(
             f"the values{where} span too many orders of magnitude for float64 to hold "
