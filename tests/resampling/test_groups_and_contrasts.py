@@ -16,7 +16,7 @@ from scipy import stats
 
 from repsim import bootstrap, resample
 from repsim._resampling.percentiles import PercentileResampler
-from repsim._resampling.plain_resamplers import StrataResampler, ValueResampler
+from repsim._resampling.plain_resamplers import UnitResampler, ValueResampler
 from repsim._resampling.sum_resampler import SumResampler
 
 QUICK = {"n_resamples": 199, "rng": 0}
@@ -88,10 +88,10 @@ def test_a_group_gets_the_same_resamples_alone_as_among_many(resamplers, rng):
     many = bootstrap((x,), lambda x, axis: x[..., :3].sum(axis), axis=1, **options)
     alone = bootstrap(x[-1], lambda x, axis: x[..., :3].sum(axis), **options)
     assert_array_equal(many.bootstrap_distribution[-1], alone.bootstrap_distribution)
-    by_strata, by_value = resamplers()
-    assert (type(by_strata), type(by_value)) == (StrataResampler, ValueResampler)
+    by_sample_sets, by_value = resamplers()
+    assert (type(by_sample_sets), type(by_value)) == (UnitResampler, ValueResampler)
     # Blocks of the first begin within a stream, and both go on to a second stream.
-    assert by_strata.block_length < by_value.block_length < options["n_resamples"]
+    assert by_sample_sets.block_length < by_value.block_length < options["n_resamples"]
 
 
 @pytest.mark.parametrize("n", [20, 150])
@@ -101,7 +101,7 @@ def test_groups_of_very_different_scales(kinds_of_resampler, rng, n):
     std, kurtosis = bootstrap(x, ["std", "kurtosis"], **QUICK).confidence_interval.low
     assert_allclose(std / scales, std[1])
     assert_allclose(kurtosis, kurtosis[1])
-    assert kinds_of_resampler() == {StrataResampler if n == 20 else SumResampler}
+    assert kinds_of_resampler() == {UnitResampler if n == 20 else SumResampler}
 
 
 def test_a_frame_has_an_interval_for_each_column(rng):
@@ -279,7 +279,7 @@ def test_workers_processes_and_progress_change_nothing(
                     found.confidence_interval, expected.confidence_interval
                 )
             assert "100%" in capsys.readouterr().err
-    assert kinds_of_resampler() == {PercentileResampler, StrataResampler, SumResampler}
+    assert kinds_of_resampler() == {PercentileResampler, UnitResampler, SumResampler}
 
 
 @pytest.mark.parametrize("statistic", ["mean", "median", np.average])

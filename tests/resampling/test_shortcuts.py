@@ -11,7 +11,7 @@ from repsim import bootstrap
 from repsim._base import _buffers
 from repsim._resampling import _bootstrap, _statistic, sum_resampler
 from repsim._resampling.percentiles import PercentileResampler
-from repsim._resampling.plain_resamplers import StrataResampler, ValueResampler
+from repsim._resampling.plain_resamplers import UnitResampler, ValueResampler
 from repsim._resampling.sum_resampler import SumResampler
 
 pytestmark = pytest.mark.filterwarnings(
@@ -27,7 +27,7 @@ KINDS = {
 
 PERCENTILES = {"min", "max", "median", "p2.5", "p95", "iqr"}
 # The names that have no shortcut. All the others are made of sums.
-PLAIN_RESAMPLERS = {"mad": ValueResampler, "spearman": StrataResampler}
+PLAIN_RESAMPLERS = {"mad": ValueResampler, "spearman": UnitResampler}
 
 
 def jackknife_of(name):

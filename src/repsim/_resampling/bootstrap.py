@@ -318,7 +318,7 @@ def bootstrap(
     count_workers(workers)
     # The smallest result is checked before any work, and the real one when it is known.
     check_memory(8 * n_resamples, "n_resamples")
-    design, strata = as_design(question, _choose_generator(rng, random_state))
+    design, sample_sets = as_design(question, _choose_generator(rng, random_state))
 
     estimate = _estimate(design, data)
     earlier = _earlier_values(bootstrap_result, estimate.shape)
@@ -348,5 +348,5 @@ def bootstrap(
         confidence_interval=interval,
         standard_error=as_result(standard_error),
         bootstrap_distribution=distribution,
-        block_size=None if block_size is None else block_lengths(strata),
+        block_size=None if block_size is None else block_lengths(sample_sets),
     )

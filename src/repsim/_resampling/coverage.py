@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from repsim._base.validation import warn
-from repsim._resampling.dependence import Stratum
+from repsim._resampling.dependence import SampleSet
 from repsim._resampling.design import Arm, Design
 from repsim._resampling.function_percentiles import far_levels
 from repsim._resampling.intervals import Alternative
@@ -84,26 +84,28 @@ def _values_needed(p: float, level: float, alternative: Alternative) -> int:
     return n
 
 
-def _independent_share(stratum: Stratum, p: float) -> float:
+def _independent_share(sample_set: SampleSet, p: float) -> float:
     """Return what a row is worth to a percentile, beside one of an independent sample.
 
     That is the inverse of the number of values beyond the percentile that come together
     in a cluster or a block, on average.
     """
-    if isinstance(stratum.scheme, SingleRows):
+    if isinstance(sample_set.scheme, SingleRows):
         return 1.0
-    (sample,) = stratum.samples
+    (sample,) = sample_set.samples
     percentile = np.quantile(sample, p, axis=-1, keepdims=True, method="nearest")
     is_beyond = sample > percentile if p >= 0.5 else sample < percentile
-    counts = np.add.reduceat(is_beyond, stratum.scheme.edges[:-1], axis=-1, dtype=float)
+    counts = np.add.reduceat(
+        is_beyond, sample_set.scheme.edges[:-1], axis=-1, dtype=float
+    )
     return float(counts.sum() / (counts**2).sum()) if counts.any() else 1.0
 
 
 def _far_percentile_message(
-    label: str, p: float, stratum: Stratum, level: float, alternative: Alternative
+    label: str, p: float, sample_set: SampleSet, level: float, alternative: Alternative
 ) -> str | None:
-    n_rows = stratum.scheme.n
-    n = round(n_rows * _independent_share(stratum, p))
+    n_rows = sample_set.scheme.n
+    n = round(n_rows * _independent_share(sample_set, p))
     miss = _chance_of_miss(p, n, alternative)
     if miss <= 1 - level:
         return None
@@ -134,7 +136,7 @@ def _percentiles_of(
         }
 
     # The rows are worth at least as much as the units that they make.
-    n_units = math.floor(_effective_units(arm.strata[0].scheme))
+    n_units = math.floor(_effective_units(arm.sample_sets[0].scheme))
     levels = far_levels(
         arm, lambda p: _chance_of_miss(p, n_units, alternative) > 1 - level
     )
@@ -150,9 +152,11 @@ def warn_of_poor_coverage(
     messages = []
     sides = (alternative, _REVERSED[alternative])
     for arm, side in zip(design.arms, sides, strict=False):
-        messages += [_few_units_message(stratum.scheme) for stratum in arm.strata]
         messages += [
-            _far_percentile_message(label, p, arm.strata[0], level, side)
+            _few_units_message(sample_set.scheme) for sample_set in arm.sample_sets
+        ]
+        messages += [
+            _far_percentile_message(label, p, arm.sample_sets[0], level, side)
             for label, p in _percentiles_of(arm, level, side).items()
         ]
     for message in dict.fromkeys(messages):  # two arms may have the same

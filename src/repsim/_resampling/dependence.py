@@ -1,6 +1,6 @@
 """Read `clusters` and `block_size`, which say how the rows of the samples depend.
 
-The result is a `Stratum` for each set of samples that is resampled on its own.
+The result is a `SampleSet` for each set of samples that is resampled on its own.
 """
 
 import math
@@ -22,14 +22,14 @@ from repsim._resampling.schemes import CircularBlocks, Clusters, Scheme, SingleR
 Samples = tuple[NDArray[Any], ...]
 
 
-class Stratum(NamedTuple):
+class SampleSet(NamedTuple):
     """Samples of shape (..., n) that are resampled by the same rows, and how."""
 
     samples: Samples
     scheme: Scheme
 
 
-def _clustered(samples: Samples, labels: object) -> Stratum:
+def _clustered(samples: Samples, labels: object) -> SampleSet:
     codes = number_labels(labels, "clusters")
     n = samples[0].shape[-1]
     if len(codes) != n:
@@ -40,10 +40,10 @@ def _clustered(samples: Samples, labels: object) -> Stratum:
     if len(sizes) < 2:
         raise ValueError("clusters must hold at least two different labels")
     if len(sizes) == n:
-        return Stratum(samples, SingleRows(n))
+        return SampleSet(samples, SingleRows(n))
     order = np.argsort(codes, kind="stable")
     by_cluster = tuple(sample.take(order, axis=-1) for sample in samples)
-    return Stratum(by_cluster, Clusters(np.append(0, np.cumsum(sizes))))
+    return SampleSet(by_cluster, Clusters(np.append(0, np.cumsum(sizes))))
 
 
 def _automatic_length(samples: Samples, names: Sequence[StatisticName]) -> int:
@@ -63,7 +63,7 @@ def _automatic_length(samples: Samples, names: Sequence[StatisticName]) -> int:
 
 def _blocked(
     samples: Samples, given: object, names: Sequence[StatisticName]
-) -> Stratum:
+) -> SampleSet:
     n = samples[0].shape[-1]
     if isinstance(given, str):
         as_choice(given, "block_size, unless it is a number,", ["auto"])
@@ -72,7 +72,9 @@ def _blocked(
         length = as_repetitions(given, "block_size")
     if length > n:
         raise ValueError(f"block_size is {length}, and the sample has only {n} rows")
-    return Stratum(samples, SingleRows(n) if length == 1 else CircularBlocks(n, length))
+    return SampleSet(
+        samples, SingleRows(n) if length == 1 else CircularBlocks(n, length)
+    )
 
 
 def _labels_of_shared_rows(clusters: Any, n_rows: int) -> object:
@@ -89,59 +91,59 @@ def _labels_of_shared_rows(clusters: Any, n_rows: int) -> object:
     return clusters
 
 
-def _labels_of_each(clusters: Any, sample_sets: Sequence[Samples]) -> Sequence[object]:
-    n_strata = len(sample_sets)
+def _labels_of_each(clusters: Any, sharing_rows: Sequence[Samples]) -> Sequence[object]:
+    n_sets = len(sharing_rows)
     if clusters is None:
-        return [None] * n_strata
-    if n_strata == 1:
-        return [_labels_of_shared_rows(clusters, sample_sets[0][0].shape[-1])]
-    is_sequence = isinstance(clusters, tuple | list) and len(clusters) == n_strata
+        return [None] * n_sets
+    if n_sets == 1:
+        return [_labels_of_shared_rows(clusters, sharing_rows[0][0].shape[-1])]
+    is_sequence = isinstance(clusters, tuple | list) and len(clusters) == n_sets
     if not is_sequence or any(map(np.isscalar, clusters)):
         raise ValueError(
-            f"clusters must be a tuple of {n_strata} arrays of labels, one for each "
+            f"clusters must be a tuple of {n_sets} arrays of labels, one for each "
             "independent sample; if the samples share their rows, pass paired=True"
         )
     return clusters
 
 
-def _block_size_of_each(block_size: Any, n_strata: int) -> Sequence[object]:
+def _block_size_of_each(block_size: Any, n_sets: int) -> Sequence[object]:
     if not isinstance(block_size, tuple | list):
-        return [block_size] * n_strata
-    if len(block_size) != n_strata:
+        return [block_size] * n_sets
+    if len(block_size) != n_sets:
         raise ValueError(
-            f"block_size must be one length, or one for each of {n_strata} independent "
+            f"block_size must be one length, or one for each of {n_sets} independent "
             f"samples, not {len(block_size)}"
         )
     return block_size
 
 
-def as_strata(
-    sample_sets: Sequence[Samples],
+def as_sample_sets(
+    sharing_rows: Sequence[Samples],
     clusters: object,
     block_size: object,
     names: Sequence[StatisticName],
-) -> list[Stratum]:
+) -> list[SampleSet]:
     """Give each independent set of samples its scheme. `names` are the statistic's, if any."""
     if clusters is not None and block_size is not None:
         raise TypeError("pass clusters or block_size, not both")
-    all_labels = _labels_of_each(clusters, sample_sets)
-    lengths = _block_size_of_each(block_size, len(sample_sets))
+    all_labels = _labels_of_each(clusters, sharing_rows)
+    lengths = _block_size_of_each(block_size, len(sharing_rows))
 
-    strata = []
-    for samples, labels, length in zip(sample_sets, all_labels, lengths, strict=True):
+    sample_sets = []
+    for samples, labels, length in zip(sharing_rows, all_labels, lengths, strict=True):
         if labels is not None:
-            strata.append(_clustered(samples, labels))
+            sample_sets.append(_clustered(samples, labels))
         elif length is not None:
-            strata.append(_blocked(samples, length, names))
+            sample_sets.append(_blocked(samples, length, names))
         else:
-            strata.append(Stratum(samples, SingleRows(samples[0].shape[-1])))
-    return strata
+            sample_sets.append(SampleSet(samples, SingleRows(samples[0].shape[-1])))
+    return sample_sets
 
 
-def block_lengths(strata: Sequence[Stratum]) -> int | tuple[int, ...]:
-    """Return the `block_size` that gives these strata."""
+def block_lengths(sample_sets: Sequence[SampleSet]) -> int | tuple[int, ...]:
+    """Return the `block_size` that gives these sets."""
     lengths = tuple(
         scheme.length if isinstance(scheme, CircularBlocks) else 1
-        for _, scheme in strata
+        for _, scheme in sample_sets
     )
     return lengths[0] if len(lengths) == 1 else lengths

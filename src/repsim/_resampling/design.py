@@ -15,7 +15,7 @@ import numpy as np
 from repsim._base.cached import cached
 from repsim._base.types import Array, StreamKey
 from repsim._resampling.chooser import choose_resampler
-from repsim._resampling.dependence import Stratum
+from repsim._resampling.dependence import SampleSet
 from repsim._resampling.driver import Resampler
 from repsim._resampling.jackknife import JackknifeOptions, acceleration, leave_one_out
 from repsim._resampling.pairs import AnyStatistic
@@ -26,9 +26,9 @@ Contrast: TypeAlias = Literal["difference", "ratio"]
 
 @dataclass(frozen=True)
 class Arm:
-    """A statistic of the samples of some strata, each with a key for its draws."""
+    """A statistic of some sets of samples, each with a key for its draws."""
 
-    strata: Sequence[Stratum]
+    sample_sets: Sequence[SampleSet]
     statistic: AnyStatistic
     keys: Sequence[StreamKey]
 
@@ -36,7 +36,7 @@ class Arm:
     def estimate(self) -> Array:
         """The statistic of the data."""
         # They go in as a batch of one, and as copies if the statistic may overwrite them.
-        batches = [x[..., None, :] for samples, _ in self.strata for x in samples]
+        batches = [x[..., None, :] for samples, _ in self.sample_sets for x in samples]
         if isinstance(self.statistic, PythonStatistic):
             batches = [batch.copy() for batch in batches]
         return self.statistic(*batches)[0, ...]
@@ -46,9 +46,9 @@ class Arm:
 
         If it `shares_rows` with another arm, its draws must not depend on its values.
         """
-        size = self.strata[0].scheme.n
+        size = self.sample_sets[0].scheme.n
         return choose_resampler(
-            self.strata, self.statistic, size, self.keys, shares_rows
+            self.sample_sets, self.statistic, size, self.keys, shares_rows
         )
 
 
@@ -88,7 +88,7 @@ class Design(NamedTuple):
     def _contrast_changes(
         self, name_index: int, n_names: int, of_a: Array, of_b: Array
     ) -> list[Array]:
-        """Return each independent stratum's changes in the contrast of one name."""
+        """Return each independent set's changes in the contrast of one name."""
         assert self.contrast is not None
         a, b = (
             arm.estimate.reshape(n_names, *of_a.shape[:-1], 1)[name_index]
@@ -107,7 +107,7 @@ class Design(NamedTuple):
         with np.errstate(all="ignore"):
             by_arm = [
                 leave_one_out(
-                    arm.strata, arm.statistic, arm.estimate, arm.keys, options
+                    arm.sample_sets, arm.statistic, arm.estimate, arm.keys, options
                 )
                 for arm in self.arms
             ]

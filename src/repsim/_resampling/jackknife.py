@@ -30,7 +30,7 @@ from repsim._base.blocks import run_blocks
 from repsim._base.progress import progress_bar
 from repsim._base.random import block_generator
 from repsim._base.types import Array, Indices, StatisticName, StreamKey
-from repsim._resampling.dependence import Stratum
+from repsim._resampling.dependence import SampleSet
 from repsim._resampling.names import traits_of
 from repsim._resampling.pairs import AnyStatistic, NamedStatistic
 from repsim._resampling.percentiles import from_order_statistics
@@ -81,11 +81,11 @@ def _sums_of_others(unit_sums: Array) -> Array:
     return others
 
 
-def _changes_from_sums(stratum: Stratum, name: StatisticName) -> Array:
+def _changes_from_sums(sample_set: SampleSet, name: StatisticName) -> Array:
     """Return the changes in a moment, a correlation or a ratio, in linear time."""
-    scheme = stratum.scheme
-    formulas = SumFormulas.of(stratum, (name,))
-    unit_sums = formulas.terms(stratum)
+    scheme = sample_set.scheme
+    formulas = SumFormulas.of(sample_set, (name,))
+    unit_sums = formulas.terms(sample_set)
     sizes: Any = 1
     if not isinstance(scheme, SingleRows):
         edges = scheme.edges
@@ -133,9 +133,9 @@ def _without_each_unit(
     return np.take_along_axis(ascending, ranks + shifts, axis=-1)
 
 
-def _changes_from_ranks(stratum: Stratum, name: StatisticName) -> Array:
+def _changes_from_ranks(sample_set: SampleSet, name: StatisticName) -> Array:
     """Return the changes in a percentile or the IQR, in the time of a few sorts."""
-    (sample,), scheme = stratum
+    (sample,), scheme = sample_set
     ascending = np.sort(sample)
     estimate = from_order_statistics(name, scheme.n, lambda k: ascending[..., k, None])
     if isinstance(scheme, SingleRows):
@@ -148,9 +148,9 @@ def _changes_from_ranks(stratum: Stratum, name: StatisticName) -> Array:
     return from_order_statistics(name, scheme.n - np.diff(edges), of_others) - estimate
 
 
-def _group_rows(stratum: Stratum, key: StreamKey) -> tuple[Indices, int]:
+def _group_rows(sample_set: SampleSet, key: StreamKey) -> tuple[Indices, int]:
     """Return the number of each row's group, and how many groups are to be left out."""
-    sizes = np.diff(stratum.scheme.edges)
+    sizes = np.diff(sample_set.scheme.edges)
     n_units = len(sizes)
     units_per_group = math.ceil(n_units / _MAX_GROUPS)
     groups = np.arange(n_units)
@@ -163,22 +163,22 @@ def _group_rows(stratum: Stratum, key: StreamKey) -> tuple[Indices, int]:
 
 
 def _changes_by_recomputing(
-    strata: Sequence[Stratum],
+    sample_sets: Sequence[SampleSet],
     reduced: int,
     statistic: AnyStatistic,
     estimate: Array,
     key: StreamKey,
     options: JackknifeOptions,
 ) -> Array:
-    """Call the statistic without each group of one stratum. The others stay whole."""
-    group_of_row, n_groups = _group_rows(strata[reduced], key)
+    """Call the statistic without each group of one set. The others stay whole."""
+    group_of_row, n_groups = _group_rows(sample_sets[reduced], key)
     group_sizes = np.bincount(group_of_row)
 
     def without(groups: Indices) -> Array:
         is_kept = group_of_row != groups[:, None]
         rows = np.broadcast_to(np.arange(len(group_of_row)), is_kept.shape)[is_kept]
         batches: list[NDArray[Any]] = []
-        for k, (samples, _) in enumerate(strata):
+        for k, (samples, _) in enumerate(sample_sets):
             for sample in samples:
                 if k == reduced:
                     batches.append(sample.take(rows.reshape(len(groups), -1), axis=-1))
@@ -194,7 +194,7 @@ def _changes_by_recomputing(
             return without(groups)
         return join_values([without(group) for group in groups[:, None]])
 
-    n_values = sum(sample.size for samples, _ in strata for sample in samples)
+    n_values = sum(sample.size for samples, _ in sample_sets for sample in samples)
     length = resamples_per_block(n_values)
     parts = []
     with progress_bar(options.progress, n_groups, "jackknife samples") as advance_bar:
@@ -208,7 +208,7 @@ def _changes_by_recomputing(
 
 
 def _changes_in_name(
-    stratum: Stratum,
+    sample_set: SampleSet,
     statistic: NamedStatistic,
     estimate: Array,
     key: StreamKey,
@@ -217,53 +217,53 @@ def _changes_in_name(
     """Return the changes in a single named statistic, by the fastest way."""
     (name,) = statistic.names
     traits = traits_of(name)
-    scheme = stratum.scheme
+    scheme = sample_set.scheme
     largest_unit = 1 if isinstance(scheme, SingleRows) else np.diff(scheme.edges).max()
     if scheme.n - largest_unit < traits.least_size:
         return np.full((*estimate.shape, scheme.n_draws), np.nan)
     if traits.order:
-        return _changes_from_sums(stratum, name)
+        return _changes_from_sums(sample_set, name)
     if traits.percents:
-        return _changes_from_ranks(stratum, name)
-    return _changes_by_recomputing([stratum], 0, statistic, estimate, key, options)
+        return _changes_from_ranks(sample_set, name)
+    return _changes_by_recomputing([sample_set], 0, statistic, estimate, key, options)
 
 
 def leave_one_out(
-    strata: Sequence[Stratum],
+    sample_sets: Sequence[SampleSet],
     statistic: AnyStatistic,
     estimate: Array,
     keys: Sequence[StreamKey],
     options: JackknifeOptions,
 ) -> list[list[Array]]:
-    """Return the changes in a statistic: for each of its names, those of each stratum.
+    """Return the changes in a statistic: for each of its names, those of each set.
 
     A function counts as one name. The keys only serve to group the units of long samples.
     """
     if isinstance(statistic, PythonStatistic):
-        by_stratum = []
-        for k, (stratum, key) in enumerate(zip(strata, keys, strict=True)):
-            if stratum.scheme.n_draws == 1:  # nothing would be left
-                by_stratum.append(np.full((*estimate.shape, 1), np.nan))
+        by_set = []
+        for k, (sample_set, key) in enumerate(zip(sample_sets, keys, strict=True)):
+            if sample_set.scheme.n_draws == 1:  # nothing would be left
+                by_set.append(np.full((*estimate.shape, 1), np.nan))
             else:
-                by_stratum.append(
+                by_set.append(
                     _changes_by_recomputing(
-                        strata, k, statistic, estimate, key, options
+                        sample_sets, k, statistic, estimate, key, options
                     )
                 )
-        return [by_stratum]
+        return [by_set]
 
     # The names of a sequence go one by one, so that each can take its own shortcut.
-    (stratum,) = strata
+    (sample_set,) = sample_sets
     estimates = estimate if statistic.shape else estimate[None]
     by_name = []
     for name, value in zip(statistic.names, estimates, strict=True):
         single = dataclasses.replace(statistic, names=(name,), shape=())
-        by_name.append([_changes_in_name(stratum, single, value, keys[0], options)])
+        by_name.append([_changes_in_name(sample_set, single, value, keys[0], options)])
     return by_name
 
 
 def acceleration(changes: Sequence[Array]) -> Array:
-    """Return the acceleration from each independent stratum's changes, which it overwrites.
+    """Return the acceleration from each independent set's changes, which it overwrites.
 
     It is NaN where the changes are all equal, or not all finite.
     """

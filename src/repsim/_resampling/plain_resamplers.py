@@ -1,4 +1,4 @@
-"""Resamples that are really made: by value, by row number, or by the units of strata."""
+"""Resamples that are really made: by value, by row number, or by the units of a scheme."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from repsim._base.cached import cached
 from repsim._base.points import _draws
 from repsim._base.points.weighted_sample import WeightedSample
 from repsim._base.types import Array, Indices, StreamKey
-from repsim._resampling.dependence import Stratum
+from repsim._resampling.dependence import SampleSet
 from repsim._resampling.pairs import AnyStatistic
 from repsim._resampling.scheduling import VALUES_PER_BLOCK, resamples_per_block
 from repsim._resampling.statistic import (
@@ -119,8 +119,8 @@ class RowResampler:
         return self.statistic.of_points(resamples)
 
 
-class StrataResampler:
-    """Gives a statistic one resample of each sample of the strata, which have a key each.
+class UnitResampler:
+    """Gives a statistic one resample of each sample of some sets, which have a key each.
 
     The units are drawn by number, and the same ones for every group of an N-d sample. The
     draws depend only on the numbers of units, so a seed gives a group the same resamples
@@ -129,18 +129,20 @@ class StrataResampler:
 
     def __init__(
         self,
-        strata: Sequence[Stratum],
+        sample_sets: Sequence[SampleSet],
         statistic: AnyStatistic,
         keys: Sequence[StreamKey],
     ) -> None:
-        self._strata = strata
+        self._sample_sets = sample_sets
         self._statistic = statistic
         self._keys = keys
-        schemes = [stratum.scheme for stratum in strata]
+        schemes = [sample_set.scheme for sample_set in sample_sets]
         self._units = [UniformIndices(scheme.n_units) for scheme in schemes]
         self._stream_length = resamples_per_block(sum(s.n_draws for s in schemes))
 
-        samples = [sample for stratum in strata for sample in stratum.samples]
+        samples = [
+            sample for sample_set in sample_sets for sample in sample_set.samples
+        ]
         self.source = max(samples, key=np.size).ravel()
         batch_length = max(1, VALUES_PER_BLOCK // sum(map(np.size, samples)))
         self.block_length = min(self._stream_length, _BATCHES_PER_BLOCK * batch_length)
@@ -149,9 +151,9 @@ class StrataResampler:
         self._batch_length = batch_length if is_rectangular else 1
 
     def _draw_units(self, k: int, start: int, stop: int) -> Indices:
-        """Return the k-th stratum's units, with a row for each of a range of resamples."""
+        """Return the k-th set's units, with a row for each of a range of resamples."""
         sampler = self._units[k].sampler
-        n_draws = self._strata[k].scheme.n_draws
+        n_draws = self._sample_sets[k].scheme.n_draws
         length = self._stream_length
         parts = []
         for stream in range(start // length, (stop - 1) // length + 1):
@@ -170,7 +172,7 @@ class StrataResampler:
         values = []
         for first in range(0, count, self._batch_length):
             batches = []
-            for (samples, scheme), units in zip(self._strata, drawn, strict=True):
+            for (samples, scheme), units in zip(self._sample_sets, drawn, strict=True):
                 rows = scheme.rows(units[first : first + self._batch_length])
                 batches += [sample.take(rows, axis=-1) for sample in samples]
             values.append(self._statistic(*batches))

@@ -11,7 +11,7 @@ import numpy as np
 from repsim._base.random import draw_key
 from repsim._base.types import Statistic, StatisticName, StreamKey
 from repsim._base.validation import as_choice
-from repsim._resampling.dependence import Samples, Stratum, as_strata
+from repsim._resampling.dependence import Samples, SampleSet, as_sample_sets
 from repsim._resampling.design import Arm, Contrast, Design
 from repsim._resampling.names import PAIR_STATISTICS, as_name
 from repsim._resampling.pairs import AnyStatistic, PairStatistic
@@ -106,25 +106,25 @@ def _independent_sets(samples: Samples, set_size: int) -> list[Samples]:
     return sets
 
 
-def _make_arm(stratum: Stratum, statistic: AnyStatistic, key: StreamKey) -> Arm:
-    """Fit a statistic to the samples of a single stratum."""
+def _make_arm(sample_set: SampleSet, statistic: AnyStatistic, key: StreamKey) -> Arm:
+    """Fit a statistic to a single set of samples."""
     if isinstance(statistic, PairStatistic):
-        stratum = stratum._replace(samples=statistic.prepare(*stratum.samples))
+        sample_set = sample_set._replace(samples=statistic.prepare(*sample_set.samples))
     elif isinstance(statistic, CompiledStatistic):
-        (sample,) = stratum.samples
+        (sample,) = sample_set.samples
         for name in statistic.names:
             as_name(name, size=sample.shape[-1])
         scales = scales_of_groups(sample)
         is_shared = scales.min() == scales.max()
         scale = float(scales.min()) if is_shared else scales
         statistic = dataclasses.replace(statistic, scale=scale)
-    return Arm([stratum], statistic, [key])
+    return Arm([sample_set], statistic, [key])
 
 
 def as_design(
     question: Question, rng: np.random.Generator
-) -> tuple[Design, list[Stratum]]:
-    """Check a question. Return its design, and the strata that are independent."""
+) -> tuple[Design, list[SampleSet]]:
+    """Check a question. Return its design, and the sets that are independent."""
     contrast = question.contrast
     if contrast is not None:
         as_choice(contrast, "contrast", _CONTRASTS)
@@ -149,18 +149,18 @@ def as_design(
             "two, pass contrast='difference', and for many groups, one array and axis"
         )
     names: Sequence[StatisticName] = getattr(statistic, "names", ())
-    strata = as_strata(sets, question.clusters, question.block_size, names)
-    keys = [draw_key(rng) for _ in strata]
+    sample_sets = as_sample_sets(sets, question.clusters, question.block_size, names)
+    keys = [draw_key(rng) for _ in sample_sets]
 
     if contrast is None and is_python:
-        return Design([Arm(strata, statistic, keys)]), strata
-    sides = strata
+        return Design([Arm(sample_sets, statistic, keys)]), sample_sets
+    sides = sample_sets
     if contrast is not None and question.paired:
-        (stratum,) = strata
-        halves = _independent_sets(stratum.samples, samples_per_side)
-        sides = [Stratum(half, stratum.scheme) for half in halves]
+        (sample_set,) = sample_sets
+        halves = _independent_sets(sample_set.samples, samples_per_side)
+        sides = [SampleSet(half, sample_set.scheme) for half in halves]
         keys *= 2
     arms = [
         _make_arm(side, statistic, key) for side, key in zip(sides, keys, strict=True)
     ]
-    return Design(arms, contrast, paired=len(arms) > len(strata)), strata
+    return Design(arms, contrast, paired=len(arms) > len(sample_sets)), sample_sets

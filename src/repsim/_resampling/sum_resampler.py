@@ -27,7 +27,7 @@ from repsim._base.random import block_generator, draw_key
 from repsim._base.subsample import probe_rows
 from repsim._base.types import Array, Indices, StatisticName, StreamKey
 from repsim._resampling import _bootstrap, _statistic
-from repsim._resampling.dependence import Stratum
+from repsim._resampling.dependence import SampleSet
 from repsim._resampling.scheduling import resamples_per_block
 from repsim._resampling.schemes import Pool
 from repsim._resampling.statistic import resamples_first
@@ -179,7 +179,7 @@ class SumResampler:
 
     def __init__(
         self,
-        stratum: Stratum,
+        sample_set: SampleSet,
         names: tuple[StatisticName, ...],
         shape: tuple[int, ...],
         key: StreamKey,
@@ -188,16 +188,16 @@ class SumResampler:
         self._names = names
         self._shape = shape
         self._key = key
-        self._formulas = SumFormulas.of(stratum, names)
-        terms = self._formulas.terms(stratum)
+        self._formulas = SumFormulas.of(sample_set, names)
+        terms = self._formulas.terms(sample_set)
         *self._sums_shape, n = terms.shape
         terms = terms.reshape(-1, n)
         # If resamples differ in size, a last term of 1 counts their rows.
-        self._size = n if stratum.scheme.has_fixed_size else None
+        self._size = n if sample_set.scheme.has_fixed_size else None
         if self._size is None:
             terms = np.vstack([terms, np.ones(n)])
         self._width = len(terms)
-        pools = stratum.scheme.pools(terms)
+        pools = sample_set.scheme.pools(terms)
         self._tables = [_PartedTable.of(pool, merge_ties) for pool in pools]
 
         self.source = self._tables[0].values

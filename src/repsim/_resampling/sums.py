@@ -24,7 +24,7 @@ from typing import Any
 import numpy as np
 
 from repsim._base.types import Array, StatisticName
-from repsim._resampling.dependence import Stratum
+from repsim._resampling.dependence import SampleSet
 from repsim._resampling.names import traits_of
 from repsim._resampling.schemes import Clusters
 from repsim._resampling.statistic import scales_of_groups
@@ -41,12 +41,12 @@ def suits_sums(names: tuple[StatisticName, ...], n_draws: int) -> bool:
     return max(orders) == 1 or n_draws >= _LEAST_DRAWS_FOR_POWERS
 
 
-def _centre(sample: Array, stratum: Stratum, order: int) -> Array:
+def _centre(sample: Array, sample_set: SampleSet, order: int) -> Array:
     if order == 1:
         least = sample.min(axis=-1, keepdims=True)
         return np.clip(0, least, sample.max(axis=-1, keepdims=True))
-    if isinstance(stratum.scheme, Clusters):
-        sample = sample[..., stratum.scheme.edges[:-1]]
+    if isinstance(sample_set.scheme, Clusters):
+        sample = sample[..., sample_set.scheme.edges[:-1]]
     middle = (sample.shape[-1] - 1) // 2
     return np.partition(sample, middle)[..., middle : middle + 1].copy()
 
@@ -71,24 +71,24 @@ class SumFormulas:
     scales: list[Array]
 
     @classmethod
-    def of(cls, stratum: Stratum, names: tuple[StatisticName, ...]) -> SumFormulas:
+    def of(cls, sample_set: SampleSet, names: tuple[StatisticName, ...]) -> SumFormulas:
         """Return the formulas that serve all these names."""
         order = max(traits_of(name).order for name in names)
         # Any further samples are levels, for Spearman's correlation.
-        samples = stratum.samples[:2]
-        centres = [_centre(sample, stratum, order) for sample in samples]
+        samples = sample_set.samples[:2]
+        centres = [_centre(sample, sample_set, order) for sample in samples]
         scales = [scales_of_groups(sample)[..., None] for sample in samples]
         return cls(order, centres, scales)
 
-    def terms(self, stratum: Stratum) -> Array:
+    def terms(self, sample_set: SampleSet) -> Array:
         """Return the terms of each row."""
         n_samples = len(self.centres)
         has_product = n_samples == 2 and self.order == 2
         n_terms = n_samples * self.order + has_product
-        terms = np.empty((n_terms, *stratum.samples[0].shape))
+        terms = np.empty((n_terms, *sample_set.samples[0].shape))
         for k in range(n_samples):
             # Scaling first keeps the difference from overflowing.
-            np.multiply(stratum.samples[k], self.scales[k], out=terms[k])
+            np.multiply(sample_set.samples[k], self.scales[k], out=terms[k])
             terms[k] -= self.centres[k] * self.scales[k]
         for k in range(n_samples, n_samples * self.order):
             np.multiply(terms[k - n_samples], terms[k % n_samples], out=terms[k])
