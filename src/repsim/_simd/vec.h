@@ -33,7 +33,7 @@
 
 /* ---- Types ---- */
 
-/* VEC_LANES counts the 64-bit lanes of a vector, and VEC_LANES_32 its 32-bit lanes. */
+/* VEC_LANES counts the 64-bit lanes of a vector, and the next two its narrower ones. */
 #if defined(__AVX512F__)
 #define VEC_AVX512
 #define VEC_LANES 8
@@ -44,6 +44,7 @@
 #define VEC_LANES 2
 #endif
 #define VEC_LANES_32 (2 * VEC_LANES)
+#define VEC_LANES_16 (4 * VEC_LANES)
 
 /* These attributes let a vector be loaded from any address, in an array of any type. */
 #define VECTOR_OF(lanes, element) \
@@ -53,6 +54,7 @@ typedef double vec_f64 VECTOR_OF(VEC_LANES, double);
 typedef int64_t vec_i64 VECTOR_OF(VEC_LANES, int64_t);
 typedef uint64_t vec_u64 VECTOR_OF(VEC_LANES, uint64_t);
 typedef uint32_t vec_u32 VECTOR_OF(VEC_LANES_32, uint32_t);
+typedef uint16_t vec_u16 VECTOR_OF(VEC_LANES_16, uint16_t);
 typedef float vec_f32 VECTOR_OF(VEC_LANES_32, float);
 /* Half as wide as the others: one value for each lane of a vec_f64. */
 typedef float halfvec_f32 VECTOR_OF(VEC_LANES, float);
@@ -208,6 +210,20 @@ INLINE lane_mask vec_mask_at_least_u32(vec_u32 a, vec_u32 b)
         mask |= (lane_mask)(a[i] >= b[i]) << i;
     }
     return mask;
+#endif
+}
+
+/* Return the 32-bit lanes in both of whose halves a >= b. */
+INLINE lane_mask vec_mask_pairs_at_least_u16(vec_u16 a, vec_u16 b)
+{
+#if defined(VEC_AVX512)
+    __m512i shortfall = _mm512_subs_epu16((__m512i)b, (__m512i)a);
+    return _mm512_testn_epi32_mask(shortfall, shortfall);
+#elif defined(VEC_AVX2)
+    vec_u32 shortfall = (vec_u32)_mm256_subs_epu16((__m256i)b, (__m256i)a);
+    return (lane_mask)_mm256_movemask_ps((__m256)(shortfall == 0));
+#else
+    return vec_mask_at_least_u32((vec_u32)(a >= b), vec_splat_u32(UINT32_MAX));
 #endif
 }
 
@@ -383,6 +399,22 @@ INLINE vec_u64 vec_multiply_low_halves(vec_u64 a, vec_u64 b)
     return (vec_u64)vmull_u32(vmovn_u64((uint64x2_t)a), vmovn_u64((uint64x2_t)b));
 #else
     return (a & UINT32_MAX) * (b & UINT32_MAX);
+#endif
+}
+
+/* Return the upper 16 bits of each product. */
+INLINE vec_u16 vec_multiply_high_u16(vec_u16 a, vec_u16 b)
+{
+#if defined(VEC_AVX512)
+    return (vec_u16)_mm512_mulhi_epu16((__m512i)a, (__m512i)b);
+#elif defined(VEC_AVX2)
+    return (vec_u16)_mm256_mulhi_epu16((__m256i)a, (__m256i)b);
+#elif defined(__SSE2__)
+    return (vec_u16)_mm_mulhi_epu16((__m128i)a, (__m128i)b);
+#else
+    typedef uint32_t products VECTOR_OF(VEC_LANES_16, uint32_t);
+    products whole = __builtin_convertvector(a, products) * __builtin_convertvector(b, products);
+    return __builtin_convertvector(whole >> 16, vec_u16);
 #endif
 }
 

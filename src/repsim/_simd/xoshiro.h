@@ -36,19 +36,27 @@ INLINE void xoshiro_advance(vec_u64 s[RS_STATE_WORDS])
  */
 static inline void random_words(rs_stream *stream, uint64_t *out, int64_t count)
 {
-    /* A level whose vectors hold only some of the generators makes a pass for each group,
-     * so that the state stays in registers. */
-    for (int lane = 0; lane < RS_GENERATORS; lane += VEC_LANES) {
-        vec_u64 state[RS_STATE_WORDS];
-        for (int k = 0; k < RS_STATE_WORDS; k++) {
-            state[k] = vec_load_u64(&stream->state[k][lane]);
+    /* Each step waits for the one before, so two vectors of generators take turns. The state of
+     * more would not stay in registers, and a level with more makes a pass for each two. */
+    enum { N_VECTORS = VEC_LANES < RS_GENERATORS ? 2 : 1 };
+    for (int lane = 0; lane < RS_GENERATORS; lane += N_VECTORS * VEC_LANES) {
+        vec_u64 state[N_VECTORS][RS_STATE_WORDS];
+        for (int v = 0; v < N_VECTORS; v++) {
+            for (int k = 0; k < RS_STATE_WORDS; k++) {
+                state[v][k] = vec_load_u64(&stream->state[k][lane + v * VEC_LANES]);
+            }
         }
         for (int64_t i = 0; i < count; i += RS_GENERATORS) {
-            vec_store_u64(out + i + lane, xoshiro_output(state));
-            xoshiro_advance(state);
+            UNROLL(N_VECTORS)
+            for (int v = 0; v < N_VECTORS; v++) {
+                vec_store_u64(out + i + lane + v * VEC_LANES, xoshiro_output(state[v]));
+                xoshiro_advance(state[v]);
+            }
         }
-        for (int k = 0; k < RS_STATE_WORDS; k++) {
-            vec_store_u64(&stream->state[k][lane], state[k]);
+        for (int v = 0; v < N_VECTORS; v++) {
+            for (int k = 0; k < RS_STATE_WORDS; k++) {
+                vec_store_u64(&stream->state[k][lane + v * VEC_LANES], state[v][k]);
+            }
         }
     }
 }
