@@ -31,8 +31,10 @@ Job = Callable[[int, int, int], T]
 # For kernels that take about a nanosecond a value, this makes a block a millisecond.
 CHEAP_VALUES_PER_BLOCK = 2**20
 
-# More threads than this is a mistake, such as a size passed in the wrong place.
-_MAX_WORKERS = 4096
+# More threads than this is a mistake, such as a size passed in the wrong place. With an executor,
+# `workers` starts no threads, and may be as large as any cluster.
+_MAX_THREADS = 4096
+_MAX_EXECUTOR_WORKERS = 2**24
 # Tasks are submitted ahead so that no worker waits, but only so many, because each
 # finished one holds its results in memory until those before it are done. The size of
 # a caller's executor is not known, so it gets at least a fixed number.
@@ -45,11 +47,12 @@ _MAX_BLOCKS_PER_THREAD_TASK = 4
 _MIN_TASKS_PER_THREAD = 8
 
 
-def count_workers(workers: int) -> int:
-    """Check a caller's `workers`, and return the number of threads that it stands for."""
+def count_workers(workers: int, executor: Executor | None = None) -> int:
+    """Check a caller's `workers`, and return the number that it stands for."""
     if type(workers) is int and workers == 1:  # the default, kept cheap for small calls
         return 1
-    count = as_count(workers, "workers", low=-1, high=_MAX_WORKERS)
+    most = _MAX_THREADS if executor is None else _MAX_EXECUTOR_WORKERS
+    count = as_count(workers, "workers", low=-1, high=most)
     if count == 0:
         raise ValueError("workers must be positive, or -1 for all cores")
     if count > 0:
@@ -106,7 +109,7 @@ class Team:
     """
 
     def __init__(self, workers: int, executor: Executor | None = None) -> None:
-        self._workers = count_workers(workers)
+        self._workers = count_workers(workers, executor)
         if executor is not None and not hasattr(executor, "submit"):
             raise TypeError("executor must be a concurrent.futures executor")
         self._executor = executor

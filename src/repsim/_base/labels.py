@@ -137,8 +137,7 @@ def _number_present(labels: NDArray[Any], is_gap: NDArray[np.bool_]) -> Indices:
 
 def number_pairs(first: Indices, second: Indices) -> Indices:
     """Do as `number_labels`, for the pairs that two of its results make."""
-    # Both numbers are below the count of rows, so each pair has an integer of its own.
-    pairs = first * len(first) + second
+    pairs = first * (second.max(initial=0) + 1) + second
     return _number_present(pairs, (first == NO_LABEL) | (second == NO_LABEL))
 
 
@@ -191,6 +190,12 @@ def number_labels(labels: Any, name: str, allow_missing: bool = False) -> Indice
     if not allow_missing and (codes == NO_LABEL).any():
         raise ValueError(f"{name} has missing labels; drop those rows or label them")
     return codes
+
+
+def stable_order(codes: Indices) -> Indices:
+    """Return the rows in the order of their groups' numbers, none of which is NO_LABEL."""
+    # NumPy sorts short integers by radix, in linear time.
+    return codes.astype(np.min_scalar_type(codes.max(initial=0))).argsort(kind="stable")
 
 
 def _as_objects(items: Sequence[Any]) -> NDArray[Any]:

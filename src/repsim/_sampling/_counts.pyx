@@ -5,7 +5,7 @@ from libc.stdint cimport int64_t
 
 cimport repsim.capi as capi
 from repsim._base._buffers cimport doubles
-from repsim._base.broadcast cimport Fault, Operand, each_of, operand_of
+from repsim._base.broadcast cimport Fault, Operand, each_of, operand_of, repeated
 from repsim._base.capi_checks cimport check_bulk_call
 from repsim._base.points._draws cimport Sampler
 from repsim._sampling.counts cimport (
@@ -91,6 +91,20 @@ def invert_between(u, low, high, trials, parameters, out):
     return status, (n if status == capi.REPSIM_OK else i)
 
 
+cdef void binomial_quantiles(
+    const double* u, const double* trials, double p, double* out, int64_t n
+) noexcept nogil:
+    """Write n quantiles, for valid arguments. `out` may be one of those."""
+    cdef CountOperands given = CountOperands(
+        is_binomial=True, trials=each_of(trials), parameters=repeated(&p)
+    )
+    invert_counts(&given, each_of(u), out, n)
+
+
+cdef double binomial_quantile(double u, double trials, double p) noexcept nogil:
+    return count_between(True, trials, p, u, -INFINITY, INFINITY)
+
+
 cdef class CountSampler(Sampler):
     """Draws by inversion, from one valid law."""
 
@@ -101,14 +115,10 @@ cdef class CountSampler(Sampler):
         self.draws = Draws(fill=fill_counts, law=&self.law)
 
 
-# Outside code calls the next four directly. include/repsim.h documents them.
+# Outside code calls these directly. include/repsim.h documents them.
 
 cdef double capi_poisson_ppf(double u, double mean) noexcept nogil:
     return count_between(False, 0, mean, u, -INFINITY, INFINITY)
-
-
-cdef double capi_binomial_ppf(double u, double trials, double p) noexcept nogil:
-    return count_between(True, trials, p, u, -INFINITY, INFINITY)
 
 
 cdef int capi_poisson_ppf_array(
@@ -138,5 +148,5 @@ cdef int capi_binomial_ppf_array(
 cdef void fill_c_table(repsim_api* table) noexcept:
     table.poisson_ppf = capi_poisson_ppf
     table.poisson_ppf_array = capi_poisson_ppf_array
-    table.binomial_ppf = capi_binomial_ppf
+    table.binomial_ppf = binomial_quantile
     table.binomial_ppf_array = capi_binomial_ppf_array
