@@ -137,7 +137,10 @@ features = {
     'extensions': ['_cloud_sum', '_folded', '_gaussian_sum', '_lattice', '_lattice_grid'],
     'loops': ['affine_map', 'direct', 'fast_gauss', 'lattice', 'lattice_grid', 'narrow_windows'],
   },
-  '_resampling': {'extensions': ['_bootstrap', '_statistic'], 'loops': ['row_sums', 'select']},
+  '_resampling': {
+    'extensions': ['_bootstrap', '_intervals', '_statistic', '_units'],
+    'loops': ['row_sums', 'select'],
+  },
   '_bias': {'extensions': ['_bisection']},
   '.': {'extensions': ['_core']},
 }

@@ -26,7 +26,7 @@ X = np.array([0.1, 0.5, 0.4, 0.9, 0.75, 0.3, 0.62, 0.2])
 ROWS = np.column_stack([X, X[::-1] ** 2])
 LEVELS = [0.05, 0.5, 0.99]
 # That release's results lack these fields, which must then read as None.
-LATER_FIELDS = {"block_size", "moment"}
+LATER_FIELDS = {"block_size", "moment", "estimate", "n", "groups"}
 
 
 class NamedDie(repsim.Discrete):
@@ -121,7 +121,9 @@ def contents(thing):
     """Return all that an object holds, as plain values that must come back exactly."""
     if dataclasses.is_dataclass(thing):
         names = [field.name for field in dataclasses.fields(thing)]
-        names = [n for n in names if n not in LATER_FIELDS or getattr(thing, n)]
+        names = [
+            n for n in names if n not in LATER_FIELDS or getattr(thing, n) is not None
+        ]
         return {n: contents(getattr(thing, n)) for n in names if not n.startswith("_")}
     if isinstance(thing, dict):
         return {key: contents(value) for key, value in thing.items()}

@@ -118,6 +118,10 @@ def resampling(x: Array) -> repsim.ResampleResult:
     repsim.resample(x, ["p2.5", "p97.5"])
     repsim.bootstrap((x, x), "p95", contrast="ratio", block_size="auto")
     repsim.bootstrap((x, x), "pearson", clusters=["a", "b", "a"])
+    assert_type(interval.estimate, Either)
+    repsim.bootstrap(x, "median", by=["a", "b", "a"], method="exact", nan_policy="omit")
+    repsim.bootstrap(x, "mean", weights=x, strata=[1, 1, 2])
+    repsim.mad(x, nan_policy="typo")  # type: ignore
     repsim.bootstrap((x, x), "mean", contrast="typo")  # type: ignore
     repsim.resample(x, 95)  # type: ignore
     repsim.bootstrap(x, "mean", method="typo")  # type: ignore

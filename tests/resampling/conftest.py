@@ -5,19 +5,21 @@ import pytest
 from scipy import stats
 
 from repsim._resampling import driver, jackknife
-from repsim._resampling.jackknife import JackknifeOptions
-from repsim._resampling.question import Question, as_design
+from repsim._resampling.cells import cells_of
+from repsim._resampling.recomputing import JackknifeOptions
+from repsim._resampling.row_sets import RowOptions
+from repsim._resampling.table import Arguments, as_table
 
 
 @pytest.fixture
 def acceleration():
     """Return a function that takes `bootstrap`'s arguments, and gives BCa's acceleration."""
 
-    def of(data, statistic, **options):
-        unset = dict.fromkeys(Question._fields) | {"axis": 0, "paired": False}
-        question = Question(**unset | options | {"data": data, "statistic": statistic})
-        design, _ = as_design(question, np.random.default_rng(0))
-        return design.acceleration(JackknifeOptions(workers=1, progress=False))
+    def of(data, statistic, n_resamples=9999, **options):
+        of_rows = RowOptions(*(options.pop(name, None) for name in RowOptions._fields))
+        table = as_table(Arguments(data, statistic, of_rows=of_rows, **options))
+        (cell,) = cells_of(table, np.random.default_rng(0))
+        return cell.design.acceleration(JackknifeOptions(n_resamples))
 
     return of
 
@@ -47,7 +49,8 @@ def jackknives(spy):
     calls = {
         "sums": spy(jackknife, "_changes_from_sums"),
         "ranks": spy(jackknife, "_changes_from_ranks"),
-        "recomputing": spy(jackknife, "_changes_by_recomputing"),
+        "counts": spy(jackknife, "_changes_from_counts"),
+        "recomputing": spy(jackknife, "changes_by_recomputing"),
     }
 
     def take():

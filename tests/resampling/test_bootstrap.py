@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from repsim import bootstrap, mad, qn, resample
-from repsim._resampling import jackknife
+from repsim._resampling import recomputing
 from repsim._resampling.statistic import PythonStatistic
 
 
@@ -158,12 +158,12 @@ def test_millions_of_values(rng, statistic):
 
 def test_the_grouped_jackknife_of_a_long_sorted_sample(spy, rng, acceleration):
     """Neighbours in sorted data are alike, so groups of them would overstate the skew."""
-    groupings = spy(jackknife, "_group_rows")
+    groupings = spy(recomputing, "_group_rows")
     x = np.sort(rng.lognormal(0, 1.5, size=20_001))
     deviations = x - x.mean()
     exact = (deviations**3).sum() / (6 * (deviations**2).sum() ** 1.5)
     assert_allclose(acceleration(x, np.average), exact, rtol=0.03)
-    ((_, n_groups),) = (call.result for call in groupings)
+    ((_, n_groups, _),) = (call.result for call in groupings)
     assert n_groups < len(x) / 2
 
 

@@ -78,7 +78,7 @@ def test_a_function_gets_whole_blocks_and_the_sums_are_theirs(n, length):
 def test_the_automatic_length_is_archs(rng, phi, n):
     series = ar1(rng, phi * (0.6 if n < 99 else 1), (8, n))
     expected = optimal_block_length(series.T)["circular"].to_numpy()
-    assert_allclose(optimal_lengths(1e9 + series), expected, rtol=1e-4)
+    assert_allclose(optimal_lengths(1e9 + series).lengths, expected, rtol=1e-4)
     result = bootstrap(
         series, "mean", axis=1, block_size="auto", n_resamples=9, **PLAIN
     )

@@ -15,8 +15,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from repsim import bootstrap, resample
+from repsim._resampling.counted import CountedResampler
 from repsim._resampling.percentiles import PercentileResampler
-from repsim._resampling.plain_resamplers import UnitResampler, ValueResampler
+from repsim._resampling.plain_resamplers import (
+    GroupResampler,
+    UnitResampler,
+    ValueResampler,
+)
 from repsim._resampling.sum_resampler import SumResampler
 
 QUICK = {"n_resamples": 199, "rng": 0}
@@ -219,7 +224,7 @@ def test_paired_sparse_samples_draw_the_same_rows(resamplers, rng):
     # Alone, each would have its zeros merged.
     used = resamplers()
     assert [type(resampler) for resampler in used] == [SumResampler] * 2
-    assert [len(resampler._tables[0].tied_rows) for resampler in used] == [0, 0]
+    assert not any(resampler._tables[0].is_tied.any() for resampler in used)
 
 
 def test_statistics_of_pairs_are_scipys(rng):
@@ -253,10 +258,18 @@ def every_kind_of_work():
         (x.reshape(30, 50), "mean", {"n_resamples": 9000}),
         (x.reshape(30, 50), "median", {"n_resamples": 12000}),
         ((x, y), "mean", {"contrast": "ratio"}),
-        ((x, y), "spearman", {}),
+        ((x, y), "spearman", {"n_resamples": 2500}),
         (x, "mean", {"block_size": 2}),
         (x, np.std, {"block_size": 9, "n_resamples": 6000}),
-        (x, "p95", {"clusters": labels, "n_resamples": 6000}),
+        (x, "p95", {"clusters": labels, "n_resamples": 30_000}),
+        (x, ["mean", "p95"], {}),
+        (
+            x,
+            ["mean", "p95"],
+            {"strata": labels % 5, "weights": abs(y), "n_resamples": 2500},
+        ),
+        (x, np.std, {"strata": labels % 5, "n_resamples": 100}),
+        (x, ["mean", "mad"], {"by": np.arange(len(x)) % 50, "n_resamples": 2500}),
     ]
 
 
@@ -267,7 +280,7 @@ def test_workers_processes_and_progress_change_nothing(
     context = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(2, context) as pool:
         for data, statistic, options in every_kind_of_work():
-            options = {"n_resamples": 2500, "rng": 0} | options
+            options = {"n_resamples": 15_000, "rng": 0} | options
             expected = bootstrap(data, statistic, **options)
             for how in ({"workers": 2, "progress": True}, {"executor": pool}):
                 with on_several_threads("_Job"):
@@ -279,7 +292,13 @@ def test_workers_processes_and_progress_change_nothing(
                     found.confidence_interval, expected.confidence_interval
                 )
             assert "100%" in capsys.readouterr().err
-    assert kinds_of_resampler() == {PercentileResampler, UnitResampler, SumResampler}
+    assert kinds_of_resampler() == {
+        CountedResampler,
+        GroupResampler,
+        PercentileResampler,
+        SumResampler,
+        UnitResampler,
+    }
 
 
 @pytest.mark.parametrize("statistic", ["mean", "median", np.average])

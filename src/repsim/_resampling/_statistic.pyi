@@ -19,6 +19,14 @@ def resample_statistics(
     statistics: StatisticList,
     unit: float,
 ) -> Array: ...
+def resample_each_row(
+    rows: Array,
+    key: StreamKey,
+    block: int,
+    count: int,
+    statistics: StatisticList,
+    units: Array,
+) -> Array: ...
 def row_statistics(
     rows: Array, ascending: bool, statistics: StatisticList, unit: float
 ) -> Array: ...

@@ -2,9 +2,11 @@
 
 from cpython.pycapsule cimport PyCapsule_GetContext, PyCapsule_GetName, PyCapsule_GetPointer
 from libc.stdint cimport int64_t, uint64_t
+from libc.string cimport memcpy
 
 from repsim._base._buffers cimport doubles, empty, reserve
 from repsim._base.points._draws cimport Sampler
+from repsim._base.points.draw_table cimport PointTable, fill_points
 from repsim._resampling.names cimport (
     HODGES_LEHMANN,
     IQR,
@@ -30,8 +32,10 @@ from repsim._resampling.statistic cimport (
     plan_statistics,
     reduce_samples,
 )
-from repsim._simd.simd cimport RS_TILE
-from repsim._simd.stream cimport StreamKey, rs_stream, seed_stream
+from repsim._simd.simd cimport RS_FEW, RS_TILE
+from repsim._simd.stream cimport Draws, StreamKey, rs_stream, seed_stream
+
+import numpy as np
 
 # The codes that a StatisticList takes.
 STATISTIC_CODES = {
@@ -118,6 +122,46 @@ def resample_statistics(
     )
     seed_stream(&stream, key, block)
     return statistics_of_samples(&source, size, count, statistics, unit)
+
+
+def resample_each_row(
+    const double[:, ::1] rows,
+    StreamKey key,
+    uint64_t block,
+    int64_t count,
+    StatisticList statistics,
+    const double[:] units,
+):
+    """Do as `resample_statistics` for each row, which has a stream and a unit of its own.
+
+    The rows are at most MAX_TILED_SIZE long. The result's first axis runs over them.
+    """
+    cdef int64_t n_rows = rows.shape[0]
+    cdef int64_t size = rows.shape[1]
+    cdef double[::1] padded_row = np.zeros(TILED_SIZE_LIMIT + RS_FEW)
+    cdef PointTable points
+    points.values = &padded_row[0]
+    points.table.n = size
+    points.table.first = NULL  # equal weights
+    points.table.guide = NULL
+    cdef Draws draws = Draws(fill=fill_points, law=&points)
+    cdef rs_stream stream
+    cdef SampleSource source = SampleSource(
+        draws=&draws, stream=&stream, rows=NULL, ascending=False
+    )
+
+    cdef StatisticsPlan plan = plan_statistics(statistics.statistics, statistics.length, size, 1)
+    work = empty(plan.work_length)
+    plan.work = doubles(work)
+    cdef double[:, :, ::1] out = empty((n_rows, statistics.length, count))
+    cdef int64_t i
+    with nogil:
+        for i in range(n_rows):
+            memcpy(&padded_row[0], &rows[i, 0], size * sizeof(double))
+            seed_stream(&stream, key, block * n_rows + i)
+            plan.unit = units[i]
+            reduce_samples(&source, &plan, count, &out[i, 0, 0])
+    return out.base
 
 
 def row_statistics(

@@ -16,13 +16,13 @@ bootstrap. Econometric Reviews 23(1), 53-70. Corrected with A. Patton (2009), 28
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from repsim._base.scaling import power_of_two_unit
 from repsim._base.types import Array
-from repsim._base.validation import warn
 
 # The least number of small autocorrelations in a row that end the search.
 _LEAST_QUIET_LAGS = 5
@@ -62,8 +62,15 @@ def _autocorrelations(deviations: Array, products: Array) -> Array:
     return products / np.sqrt(from_start * from_end)
 
 
-def optimal_lengths(series: Array) -> Array:
-    """Return the rule's length, unrounded, for each row. It is 0 for a constant one."""
+class BlockLengths(NamedTuple):
+    """The rule's length for each series, and the last lag read if one is still correlated there."""
+
+    lengths: Array
+    lasting_lag: int | None
+
+
+def optimal_lengths(series: Array) -> BlockLengths:
+    """Apply the rule to each row. The lengths are not rounded, and are 0 for a constant row."""
     n = series.shape[1]
     n_quiet = max(_LEAST_QUIET_LAGS, int(math.log10(n)))
     max_lag = math.ceil(math.sqrt(n)) + n_quiet
@@ -74,12 +81,7 @@ def optimal_lengths(series: Array) -> Array:
     products = _lagged_products(deviations, max_lag)
     with np.errstate(invalid="ignore", divide="ignore"):
         correlations = _autocorrelations(deviations, products)
-    if (correlations[:, -n_quiet:] > _LASTING_CORRELATION).all(axis=1).any():
-        warn(
-            f"the data are still strongly correlated {max_lag} rows apart, so no block is "
-            "long enough and the interval is too narrow; remove any trend or burn-in, or "
-            "use a longer series"
-        )
+    is_lasting = (correlations[:, -n_quiet:] > _LASTING_CORRELATION).all(axis=1).any()
 
     is_quiet = abs(correlations[:, :max_lag]) < noise_level
     runs = sliding_window_view(is_quiet, n_quiet, axis=1)
@@ -94,4 +96,5 @@ def optimal_lengths(series: Array) -> Array:
     long_run_variance = products[:, 0] + 2 * windowed.sum(axis=1)
     with np.errstate(invalid="ignore", divide="ignore"):
         lengths = np.cbrt(1.5 * n * (first_moment / long_run_variance) ** 2)
-    return np.minimum(np.nan_to_num(lengths), longest)
+    lengths = np.minimum(np.nan_to_num(lengths), longest)
+    return BlockLengths(lengths, max_lag if is_lasting else None)

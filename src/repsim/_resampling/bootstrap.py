@@ -1,24 +1,23 @@
 """Bootstrap confidence intervals, called as SciPy's are.
 
-`question.py` checks the samples and the statistic, and makes a `Design` of them. `chooser.py`
-picks a resampler, and `driver.py` runs it. `intervals.py` turns the statistic's values into an
-interval, for which BCa also needs `jackknife.py`.
+`table.py` checks the data, the statistic and what is known of the rows. `cells.py` cuts that table
+into groups, and makes a `Design` of each. `report.py` then has `chooser.py` pick a resampler for
+each, and `driver.py` run it. `intervals.py` turns the statistic's values into intervals, for which
+BCa also needs `jackknife.py`.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, Protocol, get_args
 
 import numpy as np
 
 from repsim._base.blocks import count_workers
 from repsim._base.memory import check_memory
-from repsim._base.progress import progress_bar
+from repsim._base.missing import NanPolicy, omits
 from repsim._base.random import as_generator
-from repsim._base.results import as_result
 from repsim._base.types import Array, ArrayLike, Count, Number, Seed, Statistic
 from repsim._base.validation import (
     ANY_RANK,
@@ -27,20 +26,14 @@ from repsim._base.validation import (
     as_number,
     as_repetitions,
 )
-from repsim._resampling.coverage import warn_of_poor_coverage
-from repsim._resampling.dependence import block_lengths
-from repsim._resampling.design import Contrast, Design
-from repsim._resampling.driver import run_resampler, warn_of_nan
-from repsim._resampling.intervals import (
-    Alternative,
-    IntervalMethod,
-    confidence_interval,
-)
-from repsim._resampling.jackknife import JackknifeOptions
-from repsim._resampling.question import Question, as_design
+from repsim._resampling.design import Contrast
+from repsim._resampling.exact import check_exact
+from repsim._resampling.frames import Names
+from repsim._resampling.intervals import Alternative, IntervalMethod
+from repsim._resampling.report import Report, Settings
 from repsim._resampling.results import BootstrapResult
-from repsim._resampling.statistic import resamples_first
-from repsim._resampling.summary import std_of_rows
+from repsim._resampling.row_sets import RowOptions
+from repsim._resampling.table import Arguments, Table, as_table
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -125,10 +118,10 @@ def _earlier_values(result: _EarlierResult | None, shape: tuple[int, ...]) -> Ar
     return values
 
 
-def _estimate(design: Design, data: object) -> Array:
-    """Return the statistic of the data, which is the first call of a caller's function."""
+def _as_report(table: Table, rng: np.random.Generator, data: object) -> Report:
+    """Return a report with its estimates, which are the first calls of a caller's function."""
     try:
-        return design.estimate
+        return Report(table, rng)
     except TypeError as error:
         if getattr(data, "ndim", 0) > 1:
             error.add_note(
@@ -138,37 +131,14 @@ def _estimate(design: Design, data: object) -> Array:
         raise
 
 
-def _as_rows(values: Array, _shape: tuple[int, ...]) -> Array:
-    """Return a view with the resamples first. The estimate has already told the shape."""
-    return resamples_first(values)
-
-
-def _resample(
-    design: Design,
-    n_resamples: int,
-    workers: int,
-    executor: Executor | None,
-    progress: bool,
-) -> Array:
-    """Return the design's value for each of so many resamples, along the last axis."""
-    n_arms = len(design.arms)
-    shape = (*design.arms[0].estimate.shape, n_resamples)
-    # A contrast, or the join with an earlier result, makes one more array.
-    check_memory(8 * (n_arms + 1) * math.prod(shape), "n_resamples")
-    by_arm = [np.empty(shape) for _ in design.arms]
-    if n_resamples:
-        with progress_bar(progress, n_arms * n_resamples, "resamples") as advance_bar:
-            for arm, values in zip(design.arms, by_arm, strict=True):
-                run_resampler(
-                    arm.resampler(shares_rows=design.paired),
-                    n_resamples,
-                    allocate=partial(_as_rows, values),
-                    summarise=False,
-                    workers=workers,
-                    executor=executor,
-                    advance_bar=advance_bar,
-                )
-    return design.combine(by_arm)
+def _names_for_frame(table: Table, statistic: Statistic) -> Names:
+    function = getattr(statistic, "func", statistic)  # that of a `functools.partial`
+    return Names(
+        by=[] if table.groups is None else table.groups.names,
+        columns=table.column_names,
+        statistic=list(table.names) or getattr(function, "__name__", "statistic"),
+        contrast=table.contrast,
+    )
 
 
 def bootstrap(
@@ -181,8 +151,12 @@ def bootstrap(
     paired: bool = False,
     alternative: Alternative = "two-sided",
     contrast: Contrast | None = None,
+    by: Any = None,
+    weights: ArrayLike | Sequence[ArrayLike | None] | None = None,
+    strata: Any = None,
     clusters: ArrayLike | Sequence[object] | None = None,
     block_size: Number | Literal["auto"] | Sequence[Count] | None = None,
+    nan_policy: NanPolicy = "raise",
     rng: Seed = None,
     workers: int = 1,
     executor: Executor | None = None,
@@ -201,7 +175,7 @@ def bootstrap(
     ----------
     data : array_like, or a sequence of them
         One sample, or several. The observations run along `axis`. Any other axes hold
-        groups, which are broadcast and get an interval each, from the same rows. A
+        columns, which are broadcast and get an interval each, from the same rows. A
         callable gets the samples in their own dtype, and for it a bare array of several
         dimensions is a sequence of samples, as in SciPy; write ``(x,)`` for one.
     statistic : str, sequence of str, or callable
@@ -212,8 +186,10 @@ def bootstrap(
         The number of resamples.
     confidence_level : float, default 0.95
         The intended coverage.
-    method : {"BCa", "percentile", "basic"}, default "BCa"
-        Where BCa is not defined, it warns and gives the percentile interval.
+    method : {"BCa", "percentile", "basic", "exact"}, default "BCa"
+        Where BCa is not defined, it warns and gives the percentile interval. "exact" is for named
+        percentiles of independent rows. Its ends are order statistics, as those of
+        ``scipy.stats.quantile_test`` are, and cover at least as often as was asked.
     paired : bool, default False
         Resample the same rows of every sample.
     alternative : {"two-sided", "less", "greater"}, default "two-sided"
@@ -222,12 +198,26 @@ def bootstrap(
         Estimate the statistic of the first of two samples minus, or over, that of the
         second. For the three names of pairs, `data` is ``((x1, y1), (x2, y2))``. The
         two sides are independent unless they are `paired`.
+    by : array_like, optional
+        A label of any type for each row. Each group is resampled on its own, and one that is too
+        small gets NaN. Several columns, as a table or a list, give labels that are tuples. For
+        this and the next three, independent samples take a tuple, with an entry for each.
+    weights : array_like, optional
+        Survey weights, which travel with their rows. They are for the moments, percentiles,
+        "ratio" and "pearson", and for a callable that takes ``weights``. They are not counts of
+        repeated rows: their scale matters only to "sum".
+    strata : array_like, optional
+        A label for each row. Rows, or clusters, are resampled within their stratum, with the full
+        variance even if it has only two [3]_.
     clusters : array_like, optional
-        A label of any type for each row. Whole clusters are then resampled. Independent
-        samples take a tuple, with an array of labels, or None, for each.
+        A label for each row. Whole clusters are then resampled. The same label in two strata
+        means two clusters.
     block_size : int or "auto", optional
         For a series, resample runs of so many rows, which wrap round at the end. "auto"
         chooses by the rule of [2]_. Independent samples may have a length each.
+    nan_policy : {"raise", "omit"}, default "raise"
+        "omit" leaves out missing values, column by column, and whole rows where the samples are
+        paired. It also leaves out rows whose weight or label is missing.
     rng, workers, executor, progress
         As for `resample`.
     vectorized : bool, optional
@@ -237,27 +227,29 @@ def bootstrap(
         without it.
     axis : int, default 0
         The axis of the observations. Along axis 0, a single column serves as a vector,
-        and so does a bare array of one row. Any other axis of length 1 holds one group.
+        and so does a bare array of one row. Any other axis of length 1 holds one column.
     bootstrap_result : BootstrapResult, optional
         An earlier result, which may be SciPy's, for the same data and statistic. The
-        new resamples are added to its own, and `n_resamples` may then be 0. Repeat any
-        `clusters` or `block_size`, and give another seed.
+        new resamples are added to its own, and `n_resamples` may then be 0. Repeat the
+        options that describe the rows, and give another seed.
     random_state : int, numpy.random.Generator or numpy.random.RandomState, optional
         SciPy's older name for `rng`.
 
     Returns
     -------
     BootstrapResult
-        Has ``confidence_interval`` (``low``, ``high``), ``standard_error`` and
-        ``bootstrap_distribution``, whose last axis runs over the resamples. Their
-        first axes are those of the statistic's value, and then those of the groups.
+        Has ``estimate``, ``confidence_interval`` (``low``, ``high``), ``standard_error`` and
+        ``bootstrap_distribution``, whose last axis runs over the resamples. Their axes are those
+        of the statistic's value, then those of the columns, and then that of the ``groups``.
+        ``to_frame()`` gives them as a table.
 
     Warns
     -----
     RuntimeWarning
-        If the statistic is NaN for some resamples, if it is the same for all, if
-        `method` is not defined for the data, if they make too few clusters or blocks,
-        or if a percentile has too few values beyond it for any interval to cover it.
+        At most once, with a line for each cause and the groups that have it: if the statistic is
+        NaN for some resamples or the same for all, if `method` is not defined for the data, if
+        they have too few rows, clusters or blocks, if a stratum has only one, or if a percentile
+        has too few values beyond it for any interval to cover it.
 
     See Also
     --------
@@ -267,9 +259,10 @@ def bootstrap(
     -----
     The methods are described in [1]_. BCa needs the statistic with each row, cluster or
     block left out in turn. That takes linear time for the moments, Pearson's correlation
-    and the ratio, and a few sorts for percentiles. Other statistics are computed again for
-    each or, past 10,000, for each of at most 10,000 random groups. Resamples that tie with
-    the statistic of the data count as half below it, also where rounding makes them differ.
+    and the ratio, and a sort for percentiles. Other statistics are computed again, but at most
+    `n_resamples` times, a limit that is kept between 1,000 and 10,000: past it, random groups are
+    left out. Resamples that tie with the statistic of the data count as half below it, also where
+    rounding makes them differ. With `strata`, BCa takes Student's quantiles for the normal ones.
 
     Named statistics take shortcuts that have exactly the law of plain resampling. So one
     seed need not give two statistics the same resamples; a sequence of names does.
@@ -280,6 +273,8 @@ def bootstrap(
        Chapman & Hall.
     .. [2] D. N. Politis and H. White (2004). Automatic block-length selection for the
        dependent bootstrap. Econometric Reviews 23(1), 53-70.
+    .. [3] T. C. Hesterberg (2004). Unbiasing the bootstrap: bootknife sampling vs. smoothing.
+       Proceedings of the American Statistical Association, 2924-2930.
 
     Examples
     --------
@@ -295,6 +290,13 @@ def bootstrap(
     >>> result = repsim.bootstrap((x + 500, x), "p95", contrast="difference", rng=0)
     >>> print(np.round(result.confidence_interval, -1))
     [480. 520.]
+
+    The means of two groups, one of which has a gap:
+
+    >>> values = [1, 2, 3, 6, np.nan, 10, 20, 30]
+    >>> result = repsim.bootstrap(values, "mean", by=list("aaaabbbb"), nan_policy="omit", rng=0)
+    >>> print(result.groups, result.n, result.estimate)
+    ['a' 'b'] [4 3] [ 3. 20.]
     """
     method = as_choice(_lower_case(method), "method", _METHODS)
     alternative = as_choice(_lower_case(alternative), "alternative", _ALTERNATIVES)
@@ -302,51 +304,37 @@ def bootstrap(
         confidence_level = _as_confidence_level(confidence_level)
         least_resamples = _LEAST_RESAMPLES if bootstrap_result is None else 0
         n_resamples = as_repetitions(n_resamples, "n_resamples", low=least_resamples)
-        question = Question(
+        arguments = Arguments(
             data=data,
             statistic=statistic,
+            contrast=contrast,
+            of_rows=RowOptions(by, weights, strata, clusters, block_size),
             axis=as_repetitions(axis, "axis", low=-ANY_RANK.stop),
             paired=bool(_as_flag(paired, "paired")),
-            contrast=contrast,
-            clusters=clusters,
-            block_size=block_size,
+            omit=omits(nan_policy),
             vectorized=_as_flag(vectorized, "vectorized"),
             batch=None if batch is None else as_repetitions(batch, "batch"),
         )
     except TypeError as error:
         raise _OptionError(*error.args) from None
-    count_workers(workers)
+    count_workers(workers, executor)
     # The smallest result is checked before any work, and the real one when it is known.
     check_memory(8 * n_resamples, "n_resamples")
-    design, sample_sets = as_design(question, _choose_generator(rng, random_state))
+    generator = _choose_generator(rng, random_state)
+    table = as_table(arguments)
+    if method == "exact":
+        check_exact(table)
+    check_memory(
+        8 * n_resamples * math.prod(table.groups_shape), "n_resamples for each group"
+    )
 
-    estimate = _estimate(design, data)
-    earlier = _earlier_values(bootstrap_result, estimate.shape)
+    report = _as_report(table, generator, data)
+    earlier = _earlier_values(bootstrap_result, report.estimate.shape)
     if earlier.shape[-1] + n_resamples == 0:
         raise ValueError(
             "bootstrap_result has no resamples, so n_resamples must add some"
         )
-    warn_of_poor_coverage(design, confidence_level, alternative)
-    distribution = _resample(design, n_resamples, workers, executor, progress)
-    if bootstrap_result is not None:
-        distribution = np.concatenate([earlier, distribution], axis=-1)
-    standard_error, n_defined = std_of_rows(distribution)
-    warn_of_nan(n_defined, distribution.shape[-1])
-
-    acceleration = np.zeros(estimate.shape)
-    if method == "bca":
-        acceleration = design.acceleration(JackknifeOptions(workers, progress))
-    interval = confidence_interval(
-        distribution,
-        estimate,
-        acceleration,
-        method=method,
-        confidence_level=confidence_level,
-        alternative=alternative,
+    settings = Settings(
+        n_resamples, method, confidence_level, alternative, workers, executor, progress
     )
-    return BootstrapResult(
-        confidence_interval=interval,
-        standard_error=as_result(standard_error),
-        bootstrap_distribution=distribution,
-        block_size=None if block_size is None else block_lengths(sample_sets),
-    )
+    return report.run(settings, earlier, _names_for_frame(table, statistic))

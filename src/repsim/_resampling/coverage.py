@@ -1,4 +1,4 @@
-"""Warn of bootstrap intervals that cannot have the coverage that was asked for.
+"""Find the bootstrap intervals that cannot have the coverage that was asked for.
 
 No resample goes past the data. All n values of a sample fall below the quantile p of their
 law with the chance p^n, and above it with the chance (1 - p)^n. If that is more than an
@@ -8,18 +8,23 @@ The other cause is having few units to resample, which a long sample can hide.
 """
 
 import math
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from repsim._base.validation import warn
-from repsim._resampling.dependence import SampleSet
 from repsim._resampling.design import Arm, Design
 from repsim._resampling.function_percentiles import far_levels
 from repsim._resampling.intervals import Alternative
 from repsim._resampling.names import traits_of
-from repsim._resampling.schemes import Clusters, Scheme, SingleRows
+from repsim._resampling.schemes import (
+    CircularBlocks,
+    Clusters,
+    SampleSet,
+    Strata,
+)
 from repsim._resampling.statistic import PythonStatistic
+from repsim._resampling.sums import sums_by_unit
 
 # The bootstrap of a normal mean covers 90% in place of 95% with ten values, and 84% with
 # five. A sample of a few rows is plainly small, but a long one can hide how few units it has.
@@ -35,36 +40,79 @@ _REVERSED: dict[Alternative, Alternative] = {
 }
 
 
-def _effective_units(scheme: Scheme) -> float:
+class Doubt(NamedTuple):
+    """A warning. Those of one `kind` differ from group to group only in their figures."""
+
+    kind: str
+    message: str
+
+
+def _relative_weights(sample_set: SampleSet) -> Any:
+    """Return weights whose mean is 1."""
+    if sample_set.weights is None:
+        return np.ones(sample_set.scheme.n)
+    weights = sample_set.weights / sample_set.weights.max()
+    return weights / weights.mean()
+
+
+def _effective_units(sample_set: SampleSet) -> float:
     """Return the number of equal units whose mean would vary as that of these does."""
-    if not isinstance(scheme, Clusters):
+    scheme = sample_set.scheme
+    if sample_set.weights is None and not isinstance(scheme, Clusters | Strata):
         return scheme.n_draws
-    sizes = np.diff(scheme.edges)
-    return scheme.n**2 / int(sizes @ sizes)  # Kish's effective sample size
+    sizes = sums_by_unit(_relative_weights(sample_set), scheme)
+    return scheme.n**2 / float((sizes * sizes).sum())  # Kish's effective sample size
 
 
-def _few_units_message(scheme: Scheme) -> str | None:
-    effective = _effective_units(scheme)
+def _few_units_message(sample_set: SampleSet) -> str | None:
+    scheme = sample_set.scheme
+    effective = _effective_units(sample_set)
     # Rounding lets ten clusters of nearly one size count as ten.
     if round(effective) >= _FEW_UNITS:
         return None
-    if isinstance(scheme, Clusters):
-        is_plainly_small = scheme.n < _MANY_ROWS
-    else:
+    is_blocked = isinstance(scheme, CircularBlocks)
+    if is_blocked:
         is_plainly_small = scheme.n <= _MANY_ROWS_PER_BLOCK * effective
+    else:
+        is_plainly_small = scheme.n < _MANY_ROWS
     if is_plainly_small:
         return None
-    unit = "cluster" if isinstance(scheme, Clusters) else "block"
-    count = f"only {scheme.n_draws} {unit}{'s' if scheme.n_draws > 1 else ''}"
+    unit = "block" if is_blocked else "cluster"
+    count = f"make only {scheme.n_draws} {unit}{'s' if scheme.n_draws > 1 else ''}"
     if round(effective) < scheme.n_draws:
+        unequal = (
+            "have weights"
+            if scheme.n_draws == scheme.n
+            else f"make {scheme.n_draws:,} clusters"
+        )
         count = (
-            f"{scheme.n_draws:,} clusters so unequal that their effective number is only "
-            f"{effective:.1f}"
+            f"{unequal} so unequal that their effective number is only {effective:.1f}"
         )
     return (
-        f"the {scheme.n:,} rows make {count}; with fewer than {_FEW_UNITS}, the interval "
-        "is too narrow"
+        f"the {scheme.n:,} rows {count}; with fewer than {_FEW_UNITS}, the interval is too "
+        "narrow"
     )
+
+
+def _scheme_doubts(sample_set: SampleSet) -> Iterator[Doubt]:
+    scheme = sample_set.scheme
+    if isinstance(scheme, CircularBlocks) and scheme.lasting_lag is not None:
+        yield Doubt(
+            "memory",
+            f"the data are still strongly correlated {scheme.lasting_lag} rows apart, so no block "
+            "is long enough and the interval is too narrow; remove any trend or burn-in, or use a "
+            "longer series",
+        )
+    if isinstance(scheme, Strata) and (n_lonely := np.count_nonzero(scheme.sizes == 1)):
+        yield Doubt(
+            "lonely",
+            f"{n_lonely:,} of {len(scheme.sizes):,} strata have only one unit, which every "
+            "resample keeps; unless that unit was certain to be chosen, the interval is too "
+            "narrow, so merge each with a similar stratum",
+        )
+    message = _few_units_message(sample_set)
+    if message is not None:
+        yield Doubt("units", message)
 
 
 def _chance_of_miss(p: Any, n: int, alternative: Alternative) -> Any:
@@ -87,18 +135,16 @@ def _values_needed(p: float, level: float, alternative: Alternative) -> int:
 def _independent_share(sample_set: SampleSet, p: float) -> float:
     """Return what a row is worth to a percentile, beside one of an independent sample.
 
-    That is the inverse of the number of values beyond the percentile that come together
-    in a cluster or a block, on average.
+    That is the inverse of the weight beyond the percentile that comes together in a row, a
+    cluster or a block, on average.
     """
-    if isinstance(sample_set.scheme, SingleRows):
+    if sample_set.is_plain:
         return 1.0
     (sample,) = sample_set.samples
     percentile = np.quantile(sample, p, axis=-1, keepdims=True, method="nearest")
     is_beyond = sample > percentile if p >= 0.5 else sample < percentile
-    counts = np.add.reduceat(
-        is_beyond, sample_set.scheme.edges[:-1], axis=-1, dtype=float
-    )
-    return float(counts.sum() / (counts**2).sum()) if counts.any() else 1.0
+    beyond = sums_by_unit(is_beyond * _relative_weights(sample_set), sample_set.scheme)
+    return min(float(beyond.sum() / (beyond**2).sum()), 1.0) if beyond.any() else 1.0
 
 
 def _far_percentile_message(
@@ -136,7 +182,7 @@ def _percentiles_of(
         }
 
     # The rows are worth at least as much as the units that they make.
-    n_units = math.floor(_effective_units(arm.sample_sets[0].scheme))
+    n_units = math.floor(_effective_units(arm.sample_sets[0]))
     levels = far_levels(
         arm, lambda p: _chance_of_miss(p, n_units, alternative) > 1 - level
     )
@@ -145,20 +191,16 @@ def _percentiles_of(
     return {f"the percentile {100 * p:.4g}": p for p in ends}
 
 
-def warn_of_poor_coverage(
+def coverage_doubts(
     design: Design, level: float, alternative: Alternative
-) -> None:
-    """Warn of too few clusters or blocks, and of percentiles that are too far out."""
-    messages = []
+) -> Iterator[Doubt]:
+    """Yield the doubts about a design's units, and about percentiles that are too far out."""
     sides = (alternative, _REVERSED[alternative])
     for arm, side in zip(design.arms, sides, strict=False):
-        messages += [
-            _few_units_message(sample_set.scheme) for sample_set in arm.sample_sets
-        ]
-        messages += [
-            _far_percentile_message(label, p, arm.sample_sets[0], level, side)
-            for label, p in _percentiles_of(arm, level, side).items()
-        ]
-    for message in dict.fromkeys(messages):  # two arms may have the same
-        if message is not None:
-            warn(message)
+        for sample_set in arm.sample_sets:
+            yield from _scheme_doubts(sample_set)
+        for label, p in _percentiles_of(arm, level, side).items():
+            message = _far_percentile_message(label, p, arm.sample_sets[0], level, side)
+            if message is not None:
+                is_named = not isinstance(arm.statistic, PythonStatistic)
+                yield Doubt(label if is_named else f"far, upper: {p > 0.5}", message)

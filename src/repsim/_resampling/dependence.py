@@ -1,149 +1,132 @@
-"""Read `clusters` and `block_size`, which say how the rows of the samples depend.
-
-The result is a `SampleSet` for each set of samples that is resampled on its own.
-"""
+"""Give some rows of a `RowSet` the scheme by which they are resampled."""
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from repsim._base.conversion import is_real_dtype
-from repsim._base.labels import number_labels
-from repsim._base.types import StatisticName
-from repsim._base.validation import as_choice, as_repetitions
+from repsim._base.labels import stable_order
+from repsim._base.types import Indices, StatisticName
 from repsim._resampling.block_size import LEAST_LENGTH, optimal_lengths
 from repsim._resampling.dependent_series import series_to_measure
-from repsim._resampling.samples import is_sample
-from repsim._resampling.schemes import CircularBlocks, Clusters, Scheme, SingleRows
+from repsim._resampling.row_sets import RowSet, Stratification
+from repsim._resampling.schemes import (
+    CircularBlocks,
+    Clusters,
+    Samples,
+    SampleSet,
+    Scheme,
+    SingleRows,
+    Strata,
+)
 
-Samples = tuple[NDArray[Any], ...]
+
+class TooFewUnitsError(ValueError):
+    """Rows that cannot be resampled. Among many groups or columns, only theirs is NaN."""
 
 
-class SampleSet(NamedTuple):
-    """Samples of shape (..., n) that are resampled by the same rows, and how."""
-
-    samples: Samples
-    scheme: Scheme
+def _run_edges(codes: Indices) -> Indices:
+    """Return the start of each run of equal numbers, and then the count of all."""
+    return np.flatnonzero(np.r_[True, codes[1:] != codes[:-1], True])
 
 
-def _clustered(samples: Samples, labels: object) -> SampleSet:
-    codes = number_labels(labels, "clusters")
-    n = samples[0].shape[-1]
-    if len(codes) != n:
-        raise ValueError(
-            f"clusters has {len(codes)} labels, and the sample has {n} rows"
+def _clusters(codes: Indices) -> Scheme:
+    edges = _run_edges(codes)
+    if len(edges) - 1 < 2:
+        raise TooFewUnitsError("clusters must hold at least two different labels")
+    return Clusters(edges)
+
+
+def _strata(
+    stratification: Stratification, clusters: Indices | None, rows: Indices
+) -> Strata:
+    edges = np.arange(len(rows) + 1) if clusters is None else _run_edges(clusters[rows])
+    stratum_of_unit = stratification.of_row[rows[edges[:-1]]]
+    first_units = _run_edges(stratum_of_unit)
+    scheme = Strata(
+        edges, first_units, stratification.sizes[stratum_of_unit[first_units[:-1]]]
+    )
+    if scheme.degrees_of_freedom < 1:
+        raise TooFewUnitsError(
+            "no stratum has two units to resample; each needs two rows, or with clusters two of "
+            "those"
         )
-    sizes = np.bincount(codes)
-    if len(sizes) < 2:
-        raise ValueError("clusters must hold at least two different labels")
-    if len(sizes) == n:
-        return SampleSet(samples, SingleRows(n))
-    order = np.argsort(codes, kind="stable")
-    by_cluster = tuple(sample.take(order, axis=-1) for sample in samples)
-    return SampleSet(by_cluster, Clusters(np.append(0, np.cumsum(sizes))))
+    return scheme
 
 
-def _automatic_length(samples: Samples, names: Sequence[StatisticName]) -> int:
-    """Return the longest block that any series of the samples needs."""
+def _automatic_blocks(
+    samples: Samples, names: Sequence[StatisticName]
+) -> CircularBlocks:
+    """Return the longest blocks that any series of the samples needs."""
     if not all(is_real_dtype(sample.dtype) for sample in samples):
         raise TypeError(
             "block_size='auto' needs data that are real numbers; give a length"
         )
-    if samples[0].shape[-1] < LEAST_LENGTH:
-        raise ValueError(
+    n = samples[0].shape[-1]
+    if n < LEAST_LENGTH:
+        raise TooFewUnitsError(
             f"block_size='auto' needs at least {LEAST_LENGTH} rows; give a length"
         )
-    measured = series_to_measure(samples, names)
-    longest = max(optimal_lengths(series).max() for series in measured)
-    return max(1, math.ceil(longest))
+    found = [optimal_lengths(series) for series in series_to_measure(samples, names)]
+    longest = max(each.lengths.max() for each in found)
+    lasting_lag = next((each.lasting_lag for each in found if each.lasting_lag), None)
+    return CircularBlocks(n, max(1, math.ceil(longest)), lasting_lag)
 
 
-def _blocked(
-    samples: Samples, given: object, names: Sequence[StatisticName]
-) -> SampleSet:
+def _blocks(
+    samples: Samples, block_size: int | str, names: Sequence[StatisticName]
+) -> Scheme:
     n = samples[0].shape[-1]
-    if isinstance(given, str):
-        as_choice(given, "block_size, unless it is a number,", ["auto"])
-        length = _automatic_length(samples, names)
+    if isinstance(block_size, str):
+        blocks = _automatic_blocks(samples, names)
     else:
-        length = as_repetitions(given, "block_size")
-    if length > n:
-        raise ValueError(f"block_size is {length}, and the sample has only {n} rows")
-    return SampleSet(
-        samples, SingleRows(n) if length == 1 else CircularBlocks(n, length)
-    )
-
-
-def _labels_of_shared_rows(clusters: Any, n_rows: int) -> object:
-    """Return the labels for the only set of samples, which may come wrapped in a tuple."""
-    if not isinstance(clusters, tuple | list) or len(clusters) in (0, n_rows):
-        return clusters
-    if len(clusters) == 1:
-        return clusters[0]
-    if is_sample(clusters[0]) and len(clusters[0]) == n_rows:
-        raise TypeError(
-            "clusters must hold one hashable label for each row; paired samples share "
-            "their rows, so pass one array of labels for them all"
+        blocks = CircularBlocks(n, block_size)
+    if blocks.length > n:
+        raise TooFewUnitsError(
+            f"block_size is {blocks.length}, and the sample has only {n} rows"
         )
-    return clusters
+    return SingleRows(n) if blocks.length == 1 else blocks
 
 
-def _labels_of_each(clusters: Any, sharing_rows: Sequence[Samples]) -> Sequence[object]:
-    n_sets = len(sharing_rows)
-    if clusters is None:
-        return [None] * n_sets
-    if n_sets == 1:
-        return [_labels_of_shared_rows(clusters, sharing_rows[0][0].shape[-1])]
-    is_sequence = isinstance(clusters, tuple | list) and len(clusters) == n_sets
-    if not is_sequence or any(map(np.isscalar, clusters)):
-        raise ValueError(
-            f"clusters must be a tuple of {n_sets} arrays of labels, one for each "
-            "independent sample; if the samples share their rows, pass paired=True"
+def take_rows(row_set: RowSet, rows: Indices | None) -> SampleSet:
+    """Return some rows of a set, or for None all, as independent ones."""
+    samples, weights = row_set.samples, row_set.weights
+    if rows is not None:
+        samples = tuple(sample.take(rows, axis=-1) for sample in samples)
+        weights = None if weights is None else weights[rows]
+    return SampleSet(samples, SingleRows(samples[0].shape[-1]), weights)
+
+
+def as_sample_set(
+    row_set: RowSet, rows: Indices | None, names: Sequence[StatisticName]
+) -> SampleSet:
+    """Do the same with their scheme. `names` are the statistic's, if it has any."""
+    n = row_set.samples[0].shape[-1] if rows is None else len(rows)
+    if n < 2:
+        raise TooFewUnitsError(
+            "each sample needs at least two values that are not missing, and have weight"
         )
-    return clusters
-
-
-def _block_size_of_each(block_size: Any, n_sets: int) -> Sequence[object]:
-    if not isinstance(block_size, tuple | list):
-        return [block_size] * n_sets
-    if len(block_size) != n_sets:
-        raise ValueError(
-            f"block_size must be one length, or one for each of {n_sets} independent "
-            f"samples, not {len(block_size)}"
+    strata, clusters = row_set.strata, row_set.clusters
+    if strata is None and clusters is None:
+        sample_set = take_rows(row_set, rows)
+        if row_set.block_size is None:
+            return sample_set
+        return replace(
+            sample_set, scheme=_blocks(sample_set.samples, row_set.block_size, names)
         )
-    return block_size
 
-
-def as_sample_sets(
-    sharing_rows: Sequence[Samples],
-    clusters: object,
-    block_size: object,
-    names: Sequence[StatisticName],
-) -> list[SampleSet]:
-    """Give each independent set of samples its scheme. `names` are the statistic's, if any."""
-    if clusters is not None and block_size is not None:
-        raise TypeError("pass clusters or block_size, not both")
-    all_labels = _labels_of_each(clusters, sharing_rows)
-    lengths = _block_size_of_each(block_size, len(sharing_rows))
-
-    sample_sets = []
-    for samples, labels, length in zip(sharing_rows, all_labels, lengths, strict=True):
-        if labels is not None:
-            sample_sets.append(_clustered(samples, labels))
-        elif length is not None:
-            sample_sets.append(_blocked(samples, length, names))
-        else:
-            sample_sets.append(SampleSet(samples, SingleRows(samples[0].shape[-1])))
-    return sample_sets
-
-
-def block_lengths(sample_sets: Sequence[SampleSet]) -> int | tuple[int, ...]:
-    """Return the `block_size` that gives these sets."""
-    lengths = tuple(
-        scheme.length if isinstance(scheme, CircularBlocks) else 1
-        for _, scheme in sample_sets
-    )
-    return lengths[0] if len(lengths) == 1 else lengths
+    if rows is None:
+        rows = np.arange(n)
+    ordered = rows if clusters is None else rows[stable_order(clusters[rows])]
+    if strata is not None:
+        ordered = ordered[stable_order(strata.of_row[ordered])]
+        return replace(
+            take_rows(row_set, ordered), scheme=_strata(strata, clusters, ordered)
+        )
+    assert clusters is not None
+    scheme = _clusters(clusters[ordered])
+    if scheme.n_units == n:
+        return take_rows(row_set, rows)
+    return replace(take_rows(row_set, ordered), scheme=scheme)

@@ -100,11 +100,15 @@ def run_resampler(
     return Gathered(values, summary)
 
 
+def nan_message(n_defined: int, n_resamples: int) -> str:
+    """Return the warning for a statistic that was not defined for all the resamples."""
+    return (
+        f"the statistic is NaN for {n_resamples - n_defined} of {n_resamples} resamples, as 0 / 0 "
+        "or the skewness of equal values is; the summaries leave those out"
+    )
+
+
 def warn_of_nan(n_defined: int, n_resamples: int) -> None:
     """Warn unless a statistic was defined for all the resamples."""
-    n_undefined = n_resamples - n_defined
-    if n_undefined:
-        warn(
-            f"the statistic is NaN for {n_undefined} of {n_resamples} resamples, as 0 / 0 "
-            "or the skewness of equal values is; the summaries leave those out"
-        )
+    if n_defined < n_resamples:
+        warn(nan_message(n_defined, n_resamples))

@@ -45,9 +45,7 @@ def far_levels(arm: Arm, is_far: Callable[[Array], NDArray[np.bool_]]) -> list[f
     The function is called again only if some value lies where `is_far` holds. Of many
     groups, the first is judged.
     """
-    samples = [
-        sample for sample_set in arm.sample_sets for sample in sample_set.samples
-    ]
+    samples = [sample for sample_set in arm.sample_sets for sample in sample_set.arrays]
     sample = samples[0]
     *groups, n = sample.shape
     first_group: Any = (..., *[0] * len(groups))

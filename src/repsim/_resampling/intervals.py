@@ -8,27 +8,31 @@ resamples. The end of an interval at the level α is, by each method:
     BCa          Q(Φ(z0 + z / (1 - a z))),  where z = z0 + Φ⁻¹(α).
 
 BCa stands for bias-corrected and accelerated. The bias correction z0 is Φ⁻¹ of the
-share of the values that are below t. The acceleration a comes from `jackknife.py`.
+share of the values that are below t. The acceleration a comes from `acceleration.py`.
+
+A survey's variance may rest on only a dozen degrees of freedom, however many rows it has. BCa then
+takes Student's quantile for Φ⁻¹(α), as Hesterberg's expanded percentile interval does.
 
 The functions here work on many components of a statistic at once, with a row for each.
 
 References
 ----------
 B. Efron and R. J. Tibshirani (1993). An Introduction to the Bootstrap. Chapman & Hall.
+
+T. C. Hesterberg (2015). What teachers should know about the bootstrap. The American Statistician
+69(4), 371-386.
 """
 
+import math
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from repsim._base.results import as_result
 from repsim._base.types import Array, Indices
-from repsim._base.validation import warn
-from repsim._resampling import _bootstrap
-from repsim._resampling.results import ConfidenceInterval
+from repsim._resampling import _intervals
 
-IntervalMethod: TypeAlias = Literal["bca", "percentile", "basic"]
+IntervalMethod: TypeAlias = Literal["bca", "percentile", "basic", "exact"]
 Alternative: TypeAlias = Literal["two-sided", "less", "greater"]
 
 # Values that are equal in exact arithmetic differ by rounding, which depends on the
@@ -38,19 +42,9 @@ _SUM_ROUNDING = 4 * np.finfo(np.float64).eps
 # form a cluster that is this much narrower than the gap to the next value. Values that
 # really differ fall so close with about the inverse of this probability.
 _ISOLATION_RATIO = 1e4
+_ISOLATION_BITS = math.floor(math.log2(_ISOLATION_RATIO))
 # Components are taken so many values at a time, which bounds the memory.
 _VALUES_PER_PASS = 2**18
-
-_SINGLE_POINT_WARNING = (
-    "every resample gave the same value, so the interval is a single point"
-)
-_FALLBACK_WARNINGS = {
-    "bca": "the BCa interval is not defined for these data; this is the percentile one",
-    "basic": (
-        "the statistic of the data is not finite, so the basic interval is not defined; "
-        "this is the percentile one"
-    ),
-}
 
 _Flags: TypeAlias = NDArray[np.bool_]
 
@@ -76,7 +70,7 @@ class _Rows(NamedTuple):
         """Return NumPy's linear quantiles, but infinite ones next to an infinite value."""
         ranks = levels * np.maximum(self.counts - 1, 0)[:, None]
         fractions = ranks % 1
-        lower, upper = _bootstrap.select_from_rows(self.filled, ranks.astype(np.int64))
+        lower, upper = _intervals.select_from_rows(self.filled, ranks.astype(np.int64))
         lower[self.counts == 0] = np.nan
         upper = np.where(fractions > 0, upper, lower)
         gaps = upper - lower
@@ -111,41 +105,53 @@ def _rounding_radius(distances: Array, narrow_radius: Array) -> Array:
     return np.where(is_rounding.any(axis=1, keepdims=True), smallest, 0)
 
 
+def _tie_radius(values: Array, estimates: Array) -> Array:
+    """Return the radius of `_rounding_radius`, for any rows of values and a column of estimates."""
+    finite = _Rows.of(np.where(np.isinf(values), np.nan, values))
+    interquartile_range = np.diff(finite.quantiles(np.array([0.25, 0.75])))
+    return _rounding_radius(
+        abs(finite.values - estimates), interquartile_range / _ISOLATION_RATIO
+    )
+
+
 def _share_below(rows: _Rows, estimates: Array) -> Array:
     """Return the share of the values that are below the estimate. Both are columns.
 
     A tie counts as a half. Many resamples of proportions or ratings tie with the
     estimate, and counting them all on one side would show a bias where there is none.
     """
-    finite = rows
-    if np.isinf(rows.values).any():
-        finite = _Rows.of(np.where(np.isinf(rows.values), np.nan, rows.values))
-    interquartile_range = np.diff(finite.quantiles(np.array([0.25, 0.75])))
-    narrow_radius = interquartile_range / _ISOLATION_RATIO
-    distances = abs(finite.values - estimates)
-    radius = np.where(np.isfinite(estimates), _SUM_ROUNDING * abs(estimates), 0)
-
-    # Few rows have values near enough to the estimate to be worth another sort.
-    is_near = (distances > radius) & (distances < narrow_radius)
-    suspects = is_near.any(axis=1)
+    radii = np.where(np.isfinite(estimates), _SUM_ROUNDING * abs(estimates), 0)
+    n_below, gaps = _intervals.compare_rows(rows.values, estimates[:, 0], radii[:, 0])
+    # Few rows have a gap that could isolate a cluster, and so are worth a sort.
+    suspects = gaps >= _ISOLATION_BITS
     if suspects.any():
-        found = _rounding_radius(distances[suspects], narrow_radius[suspects])
-        radius[suspects] = np.maximum(radius[suspects], found)
-
-    is_tied = (abs(rows.values - estimates) <= radius) | (rows.values == estimates)
-    is_below = (rows.values < estimates) & ~is_tied
-    n_below = np.count_nonzero(is_below, axis=1) + np.count_nonzero(is_tied, axis=1) / 2
+        values = rows.values[suspects]
+        centres = estimates[suspects]
+        wider = np.maximum(radii[suspects], _tie_radius(values, centres))
+        n_below[suspects], _ = _intervals.compare_rows(
+            values, centres[:, 0], wider[:, 0]
+        )
     return (n_below / rows.counts)[:, None]
 
 
-def _bca_levels(
-    rows: _Rows, estimates: Array, accelerations: Array, levels: Array
-) -> Array:
-    """Return the levels at which BCa reads the quantiles, or NaN where it has none."""
-    from scipy.special import ndtr, ndtri
+class Estimates(NamedTuple):
+    """What the data tell of each component of a statistic. Only BCa uses the last two."""
 
-    z0 = ndtri(_share_below(rows, estimates))
-    z = z0 + ndtri(levels)
+    value: Array
+    acceleration: Array
+    degrees_of_freedom: Array
+
+
+def _bca_levels(rows: _Rows, estimates: Estimates, levels: Array) -> Array:
+    """Return the levels at which BCa reads the quantiles, or NaN where it has none."""
+    from scipy.special import ndtr, ndtri, stdtrit
+
+    values, accelerations, degrees = estimates
+    quantiles = ndtri(levels)
+    if degrees.min() < np.inf:
+        quantiles = np.where(degrees < np.inf, stdtrit(degrees, levels), quantiles)
+    z0 = ndtri(_share_below(rows, values))
+    z = z0 + quantiles
     # z0 is infinite if all the values lie on one side of the estimate, and the
     # acceleration may be NaN. The formula has a pole where acceleration * z is 1, past
     # which it would give a level from the wrong tail.
@@ -154,55 +160,39 @@ def _bca_levels(
     return np.where(is_defined, ndtr(z0 + z / (1 - accelerations * z)), np.nan)
 
 
-class _Ends(NamedTuple):
-    """A row of ends for each component, and what the caller must be told of it."""
+class Ends(NamedTuple):
+    """The ends for each component, along a last axis, and what the caller must be told of it.
+
+    A *fallback* is the percentile interval, in place of one that is not defined.
+    """
 
     ends: Array
     is_single_point: _Flags
     is_fallback: _Flags
 
 
-def _interval_ends(
-    values: Array,
-    estimates: Array,
-    accelerations: Array,
-    method: IntervalMethod,
-    levels: Array,
-) -> _Ends:
-    """Return one end for each level. `estimates` and `accelerations` are columns."""
+def _ends_of_rows(
+    values: Array, estimates: Estimates, method: IntervalMethod, levels: Array
+) -> Ends:
+    """Return one end for each level. The estimates are columns."""
     rows = _Rows.of(values)
     least = np.fmin.reduce(values, axis=1)
     greatest = np.fmax.reduce(values, axis=1)
-    varies = least < greatest
     if method == "bca":
-        adjusted = _bca_levels(rows, estimates, accelerations, levels)
+        adjusted = _bca_levels(rows, estimates, levels)
         is_defined = ~np.isnan(adjusted[:, 0])
         ends = rows.quantiles(np.where(is_defined[:, None], adjusted, levels))
     elif method == "basic":
-        is_defined = np.isfinite(estimates[:, 0]) & varies
-        reflected = 2 * estimates - rows.quantiles(1 - levels)
+        is_defined = np.isfinite(estimates.value[:, 0]) & (least < greatest)
+        reflected = 2 * estimates.value - rows.quantiles(1 - levels)
         ends = np.where(is_defined[:, None], reflected, rows.quantiles(levels))
     else:
-        is_defined = varies
+        is_defined = np.ones(len(values), bool)
         ends = rows.quantiles(levels)
-    return _Ends(
-        ends, is_single_point=least == greatest, is_fallback=varies & ~is_defined
-    )
+    return Ends(ends, least == greatest, is_fallback=~is_defined & (rows.counts > 0))
 
 
-def _warn_if_any(flags: _Flags, shape: tuple[int, ...], message: str) -> None:
-    """Warn once, and say for which of a statistic's components."""
-    if not flags.any():
-        return
-    if shape:
-        first = [int(k) for k in np.unravel_index(flags.argmax(), shape)]
-        message += (
-            f" (for {flags.sum()} of {flags.size} intervals, the first at {first})"
-        )
-    warn(message)
-
-
-def _levels_of_ends(confidence_level: float, alternative: Alternative) -> Array:
+def levels_of_ends(confidence_level: float, alternative: Alternative) -> Array:
     """Return the level α of each end that is to be estimated, in ascending order."""
     if alternative == "less":
         return np.array([confidence_level])
@@ -211,54 +201,23 @@ def _levels_of_ends(confidence_level: float, alternative: Alternative) -> Array:
     return np.array([(1 - confidence_level) / 2, (1 + confidence_level) / 2])
 
 
-def confidence_interval(
-    distribution: Array,
-    estimate: Array,
-    acceleration: Array,
-    *,
-    method: IntervalMethod,
-    confidence_level: float,
-    alternative: Alternative,
-) -> ConfidenceInterval:
-    """Return a separate interval for each component of a statistic.
-
-    Parameters
-    ----------
-    distribution : ndarray
-        The statistic of each resample, along the last axis.
-    estimate : ndarray
-        The statistic of the data.
-    acceleration : ndarray
-        Has the shape of `estimate`. Only BCa uses it.
-    method, confidence_level, alternative
-        As for `bootstrap`.
-    """
-    levels = _levels_of_ends(confidence_level, alternative)
-    values = distribution.reshape(estimate.size, -1)
-    estimates = estimate.reshape(-1, 1)
-    accelerations = acceleration.reshape(-1, 1)
+def interval_ends(
+    distribution: Array, estimates: Estimates, method: IntervalMethod, levels: Array
+) -> Ends:
+    """Return the ends for each component of a statistic, whose resamples lie along a last axis."""
+    shape = estimates.value.shape
+    values = distribution.reshape(math.prod(shape), -1)
+    columns = [field.reshape(-1, 1) for field in estimates]
     step = max(1, _VALUES_PER_PASS // values.shape[1])
     passes = []
     with np.errstate(all="ignore"):  # infinite and NaN values are provided for
         for start in range(0, len(values), step):
             rows = slice(start, start + step)
-            passes.append(
-                _interval_ends(
-                    values[rows], estimates[rows], accelerations[rows], method, levels
-                )
-            )
+            part = Estimates(*(column[rows] for column in columns))
+            passes.append(_ends_of_rows(values[rows], part, method, levels))
     ends, is_single_point, is_fallback = map(np.concatenate, zip(*passes, strict=True))
-
-    shape = estimate.shape
-    _warn_if_any(is_single_point, shape, _SINGLE_POINT_WARNING)
-    if method != "percentile":
-        _warn_if_any(is_fallback, shape, _FALLBACK_WARNINGS[method])
-    low = (
-        np.full(shape, -np.inf) if alternative == "less" else ends[:, 0].reshape(shape)
+    return Ends(
+        ends.reshape(*shape, -1),
+        is_single_point.reshape(shape),
+        is_fallback.reshape(shape),
     )
-    high = (
-        np.full(shape, np.inf)
-        if alternative == "greater"
-        else ends[:, -1].reshape(shape)
-    )
-    return ConfidenceInterval(as_result(low.copy()), as_result(high.copy()))

@@ -10,45 +10,66 @@ for exponentials E, and the sum of the exponentials between two ranks is one gam
 So a percentile costs three draws a resample, whatever n is, and its law is exact.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from repsim._base.random import block_generator
-from repsim._base.types import Array, StatisticName, StreamKey
+from repsim._base.types import Array, Indices, StatisticName, StreamKey
+from repsim._resampling import _bootstrap
 from repsim._resampling.names import fractional_rank, traits_of
 
 # A block is then about a millisecond of work for each name.
 _RESAMPLES_PER_BLOCK = 2**14
 
 
-def _interpolate(low: Array, high: Array, fraction: Any) -> Array:
+def _interpolate(low: Array, high: Array, fraction: float) -> Array:
     """Return the value a fraction of the way from low to high, as the kernel does."""
-    with np.errstate(over="ignore", invalid="ignore"):
+    if fraction == 0:
+        return low
+    with np.errstate(over="ignore"):
         gap = high - low
-        without_overflow = low * (1 - fraction) + high * fraction
-        return np.where(np.isinf(gap), without_overflow, low + gap * fraction)
+    if gap.max() < np.inf:
+        gap *= fraction
+        gap += low
+        return gap
+    return np.where(
+        np.isinf(gap), low * (1 - fraction) + high * fraction, low + gap * fraction
+    )
 
 
 def from_order_statistics(
-    name: StatisticName, size: Any, order_statistic: Callable[[Any], Array]
+    name: StatisticName, size: int, order_statistic: Callable[[int], Array]
 ) -> Array:
     """Return a statistic that has `percents`, from a function of a rank counted from 0."""
     percentiles = []
     for percent in traits_of(name).percents:
         rank = fractional_rank(size, percent)
-        low = order_statistic(np.floor(rank).astype(np.int64))
-        high = order_statistic(np.ceil(rank).astype(np.int64))
+        low = order_statistic(math.floor(rank))
+        high = order_statistic(math.ceil(rank))
         if name == "median":
             # This is the kernel's midpoint, so that equal medians have equal bits.
-            return np.where(low == high, low, low / 2 + high / 2)
+            return np.where(low == high, low, 0.5 * low + 0.5 * high)
         percentiles.append(_interpolate(low, high, rank % 1))
+    return from_percentiles(percentiles)
+
+
+def from_percentiles(percentiles: list[Array]) -> Array:
+    """Return a statistic from its values at its `percents`."""
     if len(percentiles) == 2:
         lower, upper = percentiles
         return upper - lower
     return percentiles[0]
+
+
+def ranks_needed(names: tuple[StatisticName, ...], size: int) -> Indices:
+    """Return the ascending ranks from which `from_order_statistics` gets some names."""
+    wanted = [
+        fractional_rank(size, p) for name in names for p in traits_of(name).percents
+    ]
+    ranks = {*map(math.floor, wanted), *map(math.ceil, wanted)}
+    return np.array(sorted(ranks), np.int64)
 
 
 @dataclass(frozen=True)
@@ -64,16 +85,10 @@ class PercentileResampler:
     def __call__(self, block: int, count: int) -> Array:
         """Return the statistic of `count` resamples of a block."""
         n = len(self.source)
-        percents = [p for name in self.names for p in traits_of(name).percents]
-        wanted = fractional_rank(n, np.array(percents))
-        ranks = np.union1d(np.floor(wanted), np.ceil(wanted))
-
-        gaps = np.diff(ranks, prepend=-1, append=n)
-        rng = block_generator(self.key, block)
-        sums = rng.standard_gamma(gaps[:, None], (len(gaps), count)).cumsum(axis=0)
-        rows = (n * sums[:-1] / sums[-1]).astype(np.int64)
-        # A uniform can round up to 1.
-        selected = self.source.take(rows, mode="clip")
+        ranks = ranks_needed(self.names, n)
+        selected = _bootstrap.order_statistics(
+            self.source, ranks, count, self.key, block
+        )
 
         def order_statistic(rank: int) -> Array:
             return selected[ranks.searchsorted(rank)]
@@ -81,4 +96,4 @@ class PercentileResampler:
         by_name = [
             from_order_statistics(name, n, order_statistic) for name in self.names
         ]
-        return np.column_stack(by_name).reshape(count, *self.shape)
+        return np.stack(by_name).T if self.shape else by_name[0]

@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeGuard, overload
 
 import numpy as np
+from numpy.typing import NDArray
 
 from repsim._base.memory import check_memory
 from repsim._base.points.weighted_sample import WeightedSample
@@ -19,7 +20,7 @@ from repsim._base.results import as_result
 from repsim._base.types import Array, Count, Number, Seed, Statistic
 from repsim._base.validation import MAX_ROWS, as_count, as_repetitions, as_typed_array
 from repsim._laws.source import SourceLike
-from repsim._resampling.chooser import DrawnFrom, choose_resampler
+from repsim._resampling.chooser import choose_resampler
 from repsim._resampling.driver import Resampler, run_resampler, warn_of_nan
 from repsim._resampling.native import find_native
 from repsim._resampling.results import ResampleResult
@@ -32,6 +33,7 @@ from repsim._resampling.statistic import (
 )
 from repsim._resampling.summary import Summary, estimates_of_block
 from repsim._sampling.inverse import InverseSampler
+from repsim._sampling.population import Drawable
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -61,7 +63,7 @@ def _checked_resampler(
     source: _Source, statistic: Statistic, size: Count | None, rng: Seed
 ) -> Resampler:
     """Check the arguments, and return what computes the statistic of their resamples."""
-    drawn: DrawnFrom
+    drawn: Drawable | NDArray[Any]
     default_size: int | None
     if is_python_function(statistic) and is_data(source):
         drawn = as_typed_array(source, "source", ndim=(1, 2))
@@ -84,7 +86,7 @@ def _checked_resampler(
 
     size = _as_size(size, default_size)
     checked = takes_points or as_statistic(statistic, size, spread)
-    return choose_resampler(drawn, checked, size, [draw_key(rng)])
+    return choose_resampler(drawn, checked, size, draw_key(rng))
 
 
 def _allocate(shape: tuple[int, ...]) -> Array:

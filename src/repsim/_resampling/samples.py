@@ -5,13 +5,15 @@ accepted here, so the two have to be told apart.
 """
 
 from collections.abc import Sequence
-from typing import Any
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from repsim._base.conversion import to_numpy
 from repsim._base.memory import check_memory
+from repsim._base.missing import fill_missing
 from repsim._base.validation import ANY_RANK, MAX_ROWS, as_array, as_typed_array
 
 _ARRAY_ATTRIBUTES = ("__len__", "__array__", "__dlpack__")
@@ -42,11 +44,13 @@ def _is_single_value(item: Any) -> bool:
 
 def _split_array(data: object, takes_one_sample: bool, axis: int) -> list[object]:
     """Return the samples that an array holds: itself, or as in SciPy its rows."""
-    array = to_numpy(data, "data")
-    if array.ndim < 2 or array.shape[1:] == (1,):
+    # A table or a column knows its shape, and is read only once it is known to be a sample.
+    array: Any = data if hasattr(data, "shape") else to_numpy(data, "data")
+    shape = tuple(array.shape)
+    if len(shape) < 2 or shape[1:] == (1,):
         return [array]
     # One observation is no sample, so along a first axis of length 1 it is SciPy's [x].
-    is_wrapped = axis == 0 and len(array) == 1
+    is_wrapped = axis == 0 and shape[0] == 1
     if takes_one_sample and not is_wrapped:
         return [array]
     # The samples of a data frame are its columns, so taking its rows would be a mistake.
@@ -55,7 +59,7 @@ def _split_array(data: object, takes_one_sample: bool, axis: int) -> list[object
             "data must be a sequence of samples; pass a tuple of the columns, or for "
             "a statistic of one sample, (data,) for an interval of each column"
         )
-    return list(array)
+    return list(array if np.ma.isMaskedArray(array) else to_numpy(array, "data"))
 
 
 def split_samples(data: object, takes_one_sample: bool, axis: int = 0) -> list[object]:
@@ -97,16 +101,41 @@ def _with_rows_last(arrays: list[NDArray[Any]], axis: int) -> list[NDArray[Any]]
     return [np.broadcast_to(array, (*groups, array.shape[-1])) for array in moved]
 
 
-def as_samples(given: list[object], axis: int, keep_dtype: bool) -> list[NDArray[Any]]:
-    """Return a checked copy of each sample, with its rows along the last axis.
+class Sample(NamedTuple):
+    """Values with their rows along the last axis, and if any is missing, which."""
+
+    values: NDArray[Any]
+    is_missing: NDArray[np.bool_] | None
+
+
+def _as_checked(sample: object, keep_dtype: bool) -> NDArray[Any]:
+    try:
+        if keep_dtype:
+            return as_typed_array(sample, "data", ndim=ANY_RANK)
+        return as_array(sample, "data", ndim=ANY_RANK)
+    except (TypeError, ValueError) as error:
+        with suppress(TypeError, ValueError):  # it may not be an array at all
+            if fill_missing(sample, "data").is_missing.any():
+                error.add_note("To leave out missing values, pass nan_policy='omit'.")
+        raise
+
+
+def as_samples(
+    given: list[Any], axis: int, keep_dtype: bool, omit: bool
+) -> list[Sample]:
+    """Return a checked copy of each sample. With `omit`, a stand-in fills any gaps.
 
     They are float64 unless they `keep_dtype`, as they do for a Python function.
     """
-    if keep_dtype:
-        arrays = [as_typed_array(sample, "data", ndim=ANY_RANK) for sample in given]
-    else:
-        arrays = [as_array(sample, "data", ndim=ANY_RANK) for sample in given]
-    samples = _with_rows_last(arrays, axis)
+    gaps: list[Any] = [None] * len(given)
+    if omit:
+        filled = [fill_missing(sample, "data") for sample in given]
+        given = [each.values for each in filled]
+    samples = _with_rows_last(
+        [_as_checked(sample, keep_dtype) for sample in given], axis
+    )
+    if omit and any(each.is_missing.any() for each in filled):
+        gaps = _with_rows_last([each.is_missing for each in filled], axis)
 
     lengths = [sample.shape[-1] for sample in samples]
     if min(lengths) < 2:
@@ -114,4 +143,7 @@ def as_samples(given: list[object], axis: int, keep_dtype: bool) -> list[NDArray
     if max(lengths) > MAX_ROWS:
         raise ValueError(f"data is longer than the limit of {MAX_ROWS:,} rows")
     check_memory(sum(sample.nbytes for sample in samples), "data")
-    return [np.array(sample, order="C") for sample in samples]
+    return [
+        Sample(np.array(x, order="C"), mask)
+        for x, mask in zip(samples, gaps, strict=True)
+    ]

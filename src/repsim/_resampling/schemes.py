@@ -1,4 +1,4 @@
-"""What a bootstrap resample is made of: single rows, blocks of rows, or clusters.
+"""What a bootstrap resample is made of: single rows, blocks of rows, clusters, or strata.
 
 Each scheme has `n_units` *units*, which are runs of rows, and a resample joins `n_draws`
 of them, drawn with replacement. Rows that depend on one another must be in one unit for
@@ -9,11 +9,17 @@ The jackknife leaves out units that do not overlap. `edges` gives their bounds.
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from repsim._base.types import Array, Indices
+from repsim._base.cached import cached
+from repsim._base.types import Array, Indices, StreamKey
+from repsim._resampling import _statistic, _units
+
+Samples: TypeAlias = tuple[NDArray[Any], ...]
+Counts: TypeAlias = NDArray[np.int32]
 
 
 class Pool(NamedTuple):
@@ -54,6 +60,10 @@ class SingleRows:
         return [Pool(terms, self.n)]
 
 
+class SeparateRows(SingleRows):
+    """Groups of n rows each, along the last axis but one, which each draw their own rows."""
+
+
 def _circular_window_sums(terms: Array, length: int) -> Array:
     """Return the sum of `length` terms from each place on, going round at the end.
 
@@ -80,6 +90,8 @@ class CircularBlocks:
 
     n: int
     length: int
+    # If "auto" chose the length and never saw the series forget, the last lag that it read.
+    lasting_lag: int | None = None
     has_fixed_size = True
 
     @property
@@ -158,4 +170,116 @@ class Clusters:
         return [Pool(np.add.reduceat(terms, self.edges[:-1], axis=-1), self.n_units)]
 
 
-Scheme: TypeAlias = SingleRows | CircularBlocks | Clusters
+@dataclass(frozen=True)
+class Strata:
+    """Clusters or single rows, drawn within each stratum, from rows that are sorted by both.
+
+    Drawing n of a stratum's n units gives only (n - 1) / n of the variance of their total. The
+    *bootknife* [1]_ leaves out one at random, and draws n from the others. That gives all of it, as
+    the n - 1 draws of Rao and Wu [2]_ do, and needs no rescaled weights. A stratum of one unit
+    always has that unit.
+
+    The rows may be only part of a survey, a *domain*. The other units are then still drawn, and
+    bring no rows, so that the domain's size varies as it would in a new survey.
+
+    Attributes
+    ----------
+    edges : ndarray
+        The first row of each unit that has any, and then the number of rows.
+    first_units : ndarray
+        The first of those units in each stratum that has any, and then their number.
+    sizes : ndarray
+        The number of units that each of those strata has in the whole survey.
+
+    References
+    ----------
+    .. [1] T. C. Hesterberg (2004). Unbiasing the bootstrap: bootknife sampling vs. smoothing.
+       Proceedings of the American Statistical Association, 2924-2930.
+    .. [2] J. N. K. Rao and C. F. J. Wu (1988). Resampling inference with complex survey data.
+       Journal of the American Statistical Association 83, 231-241.
+    """
+
+    edges: Indices
+    first_units: Indices
+    sizes: Indices
+
+    @property
+    def n(self) -> int:
+        """The number of rows in the data."""
+        return int(self.edges[-1])
+
+    @property
+    def n_units(self) -> int:
+        """The number of units that have rows."""
+        return len(self.edges) - 1
+
+    @property
+    def n_draws(self) -> int:
+        """The mean number of those in a resample."""
+        return self.n_units
+
+    @property
+    def degrees_of_freedom(self) -> int:
+        """The number of independent differences between units, on which the variance rests."""
+        within_strata = np.minimum(self.sizes - 1, np.diff(self.first_units)).sum()
+        return min(int(within_strata), self.n_units - 1)
+
+    @property
+    def has_fixed_size(self) -> bool:
+        """Whether every resample has n rows."""
+        return self.sizes.sum() == self.n_units and not np.diff(self.edges, 2).any()
+
+    def rows(self, counts: NDArray[Any]) -> Indices:
+        """Return the rows of resamples of one size, from a row of `draw_counts` for each."""
+        by_row = np.repeat(counts[:, : self.n_units], np.diff(self.edges), axis=1)
+        rows = np.repeat(np.tile(np.arange(self.n), len(counts)), by_row.ravel())
+        return rows.reshape(len(counts), -1)
+
+
+Scheme: TypeAlias = SingleRows | CircularBlocks | Clusters | Strata
+
+
+def padded_length(n_units: int) -> int:
+    """Return the length of a row of counts, which the kernels read a tile at a time."""
+    return math.ceil(n_units / _statistic.TILE_WIDTH) * _statistic.TILE_WIDTH
+
+
+def draw_counts(scheme: Scheme, key: StreamKey, block: int, count: int) -> Counts:
+    """Return a padded row for each resample, with how often it has each unit. Not for blocks."""
+    counts = np.zeros((count, padded_length(scheme.n_units)), np.int32)
+    if isinstance(scheme, Strata):
+        _units.draw_stratified_counts(
+            scheme.first_units, scheme.sizes, key, block, counts
+        )
+    else:
+        _units.draw_counts(scheme.n_units, key, block, counts)
+    return counts
+
+
+@dataclass(frozen=True)
+class SampleSet:
+    """Samples of shape (..., n) that are resampled by the same rows, how, and the rows' weights.
+
+    The weights are positive.
+    """
+
+    samples: Samples
+    scheme: Scheme
+    weights: Array | None = None
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the rows are drawn one by one, and count equally."""
+        return self.weights is None and isinstance(self.scheme, SingleRows)
+
+    @cached
+    def ascending(self) -> Array:
+        """The first sample, sorted along its rows. All that read its percentiles share this."""
+        return np.sort(self.samples[0])
+
+    @property
+    def arrays(self) -> Samples:
+        """All that travels with the rows: the samples, and then any weights, in their shape."""
+        if self.weights is None:
+            return self.samples
+        return (*self.samples, np.broadcast_to(self.weights, self.samples[0].shape))

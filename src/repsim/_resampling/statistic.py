@@ -9,8 +9,9 @@ over the groups of an N-d sample. The result has the shape (count, *value, ...),
 import inspect
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import islice
 from types import FunctionType
 from typing import Any, TypeAlias
 
@@ -286,6 +287,37 @@ def _takes_axis(function: Callable[..., Any]) -> bool:
         code = function.__code__
         return "axis" in code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
     return _signature_has_axis(function)
+
+
+@dataclass(frozen=True)
+class _WeightedFunction:
+    """Calls a function with `weights`, from arrays in which those follow each set of samples."""
+
+    function: Callable[..., Any]
+    set_sizes: tuple[int, ...]
+
+    def __call__(self, *arrays: NDArray[Any], **options: Any) -> Any:
+        remaining = iter(arrays)
+        samples: list[NDArray[Any]] = []
+        weights = []
+        for size in self.set_sizes:
+            samples += islice(remaining, size)
+            weights.append(next(remaining))
+        given = weights[0] if len(weights) == 1 else tuple(weights)
+        return self.function(*samples, weights=given, **options)
+
+
+def with_weights(
+    statistic: PythonStatistic, set_sizes: tuple[int, ...]
+) -> PythonStatistic:
+    """Return a statistic of sets of so many samples, each of which is followed by its weights."""
+    try:
+        inspect.signature(statistic.function).bind_partial(weights=None)
+    except (TypeError, ValueError):  # many built-in functions have no signature
+        raise TypeError(
+            "with weights, a function must have an argument called weights, as np.average does"
+        ) from None
+    return replace(statistic, function=_WeightedFunction(statistic.function, set_sizes))
 
 
 def as_python_statistic(function: Callable[..., Any]) -> PythonStatistic:

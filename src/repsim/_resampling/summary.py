@@ -24,7 +24,7 @@ import numpy as np
 
 from repsim._base.points import _sums
 from repsim._base.scaling import is_safe_sum_of_squares, power_of_two_unit
-from repsim._base.types import Array
+from repsim._base.types import Array, Indices
 
 # Floats this large differ by more than 1e-117, whose square is still a normal float.
 _LEAST_SAFE_MEAN = 1e-100
@@ -132,8 +132,8 @@ def estimates_of_block(values: Array) -> tuple[tuple[Any, Any, Any], int]:
     return summary.estimates(), summary.least_count
 
 
-def std_of_rows(values: Array) -> tuple[Array, int]:
-    """Return the standard deviation along the last axis, and the least count that is not NaN.
+def std_of_rows(values: Array) -> tuple[Array, Indices]:
+    """Return the standard deviation along the last axis, and the count that is not NaN.
 
     This is what a `Summary` gives, at no cost in Python for each of many ordinary rows.
     """
@@ -143,9 +143,9 @@ def std_of_rows(values: Array) -> tuple[Array, int]:
     is_ordinary = is_safe_sum_of_squares(squares)
     std = np.empty(len(rows))
     std[is_ordinary] = np.sqrt(squares[is_ordinary]) / math.sqrt(n - 1)
-    least_count = n
+    counts = np.full(len(rows), n)
     for k in np.flatnonzero(~is_ordinary):
         column = _summarise_column(rows[k])
         _, std[k], _ = _estimate_column(column)
-        least_count = min(least_count, column.n)
-    return std.reshape(values.shape[:-1]), least_count
+        counts[k] = column.n
+    return std.reshape(values.shape[:-1]), counts.reshape(values.shape[:-1])

@@ -1,0 +1,6 @@
+from repsim._base.types import Array, Indices
+
+def select_from_rows(rows: Array, ranks: Indices) -> tuple[Array, Array]: ...
+def compare_rows(
+    rows: Array, estimates: Array, radii: Array
+) -> tuple[Array, Indices]: ...
