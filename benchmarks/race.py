@@ -80,5 +80,23 @@ def compiled(function, **options):
     return optional(set_up)
 
 
+def at_level(level, function):
+    """Return a contestant that runs with repsim's loops for a CPU level, if this CPU has it."""
+    from repsim import _core
+
+    if level not in _core.simd_levels():
+        raise NotImplementedError(f"this CPU has no {level}")
+
+    def contestant():
+        original = _core.simd_level()
+        _core.set_simd_level(level)
+        try:
+            return function()
+        finally:
+            _core.set_simd_level(original)
+
+    return contestant
+
+
 def why_missing(error):
     return f"{error.name or error} is not installed"

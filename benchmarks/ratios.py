@@ -22,6 +22,7 @@ STUDIES = {
     "cliffs": "cliffs.table",
     "kinds": "kinds.table",
     "coverage": "coverage.table",
+    "table coverage": "table_coverage.table",
     "methods": "methods.table",
 }
 

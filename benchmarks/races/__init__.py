@@ -6,7 +6,7 @@ from .embed import embedding  # noqa: F401
 from .fitting import likelihood  # noqa: F401
 from .kde import cloud_density, density, group_density  # noqa: F401
 from .quantize import codebooks, moments, points, spatial, vectors  # noqa: F401
-from .resampling import bootstrap, resampling  # noqa: F401
+from .resampling import bootstrap, bootstrap_tables, resampling  # noqa: F401
 from .sampling import fresh_weights, sampling, simulation, varying_laws  # noqa: F401
 
 # A race that has one of these in its name spends much of its time in NumPy's sort.

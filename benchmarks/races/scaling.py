@@ -4,9 +4,8 @@ import numpy as np
 from scipy import stats
 
 import repsim
-from repsim import _core
 
-from ..race import Race, race
+from ..race import Race, at_level, race
 from .quantize.spatial import chain, mse_on
 from .quantize.vectors import DATA
 
@@ -124,20 +123,14 @@ def high_effort(name):
 
 @race("variance of 1e6 resamples of 31, AVX2 forced")
 def variances_at_two_levels():
-    if "avx512" not in _core.simd_levels():
-        raise NotImplementedError("this CPU has no AVX-512")
     q = repsim.mse_points(stats.norm, 31)
 
-    def at_level(level):
-        original = _core.simd_level()
-        _core.set_simd_level(level)
-        values = repsim.resample(q, "var", n_resamples=10**6, rng=0).values
-        _core.set_simd_level(original)
-        return values
+    def variances():
+        return repsim.resample(q, "var", n_resamples=10**6, rng=0).values
 
     wide = "repsim with AVX-512"
     return Race(
-        lambda: at_level("avx2"), {wide: lambda: at_level("avx512")}, {wide: 0.5}
+        at_level("avx2", variances), {wide: at_level("avx512", variances)}, {wide: 0.5}
     )
 
 

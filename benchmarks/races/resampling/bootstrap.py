@@ -11,7 +11,7 @@ from scipy import signal, special, stats
 
 import repsim
 
-from ...race import Race, race
+from ...race import Race, at_level, race
 from ..sampling.sfc64 import fastest_generator
 from .resampling_loops import numba_pair_sums, numba_sums, numpy_pair_sums, numpy_sums
 
@@ -130,7 +130,7 @@ def percentile(percent):
     x = np.random.default_rng(0).lognormal(size=N)
     # The number of values below the true percentile is binomial, for any continuous law.
     ranks = stats.binom.ppf([0.025, 0.975], N, percent / 100) - [1, 0]
-    return against_foostrap(
+    contest = against_foostrap(
         lambda: repsim.bootstrap(x, f"p{percent}", rng=rng),
         (x,),
         {"statistic": "quantile", "q": percent / 100},
@@ -138,6 +138,8 @@ def percentile(percent):
         target=200,
         exact=np.sort(x)[ranks.astype(int)],
     )
+    contest.targets["NumPy"] = 1
+    return contest
 
 
 @race("bootstrap: difference of two means")
@@ -231,6 +233,21 @@ def short_sample(statistic, target):
     contest.peers["SciPy"] = with_scipy
     contest.targets["SciPy"] = target
     return contest
+
+
+@race("bootstrap: Pearson, AVX2 forced", pearson)
+@race("bootstrap: difference of two means, AVX2 forced", difference)
+@race(
+    "bootstrap: mean of 1,000 values, AVX2 forced", partial(short_sample, np.mean, None)
+)
+def with_avx2(make_race):
+    contest = make_race()
+    return Race(
+        at_level("avx2", contest.ours),
+        {"Numba": contest.peers["Numba"]},
+        {"Numba": 1.2},
+        error=contest.error,
+    )
 
 
 @race("bootstrap: mean in blocks of 50")
