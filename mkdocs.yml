@@ -7,6 +7,7 @@ nav:
   - simulation.md
   - varying.md
   - resampling.md
+  - tables.md
   - kde.md
   - bias.md
   - embedding.md
