@@ -81,7 +81,7 @@ def _split_ties(rows: Array, least_count: float) -> _Ties:
 
 def _longest_part(width: int, least_rows: float) -> int:
     """Return the power of two that fits the cache, unless a count needs more rows to pay."""
-    fitting = 1 << max(_VALUES_PER_PART // width, 1).bit_length() - 1
+    fitting = 1 << (max(_VALUES_PER_PART // width, 1).bit_length() - 1)
     paying = 1 << (math.ceil(least_rows) - 1).bit_length()
     return min(max(fitting, paying), _bootstrap.MAX_PART_LENGTH)
 

@@ -63,11 +63,9 @@ def _as_rows(values: Array, _shape: tuple[int, ...]) -> Array:
 
 def _resample(design: Design, settings: Settings) -> Array:
     """Return the design's value for each resample, along the last axis."""
-    n_resamples, workers, executor = (
-        settings.n_resamples,
-        settings.workers,
-        settings.executor,
-    )
+    n_resamples = settings.n_resamples
+    workers = settings.workers
+    executor = settings.executor
     by_arm = [np.empty((*arm.estimate.shape, n_resamples)) for arm in design.arms]
     if n_resamples:
         longest_block = longest_shared_block(n_resamples, workers, executor)

@@ -125,14 +125,8 @@ class CircularBlocks:
 
 
 @dataclass(frozen=True)
-class Clusters:
-    """Whole clusters, as many as the data have, from rows that are sorted by cluster.
-
-    Attributes
-    ----------
-    edges : ndarray
-        The first row of each cluster, and then the number of rows.
-    """
+class _UnequalUnits:
+    """Units of any sizes, which begin at the rows `edges`. Those end with the number of rows."""
 
     edges: Indices
 
@@ -150,6 +144,11 @@ class Clusters:
     def n_draws(self) -> int:
         """The number of units in a resample."""
         return self.n_units
+
+
+@dataclass(frozen=True)
+class Clusters(_UnequalUnits):
+    """Whole clusters, as many as the data have, from rows that are sorted by cluster."""
 
     @property
     def has_fixed_size(self) -> bool:
@@ -171,7 +170,7 @@ class Clusters:
 
 
 @dataclass(frozen=True)
-class Strata:
+class Strata(_UnequalUnits):
     """Clusters or single rows, drawn within each stratum, from rows that are sorted by both.
 
     Drawing n of a stratum's n units gives only (n - 1) / n of the variance of their total. The
@@ -199,24 +198,8 @@ class Strata:
        Journal of the American Statistical Association 83, 231-241.
     """
 
-    edges: Indices
     first_units: Indices
     sizes: Indices
-
-    @property
-    def n(self) -> int:
-        """The number of rows in the data."""
-        return int(self.edges[-1])
-
-    @property
-    def n_units(self) -> int:
-        """The number of units that have rows."""
-        return len(self.edges) - 1
-
-    @property
-    def n_draws(self) -> int:
-        """The mean number of those in a resample."""
-        return self.n_units
 
     @property
     def degrees_of_freedom(self) -> int:
