@@ -30,13 +30,16 @@ def results_of(run, table):
 
 def lines_of(run, table):
     if table == "machine":
-        return tables.machine_lines(run.machine)
+        note = tables.second_processor_lines(run.second_processor, run.races.values())
+        return tables.machine_lines(run.machine) + note
     if table == "headline":
         rows = [
             tables.headline_row(work, run.races[name])
             for name, work in HEADLINE.items()
         ]
-        return tables.header(tables.HEADLINE_COLUMNS) + rows
+        results = [run.races[name] for name in HEADLINE]
+        note = tables.second_processor_lines(run.second_processor, results)
+        return tables.header(tables.HEADLINE_COLUMNS) + rows + note
     if table in run.studies:
         return run.studies[table]
     rows = [

@@ -8,7 +8,7 @@ from . import tables
 from .numpy_sort import is_avx512_sort_slow, without_avx512
 from .race import RACES, prepare, table_of, why_missing
 from .races import HEADLINE, SORTING
-from .results import PUBLISHED, Entry, Result, Run, this_machine
+from .results import PUBLISHED, Entry, Result, Run, software_of, this_machine
 from .timing import best_times, peak_megabytes, timed
 
 # The other tables of the manual. Each is a function that yields lines of Markdown.
@@ -116,13 +116,14 @@ def names_with(words):
     ]
 
 
-def print_tables(names, run):
-    """Run races and then studies, and add their results to a run."""
+def print_tables(names, run, processor):
+    """Run races and then studies on a processor, and add their results to a run."""
     races = [name for name in names if name in RACES]
     if races:
         show(tables.header(tables.FULL_COLUMNS))
     for name in races:
         run.races[name] = run_race(name)
+        run.races[name].is_from_second_processor = processor == run.second_processor
         show(tables.full_rows(run.races[name]))
     for name in names:
         if name in STUDIES:
@@ -130,13 +131,24 @@ def print_tables(names, run):
 
 
 def run_to_add_to(machine):
-    """Return the saved run. One table must not mix machines, so another's is refused."""
-    if PUBLISHED.exists():
-        run = Run.load(PUBLISHED)
-        if run.machine.items() <= machine.items():  # a new race may bring a new peer
-            kept = {name: race for name, race in run.races.items() if name in RACES}
-            return Run(machine, kept, run.studies)
-    sys.exit("No run is saved for this machine and these versions; use --all --save.")
+    """Return the saved run, if it has the same versions.
+
+    All sides of a race run on one machine, so the races of a second one may join, with a mark.
+    """
+    refusal = "No run is saved for this machine and these versions; use --all --save."
+    if not PUBLISHED.exists():
+        sys.exit(refusal)
+    run = Run.load(PUBLISHED)
+    software = software_of(machine)
+    if not software_of(run.machine).items() <= software.items():
+        sys.exit(refusal)
+    if machine["processor"] != run.machine["processor"]:
+        if run.second_processor not in ("", machine["processor"]):
+            sys.exit(refusal)
+        run.second_processor = machine["processor"]
+    run.machine |= software  # a new race may bring a new peer
+    run.races = {name: race for name, race in run.races.items() if name in RACES}
+    return run
 
 
 def parse(arguments):
@@ -165,14 +177,15 @@ def main(arguments=None):
         show(names)
         return
 
-    run = Run(this_machine())
+    machine = this_machine()
+    run = Run(machine)
     if options.save and not options.all:
-        run = run_to_add_to(run.machine)
-    show([*tables.machine_lines(run.machine), ""])
+        run = run_to_add_to(machine)
+    show([*tables.machine_lines(machine), ""])
     if not (options.all or options.words):
         print_headline()
         return
-    print_tables(names, run)
+    print_tables(names, run, machine["processor"])
     # Only a finished run is saved, so an interrupted one leaves the last as it was.
     if options.save:
         run.save(PUBLISHED)

@@ -54,6 +54,7 @@ class Result:
     floor_seconds: float | None = None
     skipped: list[str] = field(default_factory=list)
     setting: str = ""
+    is_from_second_processor: bool = False
 
     def ratio(self, peer):
         return peer.seconds / self.ours.seconds
@@ -66,11 +67,12 @@ class Result:
 
 @dataclass
 class Run:
-    """All that was measured on one machine."""
+    """All that was measured with one set of versions, on one processor or on two."""
 
     machine: dict[str, str]
     races: dict[str, Result] = field(default_factory=dict)
     studies: dict[str, list[str]] = field(default_factory=dict)  # lines of Markdown
+    second_processor: str = ""  # of races that were added on another machine
 
     def save(self, path):
         text = json.dumps(asdict(self), indent=1, ensure_ascii=False)
@@ -94,6 +96,10 @@ def processor():
             if line.startswith("model name"):
                 return line.partition(":")[2].strip()
     return platform.processor() or platform.machine()
+
+
+def software_of(machine):
+    return {name: fact for name, fact in machine.items() if name != "processor"}
 
 
 def this_machine():

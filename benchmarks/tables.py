@@ -9,6 +9,7 @@ HEADLINE_COLUMNS = (
     *("fastest package", "its error", "ratio"),
     *("fastest by hand", "its error", "ratio"),
 )
+SECOND_PROCESSOR_MARK = "†"
 
 
 def row(cells):
@@ -48,7 +49,11 @@ def target_text(result, peer):
 
 
 def with_setting(work, result):
-    return f"{work} ({result.setting})" if result.setting else work
+    if result.setting:
+        work += f" ({result.setting})"
+    return (
+        f"{work} {SECOND_PROCESSOR_MARK}" if result.is_from_second_processor else work
+    )
 
 
 def full_rows(result):
@@ -97,6 +102,16 @@ def headline_row(work, result):
     return row(
         [with_setting(work, result), error_text(result.ours), *package, *by_hand]
     )
+
+
+def second_processor_lines(processor, results):
+    """Return the note that explains the marked rows among some results, if there are any."""
+    if not any(result.is_from_second_processor for result in results):
+        return []
+    return [
+        "",
+        f"Rows marked {SECOND_PROCESSOR_MARK} are from another machine: {processor}.",
+    ]
 
 
 def machine_lines(machine):
