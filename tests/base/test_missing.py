@@ -150,3 +150,12 @@ def test_rows_with_no_label_are_left_out_and_the_others_stay_exact(labels):
     assert_array_equal(found.pdf, expected.pdf)
     with pytest.raises(ValueError, match="by has missing labels"):
         repsim.kde_grids(VALUES, by=labels)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [repsim.KDE, repsim.kde_grids, repsim.mad, lambda x: repsim.mse_points(x, 2)],
+)
+def test_the_error_for_a_gap_names_the_policy(call):
+    with pytest.raises(ValueError, match="nan_policy='omit'"):
+        call([1.0, np.nan, 3.0, 4.0])

@@ -2,6 +2,7 @@
 
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from repsim import BootstrapResult, bootstrap
+from repsim import BootstrapResult, bootstrap, kde_grids
 
 SIZES = [70, 70, 128, 129, 400]
 quietly = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -297,7 +298,7 @@ def test_several_causes_share_the_warning(rng):
     for words in (
         "too few rows",
         "groups: 'b', 'c'; the figures",
-        "NaN for 9999",
+        "NaN for up to 9999",
         "single point",
     ):
         assert words in str(warning.message)
@@ -352,3 +353,74 @@ def test_a_cluster_shares_both_the_resamples_and_the_jackknife(
     assert executor.jobs.count("_WithoutEachGroup") >= least_tasks
     expected = bootstrap(x, trimmed, n_resamples=400, rng=0)
     assert found.confidence_interval == expected.confidence_interval
+
+
+@pytest.mark.parametrize("option", ["by", "weights", "strata", "clusters"])
+def test_an_index_in_another_order_warns(option):
+    table = pd.DataFrame({"x": np.sin(np.arange(200)), "k": 1 + np.arange(200) % 20})
+    x = table["x"].sort_values()
+    call = partial(bootstrap, x, "mean", n_resamples=99, rng=0)
+    with pytest.warns(RuntimeWarning, match=f"{option} has the index of the data"):
+        by_position = call(**{option: table["k"]})
+    assert np.array_equal(
+        call(**{option: table["k"].to_numpy()}).estimate, by_position.estimate
+    )
+    call(**{option: table["k"].loc[x.index]})
+    call(**{option: table["k"].set_axis(range(500, 700))})
+
+
+def test_pairs_and_columns_in_another_order_warn():
+    table = pd.DataFrame({"a": np.sin(np.arange(50)), "b": np.cos(np.arange(50))})
+    with pytest.warns(RuntimeWarning, match="a paired sample has the index"):
+        bootstrap((table["a"], table["b"].sort_values()), "pearson", rng=0)
+    with pytest.warns(RuntimeWarning, match="columns in different orders"):
+        bootstrap((table, table[["b", "a"]]), "mean", contrast="difference", rng=0)
+    with pytest.warns(RuntimeWarning, match="by has the index"):
+        kde_grids(table["a"].sort_values(), axis=0, by=table["b"] > 0)
+
+
+def test_an_earlier_result_of_other_groups_is_refused():
+    x = np.sin(np.arange(60))
+    first = bootstrap(x, "mean", by=["a", "b"] * 30, rng=0)
+    with pytest.raises(ValueError, match="other groups"):
+        bootstrap(x, "mean", by=["a", "c"] * 30, bootstrap_result=first)
+
+
+def test_labels_keep_their_time_zone_and_their_names():
+    days = pd.Series(pd.to_datetime(["2007-01-01", "2007-01-02"] * 20)).dt.tz_localize(
+        "Asia/Tokyo"
+    )
+    call = partial(bootstrap, np.sin(np.arange(40)), "mean", rng=0)
+    for by in (pl.from_pandas(days), pa.array(days)):
+        assert [day.day for day in call(by=by).groups] == [1, 2]
+    labels = {"u": [1, 2] * 20, "v": ["p"] * 40}
+    for by in (
+        pd.MultiIndex.from_frame(pd.DataFrame(labels)),
+        pl.DataFrame(labels).to_struct(),
+    ):
+        assert list(call(by=by).to_frame())[:2] == ["u", "v"]
+
+
+def test_a_warning_names_the_column_that_it_is_about():
+    table = pd.DataFrame({"full": np.sin(np.arange(40)), "void": np.nan})
+    with pytest.warns(RuntimeWarning, match="2 of 4 cells, in 1 of 2 columns: 'void'"):
+        bootstrap(table, "mean", by=[0, 1] * 20, nan_policy="omit", rng=0)
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "message"),
+    [
+        ([1, 2, 3], {"weights": "w"}, r"weights=table\['w'\]"),
+        (
+            [1, 2, 3],
+            {"by": pd.DataFrame({"k": [1, 1, 2]}).groupby("k")},
+            "not a groupby",
+        ),
+        ([1, 2, 3], {"by": pl.col("k")}, "is an expression"),
+        (pl.LazyFrame({"x": [1, 2, 3]}), {}, r"data.collect\(\)"),
+        (pd.DataFrame({"x": [1, 2], "name": ["a", "b"]}), {}, "its column 'name'"),
+    ],
+)
+def test_slips_with_tables_are_explained(data, options, message):
+    with pytest.raises(TypeError, match=message):
+        bootstrap(data, "mean", **options)

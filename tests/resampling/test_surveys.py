@@ -324,3 +324,32 @@ X = np.arange(12.0)
 def test_bad_designs_are_refused(statistic, options, error, words):
     with pytest.raises(error, match=words):
         bootstrap(X, statistic, **options)
+
+
+def test_a_weighted_function_sees_a_group_as_a_domain():
+    rng = np.random.default_rng(0)
+    x = rng.normal(7, 1.7, 600)
+    groups = rng.integers(3, size=600)
+    weights = rng.uniform(1, 5, 600)
+    result = bootstrap(
+        x,
+        lambda x, weights: x @ weights,
+        by=groups,
+        weights=weights,
+        n_resamples=2000,
+        rng=0,
+    )
+    linearised = [
+        np.sqrt(600) * np.std(x * weights * (groups == k), ddof=1) for k in range(3)
+    ]
+    np.testing.assert_allclose(result.standard_error, linearised, rtol=0.06)
+
+
+def test_few_degrees_of_freedom_warn():
+    def call(n_strata):
+        rows = np.arange(20 * n_strata)
+        bootstrap(np.sin(rows), "mean", strata=rows // 20, clusters=rows // 10, rng=0)
+
+    with pytest.warns(RuntimeWarning, match="only 5 degrees of freedom"):
+        call(5)
+    call(7)

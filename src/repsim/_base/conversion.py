@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from repsim._base.arrow import decoded
+from repsim._base.arrow import decoded, is_arrow
 
 # What an array library raises when NumPy has no counterpart of a tensor.
 _EXPORT_ERRORS = (TypeError, RuntimeError, BufferError)
@@ -113,6 +113,10 @@ def to_numpy(values: Any, name: str) -> NDArray[Any]:
             f"{name} must be an array of values, not a point set; pass draws from its "
             "sample method, or its .points if their weights do not matter"
         )
+    if hasattr(type(values), "collect_schema") and not hasattr(
+        type(values), "__array__"
+    ):
+        raise TypeError(f"{name} is a lazy table; pass {name}.collect()")
     return _by_numpy(values, name)
 
 
@@ -147,6 +151,13 @@ def _not_real_error(name: str, found: str, dtype: np.dtype[Any]) -> TypeError:
     return TypeError(f"{name} must hold real numbers, not {found}; {advice}")
 
 
+def _place_in(table: Any, position: int) -> str:
+    """Return the words that name the column of an entry, if this is a table."""
+    if not hasattr(type(table), "columns") or is_arrow(table, "Table", "RecordBatch"):
+        return ""
+    return f", as in its column {table.columns[position % len(table.columns)]!r}"
+
+
 def is_mixed_frame(values: Any) -> bool:
     """Whether this is a pandas table of numbers that NumPy would read as objects."""
     pandas = sys.modules.get("pandas")
@@ -168,7 +179,9 @@ def to_real(values: Any, name: str) -> NDArray[Any]:
         return array
     if array.dtype.kind != "O":
         raise _not_real_error(name, array.dtype.name, array.dtype)
-    for value in array.flat:
+    for position, value in enumerate(array.flat):
         if not is_real_number(value):
-            raise _not_real_error(name, type(value).__name__, array.dtype)
+            raise _not_real_error(
+                name, type(value).__name__ + _place_in(values, position), array.dtype
+            )
     return array

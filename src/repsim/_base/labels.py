@@ -9,7 +9,7 @@ from collections.abc import Hashable, Iterable, Sequence, Sized
 from dataclasses import dataclass
 from functools import reduce
 from itertools import islice
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +23,8 @@ from repsim._base.validation import is_missing
 NO_LABEL = -1
 # Messages name so many groups.
 _MAX_NAMED_GROUPS = 10
+# A list is searched this far for columns. A longer one holds the labels themselves.
+_MAX_LABEL_COLUMNS = 16
 
 
 @dataclass(frozen=True)
@@ -188,7 +190,9 @@ def number_labels(labels: Any, name: str, allow_missing: bool = False) -> Indice
     """Return the number of each row's group. `name` is the argument that errors blame."""
     codes = _number_any(labels, name)
     if not allow_missing and (codes == NO_LABEL).any():
-        raise ValueError(f"{name} has missing labels; drop those rows or label them")
+        raise ValueError(
+            f"{name} has missing labels; label them, or pass nan_policy='omit'"
+        )
     return codes
 
 
@@ -214,11 +218,24 @@ def _label_columns(labels: Any, name: str) -> list[Any]:
     return [part for column in columns for part in _label_columns(column, name)]
 
 
+def _has_time_zone(column: Any) -> bool:
+    if is_arrow(column, "Array", "ChunkedArray"):
+        return getattr(column.type, "tz", None) is not None
+    return (
+        getattr(getattr(column, "dtype", None), "time_zone", None) is not None
+    )  # Polars
+
+
 def _labels_at(column: Any, rows: Indices, name: str) -> NDArray[Any]:
     """Return the labels that one column has at some rows."""
     if hasattr(type(column), "iloc"):  # spares converting them all
         return to_numpy(column.iloc[rows], name)
-    column = _exact_beside_nulls(decoded(column))
+    column = decoded(column)
+    if _has_time_zone(
+        column
+    ):  # NumPy would give the times in UTC, and so maybe another date
+        return _as_objects([_by_value(column[int(row)], name) for row in rows])
+    column = _exact_beside_nulls(column)
     if isinstance(column, list | tuple):
         values = [_by_value(column[row], name) for row in rows]
         is_plain = len(set(map(type, values))) == 1 and not isinstance(values[0], tuple)
@@ -267,6 +284,12 @@ def label_names(labels: Any) -> list[Any]:
     names = column_names(labels)
     if names is not None:
         return names
+    if hasattr(type(labels), "nlevels"):  # an index of pandas
+        return list(labels.names)
+    if isinstance(
+        getattr(getattr(labels, "dtype", None), "fields", None), list
+    ):  # Polars
+        return [field.name for field in labels.dtype.fields]
     name = getattr(labels, "name", None)
     return [None if name == "" else name]  # Polars has no other way to say so
 
@@ -286,6 +309,14 @@ def as_labels(labels: Any, name: str, n: int) -> Any:
             f"{name} must be the labels, and not their name; pass {name}=table[{labels!r}], and "
             "the values alone as data"
         )
+    if hasattr(type(labels), "ngroup"):  # a groupby of pandas
+        raise TypeError(
+            f"{name} must be the columns of labels themselves, and not a groupby"
+        )
+    if type(labels).__name__ == "Expr":  # of Polars
+        raise TypeError(
+            f"{name} is an expression; pass {name}=table.select(expression)"
+        )
     if not isinstance(labels, list | tuple) or len(labels) in (0, n):
         return labels
     if all(isinstance(item, str) for item in labels):
@@ -299,6 +330,34 @@ def as_labels(labels: Any, name: str, n: int) -> Any:
             raise ValueError(f"the columns of {name} have unequal lengths, {lengths}")
         return LabelColumns(labels)
     return labels
+
+
+def is_reordered(first: Any, second: Any, axis: Literal["index", "columns"]) -> bool:
+    """Whether two objects of pandas have the same labels along an axis, in different orders.
+
+    pandas would match them by those labels, and this library matches them by position.
+    """
+    if isinstance(second, list | tuple):
+        return any(
+            is_reordered(first, item, axis) for item in second[:_MAX_LABEL_COLUMNS]
+        )
+    if not all(
+        hasattr(type(each), "iloc") and hasattr(type(each), axis)
+        for each in (first, second)
+    ):
+        return False
+    own, other = getattr(first, axis), getattr(second, axis)
+    if len(own) != len(other) or own.equals(other):
+        return False
+    return own.nlevels == other.nlevels and bool(own.isin(other).all())
+
+
+def reordered_message(name: str) -> str:
+    """Return the warning for an argument whose index `is_reordered`."""
+    return (
+        f"{name} has the index of the data in another order, and rows are matched by position; "
+        "to match them by index use .loc[data.index], and to keep this order .to_numpy()"
+    )
 
 
 def plain_label(label: Any) -> Any:

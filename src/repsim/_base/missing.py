@@ -4,6 +4,7 @@ A value is missing if it is NaN, NaT, None or `pandas.NA`, if it is masked, or i
 Polars or Arrow. Infinity is a value, and is refused under either policy.
 """
 
+import re
 from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
@@ -14,6 +15,10 @@ from repsim._base.validation import as_choice, is_missing
 
 NanPolicy: TypeAlias = Literal["raise", "omit"]
 _NAN_POLICIES: tuple[NanPolicy, ...] = get_args(NanPolicy)
+# What the checks of an array say of each kind of gap.
+_ERROR_FOR_GAP = re.compile(
+    "contains NaN|has missing|has masked|not (NoneType|NAType|NaTType)"
+)
 
 
 def omits(nan_policy: NanPolicy) -> bool:
@@ -56,6 +61,12 @@ def fill_missing(values: Any, name: str) -> Filled:
     if array.dtype.kind == "O" and all(map(is_real_number, array.flat)):
         array = np.array(array.tolist())
     return Filled(array, gaps)
+
+
+def advise_omit(error: Exception) -> None:
+    """Add a note on `nan_policy` to an error that refused some data, if that was for a gap."""
+    if _ERROR_FOR_GAP.search(str(error)):
+        error.add_note("To leave out missing values, pass nan_policy='omit'.")
 
 
 def missing_as_zero(weights: Any, name: str) -> NDArray[Any]:

@@ -21,7 +21,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from repsim._base.blocks import run_blocks
-from repsim._base.missing import NanPolicy, fill_missing, omits
+from repsim._base.missing import NanPolicy, advise_omit, fill_missing, omits
 from repsim._base.results import as_result
 from repsim._base.types import Array, ArrayLike, Count, FloatOrArray, StatisticName
 from repsim._base.validation import ANY_RANK, as_array, as_choice, as_count, warn
@@ -125,7 +125,11 @@ def _robust_scale(
     gaps = None
     if omits(nan_policy):
         x, gaps = fill_missing(x, "x")
-    array = as_array(x, "x", ndim=ANY_RANK)
+    try:
+        array = as_array(x, "x", ndim=ANY_RANK)
+    except (TypeError, ValueError) as error:
+        advise_omit(error)
+        raise
     if axis is None:
         array = array.ravel()
         axis = 0

@@ -10,12 +10,14 @@ from repsim._base.labels import (
     NO_LABEL,
     as_labels,
     first_few,
+    is_reordered,
     plain_label,
+    reordered_message,
     sorted_groups,
 )
-from repsim._base.missing import fill_missing, missing_as_zero
+from repsim._base.missing import advise_omit, fill_missing, missing_as_zero
 from repsim._base.types import Array, ArrayLike, Indices
-from repsim._base.validation import ANY_RANK, MAX_DRAWS, as_array, as_count
+from repsim._base.validation import ANY_RANK, MAX_DRAWS, as_array, as_count, warn
 from repsim._kde import _groups
 
 
@@ -116,7 +118,13 @@ def as_grouped(
     With `omit`, so are the values that are missing, or whose weight or label is.
     """
     filled = fill_missing(data, "data") if omit else None
-    array = as_array(data if filled is None else filled.values, "data", ndim=ANY_RANK)
+    try:
+        array = as_array(
+            data if filled is None else filled.values, "data", ndim=ANY_RANK
+        )
+    except (TypeError, ValueError) as error:
+        advise_omit(error)
+        raise
     axes = _as_axes(axis, array.ndim)
     slices = _as_slices(array, axes)
     masses = None
@@ -130,6 +138,8 @@ def as_grouped(
     if by is None:
         grouped = _by_slices(slices, masses)
     else:
+        if axes == [0] and is_reordered(data, by, "index"):
+            warn(reordered_message("by"))
         grouped = _by_labels(slices, masses, by, omit)
     if axes == [0]:
         grouped = grouped._replace(columns=getattr(data, "columns", None))

@@ -14,7 +14,7 @@ import numpy as np
 
 from repsim._base.blocks import Team
 from repsim._base.cached import cached
-from repsim._base.missing import NanPolicy, complete_rows, omits
+from repsim._base.missing import NanPolicy, advise_omit, complete_rows, omits
 from repsim._base.numba_hook import EntryPoint, NativeTables, NumbaTyped
 from repsim._base.points.discrete import Discrete, as_discrete, as_weighted_sample
 from repsim._base.points.weighted_sample import WeightedSample
@@ -206,9 +206,12 @@ class KDE(Stored, NumbaTyped):
             data_or_discrete, weights, scales = complete_rows(
                 data_or_discrete, "data", weights=weights, scales=scales
             )
-        self._take_data(
-            as_weighted_sample(data_or_discrete, "data", weights), bounds, period
-        )
+        try:
+            data = as_weighted_sample(data_or_discrete, "data", weights)
+        except (TypeError, ValueError) as error:
+            advise_omit(error)
+            raise
+        self._take_data(data, bounds, period)
         factors = as_scales(scales, len(self._data))
         if not isinstance(bandwidth, str):
             self._take_kernels(bandwidth, factors)

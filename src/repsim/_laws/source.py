@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, TypeAlias, TypeVar
 
-from repsim._base.missing import NanPolicy, complete_rows, omits
+from repsim._base.missing import NanPolicy, advise_omit, complete_rows, omits
 from repsim._base.points.discrete import Discrete, as_weighted_sample
 from repsim._base.points.weighted_sample import WeightedSample
 from repsim._base.types import (
@@ -62,7 +62,12 @@ def as_source(
         )
     if omit and not isinstance(source, Discrete):
         source, weights = complete_rows(source, name, weights=weights)
-    return as_weighted_sample(source, name, weights, borrow=borrow)
+    try:
+        return as_weighted_sample(source, name, weights, borrow=borrow)
+    except (TypeError, ValueError) as error:
+        if name == "source":  # the functions that call it so have a `nan_policy`
+            advise_omit(error)
+        raise
 
 
 def flattened(source: _AnySource) -> _AnySource | WeightedSample:

@@ -118,6 +118,16 @@ def _earlier_values(result: _EarlierResult | None, shape: tuple[int, ...]) -> Ar
     return values
 
 
+def _check_same_groups(result: _EarlierResult | None, table: Table) -> None:
+    earlier = getattr(result, "groups", None)
+    if earlier is None or table.groups is None:
+        return
+    if earlier.tolist() != table.groups.labels.tolist():
+        raise ValueError(
+            "bootstrap_result has other groups; pass the same by as it had"
+        )
+
+
 def _as_report(table: Table, rng: np.random.Generator, data: object) -> Report:
     """Return a report with its estimates, which are the first calls of a caller's function."""
     try:
@@ -327,6 +337,7 @@ def bootstrap(
     check_memory(
         8 * n_resamples * math.prod(table.groups_shape), "n_resamples for each group"
     )
+    _check_same_groups(bootstrap_result, table)
 
     report = _as_report(table, generator, data)
     earlier = _earlier_values(bootstrap_result, report.estimate.shape)

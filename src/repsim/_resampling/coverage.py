@@ -30,6 +30,9 @@ from repsim._resampling.sums import sums_by_unit
 # five. A sample of a few rows is plainly small, but a long one can hide how few units it has.
 # Three clusters of ten rows were measured to cover 69%.
 _FEW_UNITS = 10
+# Resamples of a few strata cannot reach as far as Student's quantile asks. With two clusters each,
+# five were measured to cover 88%, six 91% and eight 95%.
+_FEW_DEGREES_OF_FREEDOM = 7
 _MANY_ROWS = 20
 _MANY_ROWS_PER_BLOCK = 10
 # The second sample of a contrast has its upper end where the contrast has its lower.
@@ -94,6 +97,13 @@ def _few_units_message(sample_set: SampleSet) -> str | None:
     )
 
 
+def _has_few_differences(scheme: Strata) -> bool:
+    return (
+        scheme.n >= _MANY_ROWS
+        and 0 < scheme.degrees_of_freedom < _FEW_DEGREES_OF_FREEDOM
+    )
+
+
 def _scheme_doubts(sample_set: SampleSet) -> Iterator[Doubt]:
     scheme = sample_set.scheme
     if isinstance(scheme, CircularBlocks) and scheme.lasting_lag is not None:
@@ -113,6 +123,13 @@ def _scheme_doubts(sample_set: SampleSet) -> Iterator[Doubt]:
     message = _few_units_message(sample_set)
     if message is not None:
         yield Doubt("units", message)
+    elif isinstance(scheme, Strata) and _has_few_differences(scheme):
+        yield Doubt(
+            "freedom",
+            f"the variance rests on only {scheme.degrees_of_freedom} degrees of freedom, so the "
+            "interval is too narrow; take the estimate plus or minus Student's t for so many, "
+            "times the standard error",
+        )
 
 
 def _chance_of_miss(p: Any, n: int, alternative: Alternative) -> Any:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from repsim._base.labels import first_few, plain_label
 from repsim._base.validation import warn
 from repsim._resampling.coverage import Doubt
+from repsim._resampling.driver import nan_message
 from repsim._resampling.intervals import Ends, Estimates, IntervalMethod
 from repsim._resampling.table import Table
 
@@ -36,30 +37,39 @@ _FALLBACKS = {
 }
 
 
+def _some_of(labels: NDArray[Any], flags: NDArray[np.bool_], noun: str) -> str:
+    named = first_few(map(plain_label, labels[flags]))
+    return f"{flags.sum():,} of {flags.size:,} {noun}: {named}"
+
+
 class Doubts:
     """The doubts about a table's intervals. Each is told once, with where it holds."""
 
     def __init__(self, table: Table) -> None:
         self._table = table
-        self._lines: list[str] = []
+        self._lines = list(table.doubts)
         # For each kind of doubt about cells, its messages and their places.
         self._of_cells: dict[str, list[tuple[str, tuple[Any, ...]]]] = {}
 
     def _which(self, flags: NDArray[np.bool_], noun: str) -> str:
-        """Return the words for some groups, or without groups for some of the entries."""
-        groups = self._table.groups
+        """Return the words for some entries, with the names of their groups and their columns."""
+        table = self._table
         count = f"{flags.sum():,} of {flags.size:,}"
-        if groups is None:
+        places = []
+        names = table.column_names
+        axis = flags.ndim - 1 - len(table.groups_shape)
+        if names is not None and axis >= 0 and flags.shape[axis] == len(names) > 1:
+            in_column = np.moveaxis(flags, axis, 0).reshape(len(names), -1).any(axis=1)
+            places.append(_some_of(np.fromiter(names, object), in_column, "columns"))
+        if table.groups is not None:
+            in_group = flags.reshape(-1, flags.shape[-1]).any(axis=0)
+            places.append(_some_of(table.groups.labels, in_group, "groups"))
+        if not places:
             first = [int(k) for k in np.unravel_index(flags.argmax(), flags.shape)]
             return f"{count} {noun}, the first at {first}"
-        in_group = flags.reshape(-1, flags.shape[-1]).any(axis=0)
-        labels = first_few(map(plain_label, groups.labels[in_group]))
-        words = f"{in_group.sum():,} of {in_group.size:,} groups: {labels}"
-        return (
-            words
-            if noun != "intervals" or flags.ndim == 1
-            else f"{count} intervals, in {words}"
-        )
+        if flags.ndim == 1:
+            return places[0]
+        return f"{count} {noun}, in {'; and in '.join(places)}"
 
     def add(self, message: str, flags: NDArray[np.bool_]) -> None:
         """Note a doubt about those intervals that are flagged, if any are."""
@@ -70,6 +80,19 @@ class Doubts:
     def add_of_cell(self, doubt: Doubt, place: tuple[Any, ...]) -> None:
         """Note a doubt about the rows of one cell."""
         self._of_cells.setdefault(doubt.kind, []).append((doubt.message, place))
+
+    def add_of_nan(
+        self, n_nan: int, n_resamples: int, flags: NDArray[np.bool_]
+    ) -> None:
+        """Note the intervals that had up to so many resamples without a value."""
+        message = nan_message(n_resamples - n_nan, n_resamples)
+        if self._table.groups is not None:
+            message = (
+                f"the statistic is NaN for up to {n_nan} of {n_resamples} resamples, as 0 / 0 is, "
+                "or any statistic of a survey's resample that misses the group; the summaries "
+                "leave those out"
+            )
+        self.add(message, flags)
 
     def add_of_ends(
         self, ends: Ends, estimates: Estimates, method: IntervalMethod
@@ -90,7 +113,8 @@ class Doubts:
         for _, place in noted:
             flags[..., *place] = True
         whose = "; the figures are those of one" if len(messages) > 1 else ""
-        return [f"{messages[0]} (for {self._which(flags, 'columns')}{whose})"]
+        noun = "columns" if self._table.groups is None else "cells"
+        return [f"{messages[0]} (for {self._which(flags, noun)}{whose})"]
 
     def warn(self) -> None:
         """Issue the warning, with a line for each doubt, if there are any."""

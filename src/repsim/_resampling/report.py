@@ -19,7 +19,7 @@ from repsim._resampling.cells import Cell, cells_of
 from repsim._resampling.coverage import coverage_doubts
 from repsim._resampling.design import Design
 from repsim._resampling.doubts import BEYOND_THE_DATA, TOO_SMALL, Doubts
-from repsim._resampling.driver import nan_message, run_resampler
+from repsim._resampling.driver import run_resampler
 from repsim._resampling.exact import exact_ends
 from repsim._resampling.frames import Names
 from repsim._resampling.intervals import (
@@ -244,8 +244,8 @@ class Report:
         standard_error, n_defined = std_of_rows(distribution)
         has_nan = (n_defined < n_in_all) & self._were_resampled()
         if has_nan.any():
-            self._doubts.add(
-                nan_message(int(n_defined[has_nan].min()), n_in_all), has_nan
+            self._doubts.add_of_nan(
+                n_in_all - int(n_defined[has_nan].min()), n_in_all, has_nan
             )
         levels = levels_of_ends(settings.confidence_level, settings.alternative)
         if settings.method == "exact":

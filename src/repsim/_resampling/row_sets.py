@@ -4,7 +4,7 @@ Those are `by`, `weights`, `strata`, `clusters` and `block_size`. Samples that s
 share these too, and independent samples take a tuple with one for each.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import reduce
 from typing import Any, Literal, NamedTuple
 
@@ -14,10 +14,12 @@ from numpy.typing import NDArray
 from repsim._base.labels import (
     NO_LABEL,
     as_labels,
+    is_reordered,
     label_names,
     number_labels,
     number_pairs,
     plain_label,
+    reordered_message,
     sorted_groups,
 )
 from repsim._base.missing import missing_as_zero
@@ -157,6 +159,10 @@ def _as_groups(
 
 
 def _as_weights(given: Any, n: int, omit: bool) -> Array:
+    if isinstance(given, str):
+        raise TypeError(
+            f"weights must be numbers, and not their name; pass weights=table[{given!r}]"
+        )
     weights = missing_as_zero(given, "weights") if omit else given
     weights = _with_length(as_array(weights, "weights", ndim=(1,)), "weights", n)
     if weights.min() < 0:
@@ -228,6 +234,26 @@ def _as_row_set(samples: Sequence[Sample], options: RowOptions, omit: bool) -> R
         clusters=clusters,
         block_size=block_size,
     )
+
+
+def order_doubts(
+    sharing_rows: Sequence[Sequence[Any]], options: RowOptions
+) -> Iterator[str]:
+    """Yield a warning for whatever pandas would match with these samples in another order."""
+    first_of_all = sharing_rows[0][0]
+    if is_reordered(
+        first_of_all, [each for given in sharing_rows for each in given], "columns"
+    ):
+        yield "data has columns in different orders, and those are matched by position"
+    for k, (first, *others) in enumerate(sharing_rows):
+        if is_reordered(first, others, "index"):
+            yield reordered_message("a paired sample")
+        for name, given in options._asdict().items():
+            has_one_each = len(sharing_rows) > 1 and isinstance(given, tuple | list)
+            if given is not None and is_reordered(
+                first, given[k] if has_one_each else given, "index"
+            ):
+                yield reordered_message(name)
 
 
 def as_row_sets(

@@ -5,7 +5,6 @@ accepted here, so the two have to be told apart.
 """
 
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ from numpy.typing import NDArray
 
 from repsim._base.conversion import to_numpy
 from repsim._base.memory import check_memory
-from repsim._base.missing import fill_missing
+from repsim._base.missing import advise_omit, fill_missing
 from repsim._base.validation import ANY_RANK, MAX_ROWS, as_array, as_typed_array
 
 _ARRAY_ATTRIBUTES = ("__len__", "__array__", "__dlpack__")
@@ -114,9 +113,7 @@ def _as_checked(sample: object, keep_dtype: bool) -> NDArray[Any]:
             return as_typed_array(sample, "data", ndim=ANY_RANK)
         return as_array(sample, "data", ndim=ANY_RANK)
     except (TypeError, ValueError) as error:
-        with suppress(TypeError, ValueError):  # it may not be an array at all
-            if fill_missing(sample, "data").is_missing.any():
-                error.add_note("To leave out missing values, pass nan_policy='omit'.")
+        advise_omit(error)
         raise
 
 

@@ -20,6 +20,7 @@ from repsim._resampling.row_sets import (
     RowSet,
     Stratification,
     as_row_sets,
+    order_doubts,
 )
 from repsim._resampling.samples import Sample, as_samples, split_samples
 from repsim._resampling.statistic import (
@@ -55,6 +56,7 @@ class Table(NamedTuple):
     row_sets: Sequence[RowSet]
     groups: Groups | None
     column_names: list[Any] | None
+    doubts: Sequence[str] = ()
 
     @property
     def names(self) -> tuple[StatisticName, ...]:
@@ -177,6 +179,8 @@ def _weighted(table: Table) -> Table:
             else each
             for each in row_sets
         ]
+        # A function may be a total.
+        row_sets = [_as_domain(each) for each in row_sets]
         return table._replace(
             statistic=with_weights(statistic, sizes), row_sets=row_sets
         )
@@ -210,9 +214,8 @@ def as_table(arguments: Arguments) -> Table:
     )
 
     samples_per_side = 2 if is_of_pairs else 1
-    sets = _independent_sets(
-        samples, len(samples) if arguments.paired else samples_per_side
-    )
+    set_size = len(samples) if arguments.paired else samples_per_side
+    sets = _independent_sets(samples, set_size)
     if contrast is None and not is_python and len(samples) > samples_per_side:
         raise TypeError(
             f"data holds {len(samples)} samples, and the statistic takes one; to compare "
@@ -220,7 +223,9 @@ def as_table(arguments: Arguments) -> Table:
         )
     row_sets, groups = as_row_sets(sets, arguments.of_rows, arguments.omit)
     columns = _column_names(given, samples[0].values.shape[:-1], arguments.axis)
-    table = Table(statistic, contrast, row_sets, groups, columns)
+    given_sets = [given[k : k + set_size] for k in range(0, len(given), set_size)]
+    doubts = list(order_doubts(given_sets, arguments.of_rows))
+    table = Table(statistic, contrast, row_sets, groups, columns, doubts)
     if any(each.weights is not None for each in row_sets):
         return _weighted(table)
     return table
