@@ -1,5 +1,7 @@
 """repsim against itself: more workers, more data, more effort, and narrower vectors."""
 
+import warnings
+
 import numpy as np
 from scipy import stats
 
@@ -8,6 +10,7 @@ import repsim
 from ..race import Race, at_level, race
 from .quantize.spatial import chain, mse_on
 from .quantize.vectors import DATA
+from .sampling.sfc64 import fastest_generator
 
 
 def two_against_one(work, target):
@@ -148,4 +151,25 @@ def folded_grid(domains, tol):
 
     return Race(
         lambda: grid(**domains), {"repsim, unbounded": grid}, {"repsim, unbounded": 0.5}
+    )
+
+
+@race("bootstrap: mean, median and p95 of 3e5 whole minutes", 300_000, np.round)
+@race("bootstrap: mean, median and p95 of 1e4 real values", 10_000, np.asarray)
+def several_statistics(n, recorded):
+    rng = fastest_generator()
+    # Delays of flights are much like these: most are a few minutes early, and some hours late.
+    x = recorded(np.random.default_rng(0).lognormal(2.6, 1.1, n) - 15)
+    names = ["mean", "median", "p95"]
+    apart = "repsim, three calls apart"
+
+    def intervals(statistic):
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "ties|every resample")
+            return repsim.bootstrap(x, statistic, rng=rng).confidence_interval
+
+    return Race(
+        lambda: intervals(names),
+        {apart: lambda: [intervals(name) for name in names]},
+        {apart: 0.67},
     )

@@ -375,6 +375,9 @@ def test_pairs_and_columns_in_another_order_warn():
         bootstrap((table["a"], table["b"].sort_values()), "pearson", rng=0)
     with pytest.warns(RuntimeWarning, match="columns in different orders"):
         bootstrap((table, table[["b", "a"]]), "mean", contrast="difference", rng=0)
+    with pytest.warns(RuntimeWarning, match="columns in different orders"):
+        both = (pl.from_pandas(table), pl.from_pandas(table[["b", "a"]]))
+        bootstrap(both, "mean", contrast="difference", rng=0)
     with pytest.warns(RuntimeWarning, match="by has the index"):
         kde_grids(table["a"].sort_values(), axis=0, by=table["b"] > 0)
 
@@ -384,6 +387,8 @@ def test_an_earlier_result_of_other_groups_is_refused():
     first = bootstrap(x, "mean", by=["a", "b"] * 30, rng=0)
     with pytest.raises(ValueError, match="other groups"):
         bootstrap(x, "mean", by=["a", "c"] * 30, bootstrap_result=first)
+    with pytest.raises(ValueError, match="another estimate"):
+        bootstrap(x, "mean", by=["b", "a"] * 30, bootstrap_result=first)
 
 
 def test_labels_keep_their_time_zone_and_their_names():

@@ -352,4 +352,6 @@ def test_few_degrees_of_freedom_warn():
 
     with pytest.warns(RuntimeWarning, match="only 5 degrees of freedom"):
         call(5)
+    with pytest.warns(RuntimeWarning, match="only 3 degrees of freedom"):
+        call(3)
     call(7)

@@ -244,7 +244,7 @@ def with_avx2(make_race):
     contest = make_race()
     return Race(
         at_level("avx2", contest.ours),
-        {"Numba": contest.peers["Numba"]},
+        {name: contest.peers[name] for name in ("Numba", "NumPy")},
         {"Numba": 1.2},
         error=contest.error,
     )

@@ -1,9 +1,7 @@
-"""The bootstrap of a table: several statistics at once, clusters, strata and unequal groups.
+"""The bootstrap of a table: clusters, strata and unequal groups.
 
 The error is that of `bootstrap.py`.
 """
-
-import warnings
 
 import numpy as np
 from scipy import stats
@@ -14,28 +12,6 @@ from ...race import Race, compiled, race
 from ..sampling.sfc64 import fastest_generator
 from .bootstrap import RESAMPLES, Z, ends_error, percentile_ends
 from .resampling_loops import sums_in_a_loop
-
-NAMES = ["mean", "median", "p95"]
-
-
-@race("bootstrap: mean, median and p95 of 3e5 whole minutes", 300_000, np.round)
-@race("bootstrap: mean, median and p95 of 1e4 real values", 10_000, np.asarray)
-def several_statistics(n, recorded):
-    rng = fastest_generator()
-    # Delays of flights are much like these: most are a few minutes early, and some hours late.
-    x = recorded(np.random.default_rng(0).lognormal(2.6, 1.1, n) - 15)
-    apart = "repsim, three calls apart"
-
-    def intervals(statistic):
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "ties|every resample")
-            return repsim.bootstrap(x, statistic, rng=rng).confidence_interval
-
-    return Race(
-        lambda: intervals(NAMES),
-        {apart: lambda: [intervals(name) for name in NAMES]},
-        {apart: 0.67},
-    )
 
 
 @race("bootstrap: p99 of 1e5 rows in 1e4 clusters")
@@ -144,12 +120,29 @@ def unequal_groups():
         means.sort()  # NumPy's vector sort is far quicker than any of Numba's selections
         return means[:, [25, 974]].T
 
+    def with_numpy():
+        values, edges = in_groups()
+        sizes = np.diff(edges)
+        ends = np.empty((2, n_groups))
+        for size in np.unique(sizes):
+            groups = np.flatnonzero(sizes == size)
+            # One matrix of counts serves all the groups of a size, which then share their draws.
+            counts = rng.multinomial(size, np.full(size, 1 / size), count) / size
+            means = values[edges[groups, None] + np.arange(size)] @ counts.T
+            means.sort()
+            ends[:, groups] = means[:, [25, 974]].T
+        return ends
+
     sizes = np.bincount(labels)
     centres = np.bincount(labels, x) / sizes
     margins = Z * np.sqrt(np.bincount(labels, (x - centres[labels]) ** 2)) / sizes
     return Race(
         lambda: repsim.bootstrap(x, "mean", by=labels, **options).confidence_interval,
-        {"SciPy, in a loop": with_scipy, "Numba": with_numba},
+        {
+            "SciPy, in a loop": with_scipy,
+            "Numba": with_numba,
+            "NumPy, shared draws": with_numpy,
+        },
         {"SciPy, in a loop": 30, "Numba": 1},
         error=ends_error([centres - margins, centres + margins]),
     )

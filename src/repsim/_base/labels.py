@@ -9,7 +9,7 @@ from collections.abc import Hashable, Iterable, Sequence, Sized
 from dataclasses import dataclass
 from functools import reduce
 from itertools import islice
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -309,7 +309,7 @@ def as_labels(labels: Any, name: str, n: int) -> Any:
             f"{name} must be the labels, and not their name; pass {name}=table[{labels!r}], and "
             "the values alone as data"
         )
-    if hasattr(type(labels), "ngroup"):  # a groupby of pandas
+    if type(labels).__name__.endswith("GroupBy"):
         raise TypeError(
             f"{name} must be the columns of labels themselves, and not a groupby"
         )
@@ -332,21 +332,17 @@ def as_labels(labels: Any, name: str, n: int) -> Any:
     return labels
 
 
-def is_reordered(first: Any, second: Any, axis: Literal["index", "columns"]) -> bool:
-    """Whether two objects of pandas have the same labels along an axis, in different orders.
+def is_reordered(first: Any, second: Any) -> bool:
+    """Whether two objects of pandas have the same index, in different orders.
 
-    pandas would match them by those labels, and this library matches them by position.
+    pandas would match their rows by that index, and this library matches them by position.
     """
     if isinstance(second, list | tuple):
-        return any(
-            is_reordered(first, item, axis) for item in second[:_MAX_LABEL_COLUMNS]
-        )
-    if not all(
-        hasattr(type(each), "iloc") and hasattr(type(each), axis)
-        for each in (first, second)
-    ):
+        return any(is_reordered(first, item) for item in second[:_MAX_LABEL_COLUMNS])
+    if not (hasattr(type(first), "iloc") and hasattr(type(second), "iloc")):
         return False
-    own, other = getattr(first, axis), getattr(second, axis)
+    own = first.index
+    other = second.index
     if len(own) != len(other) or own.equals(other):
         return False
     return own.nlevels == other.nlevels and bool(own.isin(other).all())
@@ -356,7 +352,7 @@ def reordered_message(name: str) -> str:
     """Return the warning for an argument whose index `is_reordered`."""
     return (
         f"{name} has the index of the data in another order, and rows are matched by position; "
-        "to match them by index use .loc[data.index], and to keep this order .to_numpy()"
+        "if that is right, pass its .to_numpy(), and if not, take both from one table"
     )
 
 

@@ -138,7 +138,7 @@ def as_grouped(
     if by is None:
         grouped = _by_slices(slices, masses)
     else:
-        if axes == [0] and is_reordered(data, by, "index"):
+        if axes == [0] and is_reordered(data, by):
             warn(reordered_message("by"))
         grouped = _by_labels(slices, masses, by, omit)
     if axes == [0]:

@@ -118,13 +118,22 @@ def _earlier_values(result: _EarlierResult | None, shape: tuple[int, ...]) -> Ar
     return values
 
 
-def _check_same_groups(result: _EarlierResult | None, table: Table) -> None:
-    earlier = getattr(result, "groups", None)
-    if earlier is None or table.groups is None:
+def _check_same_problem(
+    result: _EarlierResult | None, table: Table, estimate: Array
+) -> None:
+    """Refuse an earlier result that shows itself to be of other groups or other data."""
+    earlier = getattr(result, "estimate", None)
+    if earlier is None:  # SciPy's results have none
         return
-    if earlier.tolist() != table.groups.labels.tolist():
+    labels = None if table.groups is None else table.groups.labels
+    if not np.array_equal(getattr(result, "groups", None), labels):  # type: ignore[arg-type]
         raise ValueError(
             "bootstrap_result has other groups; pass the same by as it had"
+        )
+    # A caller's function may be random.
+    if table.names and not np.allclose(earlier, estimate, equal_nan=True):
+        raise ValueError(
+            "bootstrap_result has another estimate; pass the same data and options"
         )
 
 
@@ -337,10 +346,10 @@ def bootstrap(
     check_memory(
         8 * n_resamples * math.prod(table.groups_shape), "n_resamples for each group"
     )
-    _check_same_groups(bootstrap_result, table)
 
     report = _as_report(table, generator, data)
     earlier = _earlier_values(bootstrap_result, report.estimate.shape)
+    _check_same_problem(bootstrap_result, table, report.estimate)
     if earlier.shape[-1] + n_resamples == 0:
         raise ValueError(
             "bootstrap_result has no resamples, so n_resamples must add some"

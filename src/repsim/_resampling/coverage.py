@@ -123,7 +123,7 @@ def _scheme_doubts(sample_set: SampleSet) -> Iterator[Doubt]:
     message = _few_units_message(sample_set)
     if message is not None:
         yield Doubt("units", message)
-    elif isinstance(scheme, Strata) and _has_few_differences(scheme):
+    if isinstance(scheme, Strata) and _has_few_differences(scheme):
         yield Doubt(
             "freedom",
             f"the variance rests on only {scheme.degrees_of_freedom} degrees of freedom, so the "

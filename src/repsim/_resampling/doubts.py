@@ -37,7 +37,7 @@ _FALLBACKS = {
 }
 
 
-def _some_of(labels: NDArray[Any], flags: NDArray[np.bool_], noun: str) -> str:
+def _some_of(labels: NDArray[Any], flags: Any, noun: str) -> str:
     named = first_few(map(plain_label, labels[flags]))
     return f"{flags.sum():,} of {flags.size:,} {noun}: {named}"
 

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from repsim._base.labels import (
     NO_LABEL,
     as_labels,
+    column_names,
     is_reordered,
     label_names,
     number_labels,
@@ -22,7 +23,7 @@ from repsim._base.labels import (
     reordered_message,
     sorted_groups,
 )
-from repsim._base.missing import missing_as_zero
+from repsim._base.missing import advise_omit, missing_as_zero
 from repsim._base.types import Array, Indices
 from repsim._base.validation import as_array, as_choice, as_repetitions
 from repsim._resampling.samples import Sample, is_sample
@@ -164,7 +165,11 @@ def _as_weights(given: Any, n: int, omit: bool) -> Array:
             f"weights must be numbers, and not their name; pass weights=table[{given!r}]"
         )
     weights = missing_as_zero(given, "weights") if omit else given
-    weights = _with_length(as_array(weights, "weights", ndim=(1,)), "weights", n)
+    try:
+        weights = _with_length(as_array(weights, "weights", ndim=(1,)), "weights", n)
+    except (TypeError, ValueError) as error:
+        advise_omit(error)
+        raise
     if weights.min() < 0:
         raise ValueError("weights must not be negative")
     if weights.max() == 0:
@@ -239,19 +244,20 @@ def _as_row_set(samples: Sequence[Sample], options: RowOptions, omit: bool) -> R
 def order_doubts(
     sharing_rows: Sequence[Sequence[Any]], options: RowOptions
 ) -> Iterator[str]:
-    """Yield a warning for whatever pandas would match with these samples in another order."""
-    first_of_all = sharing_rows[0][0]
-    if is_reordered(
-        first_of_all, [each for given in sharing_rows for each in given], "columns"
-    ):
-        yield "data has columns in different orders, and those are matched by position"
+    """Yield a warning for each argument whose rows or columns have their names in another order."""
+    tables = [column_names(each) or [] for given in sharing_rows for each in given]
+    if any(names != tables[0] and set(names) == set(tables[0]) for names in tables[1:]):
+        yield (
+            "data has columns in different orders, and those are matched by position; select "
+            "them in one order"
+        )
     for k, (first, *others) in enumerate(sharing_rows):
-        if is_reordered(first, others, "index"):
+        if is_reordered(first, others):
             yield reordered_message("a paired sample")
         for name, given in options._asdict().items():
             has_one_each = len(sharing_rows) > 1 and isinstance(given, tuple | list)
             if given is not None and is_reordered(
-                first, given[k] if has_one_each else given, "index"
+                first, given[k] if has_one_each else given
             ):
                 yield reordered_message(name)
 

@@ -224,7 +224,10 @@ def as_table(arguments: Arguments) -> Table:
     row_sets, groups = as_row_sets(sets, arguments.of_rows, arguments.omit)
     columns = _column_names(given, samples[0].values.shape[:-1], arguments.axis)
     given_sets = [given[k : k + set_size] for k in range(0, len(given), set_size)]
-    doubts = list(order_doubts(given_sets, arguments.of_rows))
+    runs_along_index = arguments.axis % samples[0].values.ndim == 0
+    doubts = (
+        list(order_doubts(given_sets, arguments.of_rows)) if runs_along_index else []
+    )
     table = Table(statistic, contrast, row_sets, groups, columns, doubts)
     if any(each.weights is not None for each in row_sets):
         return _weighted(table)
