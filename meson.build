@@ -102,10 +102,13 @@ features = {
   '_simd': {'extensions': ['_level'], 'loops': ['stream'], 'shared': true},
   '_base/points': {
     'extensions': ['_draws', '_steps', '_sums'],
-    'loops': ['column_moments', 'draw_table', 'extremes', 'locator', 'power_sums', 'take'],
+    'loops': [
+      'bin_sums', 'column_moments', 'draw_table', 'extremes', 'locator', 'power_sums', 'take',
+    ],
     'shared': true,
   },
   '_base': {'extensions': ['_buffers', '_status']},
+  '_sketch': {'extensions': ['_table'], 'loops': ['slots']},
   '_laws': {
     'extensions': ['_log_densities', '_panels', '_refine', '_walk'],
     'loops': ['log_densities', 'series'],

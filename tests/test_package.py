@@ -46,6 +46,7 @@ def test_runs_as_a_module():
 LAYERS = [
     "_simd",
     "_base",
+    "_sketch",
     "_laws",
     "_sampling _fitting",
     "_kde _quantize",

@@ -44,6 +44,7 @@ from repsim._sampling.inverse import InverseSampler
 from repsim._sampling.keyed import keyed_uniforms
 from repsim._sampling.rejection import RejectionSampler
 from repsim._sampling.sum_tree import SumTree
+from repsim._sketch.sketch import Sketch
 from repsim._study.comparison import Assessment, Comparison, compare
 
 __all__ = [
@@ -68,6 +69,7 @@ __all__ = [
     "Quantizer",
     "RejectionSampler",
     "ResampleResult",
+    "Sketch",
     "SumTree",
     "bias_factor",
     "binomial_ppf",

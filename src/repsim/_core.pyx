@@ -9,6 +9,7 @@ a status code.
 from cpython.exc cimport PyErr_SetInterrupt
 from cpython.object cimport PyObject
 from cpython.pycapsule cimport PyCapsule_GetPointer, PyCapsule_New
+from cpython.ref cimport Py_INCREF
 
 cimport repsim._base._status as _status
 cimport repsim._base.points._draws as _draws
@@ -24,6 +25,7 @@ cimport repsim._sampling._sum_tree as _sum_tree
 cimport repsim._sampling._table_stack as _table_stack
 cimport repsim._sampling._truncation as _truncation
 cimport repsim._simd._level as _level
+cimport repsim._sketch._table as _table
 cimport repsim.capi as capi
 from repsim._base._buffers cimport doubles
 from repsim.capi cimport (
@@ -34,6 +36,7 @@ from repsim.capi cimport (
     repsim_inverse,
     repsim_kde,
     repsim_sampler,
+    repsim_sketch,
     repsim_sum_tree,
     repsim_truncated,
 )
@@ -79,6 +82,7 @@ cdef enum HandleKind:
     SUM_TREE_HANDLE
     TRUNCATED_HANDLE
     CONDITIONAL_LAW_HANDLE
+    SKETCH_HANDLE
     BITGEN_HANDLE
 
 
@@ -121,6 +125,8 @@ cdef int make_handle(HandleKind kind, object thing, void* out) except -1:
     if kind == CONDITIONAL_LAW_HANDLE:
         arrays = handles.stack_arrays(thing)
         return _table_stack.stack_from_arrays(arrays, <repsim_conditional_law**>out)
+    if kind == SKETCH_HANDLE:
+        return _table.copy_of_table(handles.sketch_table(thing), <repsim_sketch**>out)
     capsule = handles.bit_generator_of(thing).capsule
     (<void**>out)[0] = PyCapsule_GetPointer(capsule, "BitGenerator")
     return capi.REPSIM_OK
@@ -180,6 +186,28 @@ cdef int capi_conditional_law_from_object(
     return handle_from_object(CONDITIONAL_LAW_HANDLE, <PyObject*>sampler, out)
 
 
+cdef int capi_sketch_from_object(object sketch, repsim_sketch** out) noexcept nogil:
+    return handle_from_object(SKETCH_HANDLE, <PyObject*>sketch, out)
+
+
+cdef int capi_sketch_to_object(repsim_sketch* sketch, PyObject** out) noexcept nogil:
+    if not (sketch and out):
+        return capi.REPSIM_NULL
+    with gil:
+        try:
+            from repsim._sketch.sketch import as_sketch
+
+            copy = as_sketch(_table.table_of_copy(sketch))
+        except KeyboardInterrupt:
+            PyErr_SetInterrupt()
+            return capi.REPSIM_INVALID
+        except BaseException:
+            return capi.REPSIM_NO_MEMORY
+        Py_INCREF(copy)
+        out[0] = <PyObject*>copy
+        return capi.REPSIM_OK
+
+
 cdef int capi_bitgen_from_object(object rng, void** out) noexcept nogil:
     return handle_from_object(BITGEN_HANDLE, <PyObject*>rng, out)
 
@@ -196,6 +224,7 @@ _sum_tree.fill_c_table(&table)
 _truncation.fill_c_table(&table)
 _table_stack.fill_c_table(&table)
 _counts.fill_c_table(&table)
+_table.fill_c_table(&table)
 _lloyd.fill_c_table(&table)
 _gaussian_sum.fill_c_table(&table)
 table.sampler_from_object = capi_sampler_from_object
@@ -206,6 +235,8 @@ table.conditional_from_object = capi_conditional_from_object
 table.sum_tree_from_object = capi_sum_tree_from_object
 table.truncated_from_object = capi_truncated_from_object
 table.conditional_law_from_object = capi_conditional_law_from_object
+table.sketch_from_object = capi_sketch_from_object
+table.sketch_to_object = capi_sketch_to_object
 table.bitgen_from_object = capi_bitgen_from_object
 
 # repsim_import() finds the table by this name, which is compiled into users' modules.

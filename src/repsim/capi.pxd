@@ -3,6 +3,7 @@
 # Add repsim.get_include() to the C include path, and call repsim_import() once when the
 # module is imported. Then call the functions as repsim.sampler_create(...) and so on,
 # with or without the GIL.
+from cpython.object cimport PyObject
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 
 
@@ -45,6 +46,7 @@ cdef extern from "repsim.h" nogil:
     ctypedef struct repsim_sum_tree
     ctypedef struct repsim_truncated
     ctypedef struct repsim_conditional_law
+    ctypedef struct repsim_sketch
 
     ctypedef struct repsim_rows:
         const void* weights
@@ -228,6 +230,17 @@ cdef extern from "repsim.h" nogil:
         int (*binomial_ppf_array)(
             const double* u, const double* trials, const double* p, double* out, int64_t n
         ) noexcept nogil
+
+        # Sketches.
+        int (*sketch_create)(int64_t max_bins, repsim_sketch** out) noexcept nogil
+        int (*sketch_from_object)(object sketch, repsim_sketch** out) noexcept
+        int (*sketch_to_object)(repsim_sketch* sketch, PyObject** out) noexcept nogil
+        void (*sketch_free)(repsim_sketch* sketch) noexcept nogil
+        int (*sketch_update)(
+            repsim_sketch* sketch, const double* x, const double* counts, const double* weights,
+            int64_t n,
+        ) noexcept nogil
+        int (*sketch_merge)(repsim_sketch* sketch, repsim_sketch* other) noexcept nogil
 
     const repsim_api* repsim  # NULL until repsim_import() has succeeded
 

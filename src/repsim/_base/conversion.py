@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from repsim._base.arrow import decoded, is_arrow
+from repsim._base.lazy import check_loadable
 
 # What an array library raises when NumPy has no counterpart of a tensor.
 _EXPORT_ERRORS = (TypeError, RuntimeError, BufferError)
@@ -19,6 +20,11 @@ _MAX_NESTING = 8
 # What NumPy reads rightly from a list, and the commonest single values.
 _PLAIN_TYPES = frozenset({float, int, bool, np.float64, np.ndarray})
 _NESTED_TYPES = frozenset({list, tuple})
+
+
+def is_sketch(values: object) -> bool:
+    """Whether an object is a `Sketch`. That is defined in a higher layer, so its hook tells."""
+    return hasattr(type(values), "_weighted_sample")
 
 
 def _from_tensor(tensor: Any, name: str) -> NDArray[Any]:
@@ -104,6 +110,8 @@ def to_numpy(values: Any, name: str) -> NDArray[Any]:
         return np.asarray(values)
     if isinstance(values, list | tuple):
         return _from_sequence(values, name)
+    if hasattr(type(values), "__dask_graph__"):
+        check_loadable(values, name)
     values = decoded(values)
     if hasattr(type(values), "__dlpack__"):
         return _from_tensor(values, name)
@@ -112,6 +120,11 @@ def to_numpy(values: Any, name: str) -> NDArray[Any]:
         raise TypeError(
             f"{name} must be an array of values, not a point set; pass draws from its "
             "sample method, or its .points if their weights do not matter"
+        )
+    if is_sketch(values):
+        raise TypeError(
+            f"{name} must be an array of values here, not a Sketch; random_points({name}, n).points "
+            "gives values that stand for it"
         )
     if hasattr(type(values), "collect_schema") and not hasattr(
         type(values), "__array__"

@@ -7,7 +7,8 @@ from repsim._base.cached import cached
 # Raise this when a state changes its keys or their meaning, and keep reading the old one.
 # A caller's "attributes" may come with any version, as they change nothing else in a state.
 # Version 2 gives a KDE periods, and bounds for each column. Version 3 gives it scales, gives a
-# Law breakpoints or a table of its density, and has all samplers that are not a table of quintics.
+# Law breakpoints or a table of its density, and has all samplers that are not a table of quintics,
+# and the Sketch.
 FORMAT_VERSION = 3
 # A state that needs nothing newer is written in this version, which every release reads.
 FIRST_VERSION = 1

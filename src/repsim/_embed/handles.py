@@ -21,6 +21,8 @@ from repsim._sampling.segments import SegmentArrays
 from repsim._sampling.sum_tree import SumTree
 from repsim._sampling.table_stack import LawStack, StackArrays
 from repsim._sampling.tabled_law import TabledLaw
+from repsim._sketch import sketch
+from repsim._sketch._table import BinTable
 
 T = TypeVar("T")
 
@@ -118,6 +120,11 @@ def stack_arrays(thing: object) -> StackArrays:
 def tree_weights(thing: object) -> Array:
     """Return a tree's present weights."""
     return SumTree.__getitem__(_instance_of(SumTree, thing), slice(None))
+
+
+def sketch_table(thing: object) -> BinTable:
+    """Return a sketch's table."""
+    return sketch.table_of(_instance_of(sketch.Sketch, thing))
 
 
 def bit_generator_of(thing: object) -> np.random.BitGenerator:

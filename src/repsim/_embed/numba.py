@@ -1,10 +1,10 @@
-"""repsim's point sets, samplers, `SumTree` and `KDE` inside `@njit` code.
+"""repsim's point sets, samplers, `SumTree`, `Sketch` and `KDE` inside `@njit` code.
 
 Numba imports this module by an entry point, and calls `register`. An object enters
 compiled code as a struct with its `NativeTables`, which are the addresses of its tables
 and of the C functions that read them, and a counted reference that keeps those alive.
 Its methods, in `numba_methods.py`, are then plain calls of those functions. A `ConditionalSampler`,
-an `InverseSampler` and a `SumTree` have their methods in files of their own, which call C by name.
+an `InverseSampler`, a `SumTree` and a `Sketch` have theirs in files of their own, and call C by name.
 
 This file defines the types, and how objects cross between Python and compiled code.
 Numba's on-disk caches pickle the type classes by name, so neither they nor this module
@@ -33,7 +33,7 @@ from numba.extending import (
 
 from repsim._base.numba_hook import Cells, EntryPoint, NativeTables
 from repsim._base.points.discrete import Discrete
-from repsim._embed import numba_conditional, numba_inverse, numba_sum_tree
+from repsim._embed import numba_conditional, numba_inverse, numba_sketch, numba_sum_tree
 from repsim._embed import numba_methods as methods
 from repsim._embed.numba_calls import STRICT, register_c_functions
 from repsim._embed.numba_counts import register_counts
@@ -45,6 +45,7 @@ from repsim._sampling.conditional import ConditionalSampler, table_of
 from repsim._sampling.inverse import InverseSampler, native_inverter_of
 from repsim._sampling.sum_tree import SumTree
 from repsim._sampling.table_stack import LawStack
+from repsim._sketch.sketch import Sketch
 
 # Raise this when the struct or a C function's signature changes. It is part of each
 # type's identity, so code that Numba cached for another layout is compiled again.
@@ -105,6 +106,10 @@ class _ConditionalSamplerType(_NativeType):
 
 
 class _SumTreeType(_NativeType):
+    pass
+
+
+class _SketchType(_NativeType):
     pass
 
 
@@ -266,6 +271,9 @@ def register() -> None:
     _register_method(_ConditionalSamplerType, "sample", numba_conditional.choose_sample)
     _register_method(_ConditionalSamplerType, "ppf", numba_conditional.choose_ppf)
     _register_sum_tree()
+    _register_type(Sketch, _SketchType)
+    _register_method(_SketchType, "update", numba_sketch.choose_update)
+    overload_attribute(_SketchType, "n", strict=False)(lambda self: numba_sketch.count)
     register_sample_indices()
     register_keyed_uniforms()
     register_counts()

@@ -17,6 +17,7 @@ from repsim._sampling import (
     _table_stack,
     _truncation,
 )
+from repsim._sketch import _table
 
 _ADDRESSES = {
     **_conditional.FUNCTIONS,
@@ -24,6 +25,7 @@ _ADDRESSES = {
     **_indices.FUNCTIONS,
     **_keyed.FUNCTIONS,
     **_sum_tree.FUNCTIONS,
+    **_table.FUNCTIONS,
     **_table_stack.FUNCTIONS,
     **_truncation.FUNCTIONS,
 }

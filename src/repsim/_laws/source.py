@@ -16,14 +16,16 @@ from repsim._base.types import (
 from repsim._laws.adapter import find_law, find_multivariate_law
 from repsim._laws.multivariate import MultivariateLaw
 from repsim._laws.univariate import UnivariateLaw
+from repsim._sketch.sketch import Sketch
 
 # What a caller may pass, and the three internal types that it becomes.
-DataLike: TypeAlias = Discrete | ArrayLike
+DataLike: TypeAlias = Discrete | Sketch | ArrayLike
 # A sequence of laws holds independent marginals.
 SourceLike: TypeAlias = (
     LawLike
     | MultivariateLawLike
     | Discrete
+    | Sketch
     | ArrayOrNumber
     | Sequence[LawLike | ArrayItem]
 )
@@ -60,7 +62,7 @@ def as_source(
             f"{name} is a kind of law that is not supported; in several dimensions pass "
             "a frozen multivariate_normal or multivariate_t, a list of marginals, or draws"
         )
-    if omit and not isinstance(source, Discrete):
+    if omit and not isinstance(source, Discrete | Sketch):
         source, weights = complete_rows(source, name, weights=weights)
     try:
         return as_weighted_sample(source, name, weights, borrow=borrow)

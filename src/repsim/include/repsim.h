@@ -12,8 +12,8 @@
  * *_from_object function writes a handle to *out only if it returns REPSIM_OK. Release the
  * handle with the matching *_free function, which also accepts NULL.
  *
- * A handle copies what it is made from and never changes, so threads may share it. They must
- * not share a bit generator, whose lock is not taken here, nor a sum tree that one of them updates.
+ * A handle copies what it is made from, and threads may share it. They must not share a bit
+ * generator, whose lock is not taken here, nor a sum tree that one of them updates.
  *
  * Later releases only append to the table, so a compiled module keeps working with them.
  */
@@ -29,7 +29,7 @@ extern "C" {
 
 /* The least version of the table that repsim_import() accepts. */
 #ifndef REPSIM_API_VERSION
-#define REPSIM_API_VERSION 4
+#define REPSIM_API_VERSION 5
 #endif
 
 /* Status codes. */
@@ -68,6 +68,7 @@ typedef struct repsim_conditional repsim_conditional;
 typedef struct repsim_sum_tree repsim_sum_tree;
 typedef struct repsim_truncated repsim_truncated;
 typedef struct repsim_conditional_law repsim_conditional_law;
+typedef struct repsim_sketch repsim_sketch;
 
 /* A matrix of weights, which is read where it lies. Weight j of row i is
  * weights[i * row_stride + j * column_stride], so the strides count elements. */
@@ -260,6 +261,22 @@ typedef struct {
     int (*poisson_ppf_array)(const double *u, const double *mean, double *out, int64_t n);
     double (*binomial_ppf)(double u, double trials, double p);
     int (*binomial_ppf_array)(const double *u, const double *trials, const double *p, double *out, int64_t n);
+
+    /* ---- Version 5 ---- */
+
+    /* A sketch of one variable, as repsim.Sketch, for 16 <= max_bins <= 2^24. Each call locks it,
+     * so threads may update the same one, but one for each is faster. That from a Sketch is a
+     * copy, which changes on its own. sketch_to_object writes a new reference to a Sketch that is
+     * a copy too. */
+    int (*sketch_create)(int64_t max_bins, repsim_sketch **out);
+    int (*sketch_from_object)(PyObject *sketch, repsim_sketch **out);
+    int (*sketch_to_object)(repsim_sketch *sketch, PyObject **out);
+    void (*sketch_free)(repsim_sketch *sketch);
+    /* Adds n finite values. NULL counts or weights are ones. Counts are whole and total under
+     * 2^53, and weights are at most 1e100. A call that fails changes nothing. */
+    int (*sketch_update)(repsim_sketch *sketch, const double *x, const double *counts, const double *weights, int64_t n);
+    /* Adds all that `other` has. If its max_bins is less, the cause is REPSIM_UNSUPPORTED. */
+    int (*sketch_merge)(repsim_sketch *sketch, repsim_sketch *other);
 } repsim_api;
 
 /* The table, which repsim_import() sets. Every source file defines this pointer, and the

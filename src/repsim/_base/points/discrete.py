@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self, overload
 import numpy as np
 
 from repsim._base.cached import cached
-from repsim._base.conversion import to_numpy
+from repsim._base.conversion import is_sketch, to_numpy
 from repsim._base.elementwise import call_elementwise
 from repsim._base.literals import for_json
 from repsim._base.numba_hook import EntryPoint, NativeTables, NumbaTyped
@@ -372,13 +372,23 @@ def as_discrete(sample: WeightedSample) -> Discrete:
 
 
 def as_weighted_sample(
-    data: Discrete | ArrayLike,
+    data: Any,
     name: str,
     weights: ArrayLike | None = None,
     ndim: tuple[int, ...] = (1, 2),
     borrow: bool = False,
 ) -> WeightedSample:
-    """Return the sample inside a `Discrete`, or else `WeightedSample.from_input`."""
+    """Return the sample inside a `Discrete` or a `Sketch`, or else `WeightedSample.from_input`."""
+    if is_sketch(data):
+        if weights is not None:
+            raise TypeError(
+                "weights go with an array of data; give them to the Sketch itself"
+            )
+        if 1 not in ndim:
+            raise ValueError(
+                f"{name} must have several columns, and a Sketch has one variable"
+            )
+        return data._weighted_sample()
     if not isinstance(data, Discrete):
         return WeightedSample.from_input(data, weights, name, ndim, borrow)
     if weights is not None:

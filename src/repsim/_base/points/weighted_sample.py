@@ -94,6 +94,9 @@ class WeightedSample:
         needs_copy = not borrow and np.may_share_memory(given, array)
         copy = given.view() if borrow else given
         if needs_copy:
+            check_memory(
+                given.nbytes, name, f"for one variable, pass repsim.Sketch({name})"
+            )
             copy = np.empty(given.shape)
         # One pass over memory copies, checks, and finds what a KDE asks for first.
         out = copy if needs_copy else None
@@ -129,6 +132,11 @@ class WeightedSample:
 
     def __len__(self) -> int:
         return len(self.points)
+
+    @property
+    def n_values(self) -> int:
+        """The number of values that the points stand for. Only a sketch has more than points."""
+        return len(self)
 
     @property
     def point_shape(self) -> tuple[int, ...]:

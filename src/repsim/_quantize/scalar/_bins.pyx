@@ -3,12 +3,12 @@
 from libc.stdint cimport int64_t
 
 from repsim._base._buffers cimport address, doubles, empty, reserve
+from repsim._base.points.bin_sums cimport rs_bin
 from repsim._quantize.scalar.bins cimport (
     Destination,
     Group,
     gather_bins,
     lay_out_bins,
-    rs_bin,
     sum_bins,
 )
 from repsim._simd.simd cimport ALIGNMENT_PADDING, rs_aligned

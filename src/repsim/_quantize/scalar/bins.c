@@ -1,9 +1,6 @@
-/* The loops of bins.h. */
+/* The loop of bins.h. */
 #include "bins.h"
 #include "_simd/vec.h"
-
-/* One bin's four sums, which take one addition with AVX2. */
-typedef double bin_f64 VECTOR_OF(4, double);
 
 /* for (i = 0; i < n; i++) {
  *     shares[i] = x[i] * scale - floor(x[i] * scale);
@@ -23,33 +20,5 @@ void RS_LOOP(rs_find_bins)(const rs_binning *binning, const double *x, int64_t n
         vec_f64 whole = vec_select_less(place, nearest, nearest - 1, nearest);
         vec_store(shares + i, place - whole);
         halfvec_store(index + i, vec_truncate(vec_min(vec_max(whole - first, vec_splat(0)), last)));
-    }
-}
-
-/* for (i = 0; i < n; i++) {
- *     bin = bins + index[i];
- *     bin->count += 1;
- *     bin->mass += weights[i];
- *     bin->first += weights[i] * shares[i];
- *     bin->second += weights[i] * shares[i] * shares[i];
- * }
- */
-void RS_LOOP(rs_add_to_bins)(const uint32_t *index, const double *shares, const double *weights,
-                             int64_t n, rs_bin *bins)
-{
-    const bin_f64 count = {1, 0, 0, 0};
-    const bin_f64 mass = {0, 1, 0, 0};
-    const bin_f64 first = {0, 0, 1, 0};
-    const bin_f64 second = {0, 0, 0, 1};
-    bin_f64 *sums = (bin_f64 *)bins;
-    if (weights) {
-        for (int64_t i = 0; i < n; i++) {
-            bin_f64 powers = (second * shares[i] + first) * shares[i] + mass;
-            sums[index[i]] += powers * weights[i] + count;
-        }
-    } else {
-        for (int64_t i = 0; i < n; i++) {
-            sums[index[i]] += (second * shares[i] + first) * shares[i] + (count + mass);
-        }
     }
 }

@@ -2,6 +2,7 @@
 from libc.math cimport floor, frexp, ldexp
 from libc.stdint cimport int64_t, uint32_t
 
+from repsim._base.points.bin_sums cimport rs_add_to_bins, rs_bin
 from repsim._base.points.extremes cimport rs_widen_range
 from repsim._simd._level cimport cpu_level  # no-cython-lint
 from repsim._simd.simd cimport RS_CHUNK
@@ -13,17 +14,8 @@ cdef extern from "_quantize/scalar/bins.h" nogil:
         double first
         int64_t count
 
-    ctypedef struct rs_bin:
-        double count
-        double mass
-        double first
-        double second
-
     void rs_find_bins "RS_DISPATCH(rs_find_bins)" (
         const rs_binning* binning, const double* x, int64_t n, uint32_t* index, double* shares
-    )
-    void rs_add_to_bins "RS_DISPATCH(rs_add_to_bins)" (
-        const uint32_t* index, const double* shares, const double* weights, int64_t n, rs_bin* bins
     )
 
 
@@ -82,11 +74,13 @@ cdef inline void sum_bins(const Group* group, rs_bin* bins) noexcept nogil:
     cdef uint32_t index[RS_CHUNK]
     cdef double shares[RS_CHUNK]
     cdef int64_t start = 0
+    cdef const double* weights
     cdef int64_t n
     while start < group.n:
         n = min(group.n - start, <int64_t>RS_CHUNK)
         rs_find_bins(&group.binning, group.x + start, n, index, shares)
-        rs_add_to_bins(index, shares, group.weights + start if group.weights else NULL, n, bins)
+        weights = group.weights + start if group.weights else NULL
+        rs_add_to_bins(index, shares, weights, NULL, n, bins)
         start += n
 
 
