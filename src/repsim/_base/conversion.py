@@ -123,8 +123,8 @@ def to_numpy(values: Any, name: str) -> NDArray[Any]:
         )
     if is_sketch(values):
         raise TypeError(
-            f"{name} must be an array of values here, not a Sketch; random_points({name}, n).points "
-            "gives values that stand for it"
+            f"{name} must be an array of values here, not a Sketch; "
+            f"random_points({name}, n).points gives values that stand for it"
         )
     if hasattr(type(values), "collect_schema") and not hasattr(
         type(values), "__array__"

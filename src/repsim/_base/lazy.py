@@ -3,6 +3,7 @@
 import math
 import sys
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -41,30 +42,43 @@ def _apply(block: Any, function: Callable[..., Any]) -> Any:
     return function(block)
 
 
+def apply_at_place(
+    block: Any, function: Callable[..., Any], argument: Any, block_info: Any = None
+) -> Any:
+    """Call a function with a chunk and its slices of the whole array. Dask gives `block_info`."""
+    place = [slice(*ends) for ends in block_info[0]["array-location"]]
+    return function(block, place, argument)
+
+
+def as_task(function: Callable[..., Any]) -> Any:
+    """Return a method as a task of its own, which goes to each worker once and keeps its tables."""
+    from dask.delayed import delayed
+
+    return delayed(partial(function), traverse=False)
+
+
 def map_lazily(
     function: Callable[..., Any],
     x: Any,
     dtype: DTypeLike,
     row_length: int | None = None,
-    keeps_rows: bool = False,
+    new_axis: tuple[int, ...] = (),
 ) -> Any:
-    """Return a Dask array of a function of each value of another.
+    """Return a Dask array of a function of each value of another, or of each row of some length.
 
-    With a `row_length`, the function is of each row along the last axis, and gives a number unless
-    it `keeps_rows`.
+    The function gives a number, or an array of the shape `new_axis`.
     """
-    from dask import delayed
-
     options: dict[str, Any] = {}
+    ndim = x.ndim
     if row_length is not None:
         if x.shape[-1:] != (row_length,):
             raise ValueError(
                 f"x must have shape (..., {row_length}), one row a point, not {x.shape}"
             )
-        x = x.rechunk({x.ndim - 1: -1})
-        options = {} if keeps_rows else {"drop_axis": x.ndim - 1}
-    meta = np.empty((0,) * (x.ndim - len(options)), dtype)
-    # As a task of its own, the function's object goes to each worker once, and keeps its tables.
-    return x.map_blocks(
-        _apply, delayed(function, traverse=False), dtype=dtype, meta=meta, **options
-    )
+        ndim -= 1
+        x = x.rechunk({ndim: -1})
+        options = {"drop_axis": ndim}
+    if new_axis:
+        options = {"new_axis": ndim, "chunks": (*x.chunks, new_axis)}
+    meta = np.empty((0,) * (ndim + len(new_axis)), dtype)
+    return x.map_blocks(_apply, as_task(function), dtype=dtype, meta=meta, **options)

@@ -4,7 +4,7 @@ Numba imports this module by an entry point, and calls `register`. An object ent
 compiled code as a struct with its `NativeTables`, which are the addresses of its tables
 and of the C functions that read them, and a counted reference that keeps those alive.
 Its methods, in `numba_methods.py`, are then plain calls of those functions. A `ConditionalSampler`,
-an `InverseSampler`, a `SumTree` and a `Sketch` have theirs in files of their own, and call C by name.
+an `InverseSampler`, a `SumTree` and a `Sketch` have theirs in other files, and call C by name.
 
 This file defines the types, and how objects cross between Python and compiled code.
 Numba's on-disk caches pickle the type classes by name, so neither they nor this module

@@ -49,7 +49,7 @@ def _check(status: int) -> None:
 
 @by_types
 def _as_vector(values: Any, shape: Any) -> Any:
-    """Return a float64 vector of some shape, without a copy if it is one. None gives an empty one."""
+    """Return a float64 vector of some shape, uncopied if it is one. None gives an empty one."""
 
     def as_it_is(values: Any, shape: Any) -> Any:
         if values.shape != shape:

@@ -14,6 +14,7 @@ import numpy as np
 
 from repsim._base.blocks import Team
 from repsim._base.cached import cached
+from repsim._base.lazy import is_dask_array, map_lazily
 from repsim._base.missing import NanPolicy, advise_omit, complete_rows, omits
 from repsim._base.numba_hook import EntryPoint, NativeTables, NumbaTyped
 from repsim._base.points.discrete import Discrete, as_discrete, as_weighted_sample
@@ -47,11 +48,18 @@ from repsim._base.validation import (
     warn,
 )
 from repsim._kde import moments
+from repsim._kde.bandwidth.doubts import Choice
 from repsim._kde.bandwidth.edges import warn_if_tilted_in_corner
 from repsim._kde.bandwidth.rules import (
     BandwidthRule,
     select_bandwidth,
     select_covariance,
+)
+from repsim._kde.bandwidth.sketched import (
+    MOST_VALUES_TO_READ,
+    select_for_sketch,
+    spread_for_kernels,
+    warn_if_bins_show,
 )
 from repsim._kde.domain import as_domains, wrap_rows, wrap_sample
 from repsim._kde.grid import DensityGrid, evaluate_on_grid
@@ -71,6 +79,9 @@ from repsim._kde.univariate import LEAST_BANDWIDTH, SummationMethod, UnivariateK
 from repsim._laws.adapter import as_law
 from repsim._laws.source import DataLike
 from repsim._laws.univariate import UnivariateLaw
+from repsim._sketch.bins import Bins
+from repsim._sketch.sample import SketchedSample
+from repsim._sketch.sketch import Sketch
 
 _METHODS = get_args(SummationMethod)
 # The versions of the stored format that brought periods and bounds for each column, and scales.
@@ -83,7 +94,7 @@ class KDE(Stored, NumbaTyped):
 
     Parameters
     ----------
-    data_or_discrete : array_like, shape (n,) or (n, d), or Discrete
+    data_or_discrete : array_like, shape (n,) or (n, d), Discrete or Sketch
         The kernels' centres. A point is a row, unlike in `scipy.stats.gaussian_kde`.
     weights : array_like, shape (n,), optional
         Weights for an array of data. They are scaled to sum to 1.
@@ -128,7 +139,8 @@ class KDE(Stored, NumbaTyped):
         another rule one so narrow that new data would fall between the kernels. If one of
         those others finds an atom: one value, such as zero rain, that is far commoner than
         its neighbours and holds 1% of the weight or more. If a matrix given as `bandwidth`
-        misstates the density in a corner of the bounds.
+        misstates the density in a corner of the bounds. If a sketch's bins are too coarse for the
+        kernels.
 
     See Also
     --------
@@ -143,7 +155,7 @@ class KDE(Stored, NumbaTyped):
     the standard normal density phi, it is ``pdf(x) = sum(w_i * phi((x - x_i) / h_i) / h_i)``.
 
     The rules take the sample size to be ``1 / sum(w_i**2)``, so weights are not counts:
-    for a table of counts, pass ``np.repeat(values, counts)``. All respect `bounds` and
+    for a table of counts, pass ``Sketch(values, counts=counts)``. All respect `bounds` and
     `period`, and none goes under 0.65 of the step of rounded data. The last four also allow
     for repeated values and for atoms, but the estimate itself always uses the data as given.
 
@@ -189,7 +201,7 @@ class KDE(Stored, NumbaTyped):
     array([0.241971, 0.241971])
     """
 
-    _own_attributes = ("_data", "_domains", "_bandwidth", "_scales", "_model")
+    _own_attributes = ("_data", "_n", "_domains", "_bandwidth", "_scales", "_model")
 
     def __init__(
         self,
@@ -202,7 +214,7 @@ class KDE(Stored, NumbaTyped):
         period: Periods | None = None,
         nan_policy: NanPolicy = "raise",
     ) -> None:
-        if omits(nan_policy) and not isinstance(data_or_discrete, Discrete):
+        if omits(nan_policy) and not isinstance(data_or_discrete, Discrete | Sketch):
             data_or_discrete, weights, scales = complete_rows(
                 data_or_discrete, "data", weights=weights, scales=scales
             )
@@ -211,6 +223,16 @@ class KDE(Stored, NumbaTyped):
         except (TypeError, ValueError) as error:
             advise_omit(error)
             raise
+        if isinstance(data, SketchedSample):
+            if scales is not None:
+                raise TypeError(
+                    "scales go with an array of data; a Sketch has no rows for them"
+                )
+            values = data.bins.as_data(MOST_VALUES_TO_READ)
+            if values is None:
+                self._take_sketch(data.bins, bandwidth, bounds, period)
+                return
+            data = values
         self._take_data(data, bounds, period)
         factors = as_scales(scales, len(self._data))
         if not isinstance(bandwidth, str):
@@ -238,6 +260,26 @@ class KDE(Stored, NumbaTyped):
     def _take_data(self, data: WeightedSample, bounds: Any, period: Any) -> None:
         self._domains = as_domains(data, bounds, period)
         self._data = wrap_sample(data, self._domains)
+        self._n = len(data)
+
+    def _take_sketch(
+        self, bins: Bins, bandwidth: Any, bounds: Any, period: Any
+    ) -> None:
+        self._domains = as_domains(
+            WeightedSample(np.array(bins.extent)), bounds, period
+        )
+        self._n = bins.n
+        if not isinstance(bandwidth, str):
+            bandwidth = as_number(bandwidth, "bandwidth", above=LEAST_BANDWIDTH)
+        points = spread_for_kernels(bins, bandwidth)
+        self._data = wrap_sample(points, self._domains)
+        choice = Choice(bandwidth, None, [])
+        if isinstance(bandwidth, str):
+            choice = select_for_sketch(points, bandwidth, self._domains[0])
+        self._take_kernels(choice.bandwidth, choice.scales)
+        for doubt in choice.doubts:
+            warn(str(doubt))
+        warn_if_bins_show(points, choice, is_of_rule=isinstance(bandwidth, str))
 
     def _take_kernels(self, bandwidth: object, scales: Array | None) -> None:
         """Check a bandwidth, and set up the model."""
@@ -274,6 +316,8 @@ class KDE(Stored, NumbaTyped):
             "data": as_discrete(self._data),
             "bandwidth": self._bandwidth,
         }
+        if self._n != len(self._data):
+            state["n"] = self._n
         arguments = self._domain_arguments()
         if self._scales is not None:
             state |= {"scales": self._scales, "bounds": None}
@@ -286,12 +330,13 @@ class KDE(Stored, NumbaTyped):
     def _restore(self, state: dict[str, Any]) -> None:
         data = as_weighted_sample(state["data"], "data")
         self._take_data(data, state["bounds"], state.get("period"))
+        self._n = state.get("n", len(data))
         self._take_kernels(
             state["bandwidth"], as_scales(state.get("scales"), len(data))
         )
 
     def __repr__(self) -> str:
-        fields = [f"n={len(self._data)}"]
+        fields = [f"n={self._n}"]
         if isinstance(self._model, MultivariateModel):
             fields.append(f"d={self._model.d}")
         else:
@@ -366,6 +411,12 @@ class KDE(Stored, NumbaTyped):
         model = self._density_model
         if quantity in TAILS:
             model = self._univariate_model("cdf or sf")
+        if is_dask_array(x):
+            function = partial(
+                self._evaluate, quantity, method=method, workers=1, tol=tol
+            )
+            d = len(self._domains) if self._data.point_shape else None
+            return map_lazily(function, x, np.float64, row_length=d)
         if isinstance(self._model, MultivariateModel):
             targets = as_rows(x, "x", self._model.d, allow="infinite")
             shape = targets.shape[:-1]
@@ -425,6 +476,7 @@ class KDE(Stored, NumbaTyped):
         ----------
         x : array_like
             Places, in any order and shape; for (n, d) data the last axis has length d.
+            A Dask array gives a lazy one, here and in `logpdf`, `cdf` and `sf`.
         method : {"auto", "direct", "fast"}, default "auto"
             "direct" sums every pair, to 1e-12 of each value. "fast" takes time in
             proportion to the data plus the places, in up to three dimensions. "auto"
@@ -873,6 +925,11 @@ class KDE(Stored, NumbaTyped):
 def univariate_model(kde: KDE, purpose: str) -> UnivariateKDE:
     """Return the model inside a KDE. `purpose` is what needs it to have one dimension."""
     return kde._univariate_model(purpose)
+
+
+def size_of(kde: KDE) -> int:
+    """Return the number of a KDE's data, which for a sketch is more than it has kernels."""
+    return kde._n
 
 
 def planar_model(kde: object, name: str) -> MultivariateModel:

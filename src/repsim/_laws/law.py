@@ -9,13 +9,13 @@ from typing import Any, Self, TypeAlias, overload
 import numpy as np
 
 from repsim._base.cached import cached
+from repsim._base.lazy import is_dask_array, map_lazily
 from repsim._base.results import as_result
 from repsim._base.storage import Stored
 from repsim._base.types import (
     Array,
     ArrayLike,
     FloatOrArray,
-    Function,
     Interval,
     Number,
 )
@@ -266,6 +266,14 @@ class Law(Stored):
         given = ", ".join(self._functions) if self._functions else "table"
         return f"Law(<{given}>, support={self._support})"
 
+    def _evaluate(self, quantity: str, x: ArrayLike) -> FloatOrArray:
+        """Check a caller's values, and return a method of the law at each, in the same shape."""
+        if is_dask_array(x):
+            return map_lazily(getattr(self, quantity), x, np.float64)
+        array = as_array(x, "x", allow="infinite")
+        values = getattr(self._law, quantity)(array.ravel())
+        return scalar_or_array(values.reshape(array.shape))
+
     @overload
     def pdf(self, x: Number) -> np.float64: ...
     @overload
@@ -283,7 +291,7 @@ class Law(Stored):
         float or ndarray
             The density at each value, which is 0 outside the support.
         """
-        return _evaluate(self._law.pdf, x)
+        return self._evaluate("pdf", x)
 
     @overload
     def logpdf(self, x: Number) -> np.float64: ...
@@ -302,7 +310,7 @@ class Law(Stored):
         float or ndarray
             The log density at each value, which is -inf outside the support.
         """
-        return _evaluate(self._law.logpdf, x)
+        return self._evaluate("logpdf", x)
 
     @overload
     def cdf(self, x: Number) -> np.float64: ...
@@ -321,7 +329,7 @@ class Law(Stored):
         float or ndarray
             A probability for each value.
         """
-        return _evaluate(self._law.cdf, x)
+        return self._evaluate("cdf", x)
 
     @overload
     def sf(self, x: Number) -> np.float64: ...
@@ -341,7 +349,7 @@ class Law(Stored):
             A probability for each value. Unlike ``1 - cdf(x)``, it keeps its digits in
             the upper tail, if the law was given by a density.
         """
-        return _evaluate(self._law.sf, x)
+        return self._evaluate("sf", x)
 
     @overload
     def ppf(self, q: Number) -> np.float64: ...
@@ -360,7 +368,7 @@ class Law(Stored):
         float or ndarray
             The quantile at each probability.
         """
-        return _evaluate(self._law.ppf, as_probabilities(q, "q"))
+        return self._evaluate("ppf", as_probabilities(q, "q"))
 
     def mean(self) -> float:
         """Return the mean.
@@ -391,10 +399,3 @@ class Law(Stored):
             The square root of `var`, which may be infinite.
         """
         return as_result(math.sqrt(self.var()))
-
-
-def _evaluate(function: Function, x: ArrayLike) -> FloatOrArray:
-    """Check a caller's values, and return a function of each, in the same shape."""
-    array = as_array(x, "x", allow="infinite")
-    values = function(array.ravel())
-    return scalar_or_array(values.reshape(array.shape))

@@ -22,6 +22,7 @@ from repsim._laws.adapter import as_law
 from repsim._laws.quadrature import integrate
 from repsim._laws.source import DataLike
 from repsim._laws.univariate import UnivariateLaw
+from repsim._sketch.sample import warn_if_distance_is_unresolved, with_fine_steps
 
 
 def cdf_distance(discrete: DataLike, law: LawLike, *, p: float = 2) -> float:
@@ -29,7 +30,7 @@ def cdf_distance(discrete: DataLike, law: LawLike, *, p: float = 2) -> float:
 
     Parameters
     ----------
-    discrete : Discrete or array_like
+    discrete : Discrete, Sketch or array_like
         One-dimensional points.
     law : law
         A law with a density.
@@ -59,8 +60,10 @@ def cdf_distance(discrete: DataLike, law: LawLike, *, p: float = 2) -> float:
     p = float(as_array(p, "p", ndim=(0,), allow="infinite"))
     if not p >= 1:
         raise ValueError(f"p must be at least 1, not {p:g}")
-    sample = as_weighted_sample(discrete, "discrete", ndim=(1,))
-    return as_result(lp_distance(sample, as_law(law), p))
+    sample = with_fine_steps(as_weighted_sample(discrete, "discrete", ndim=(1,)))
+    distance = lp_distance(sample, as_law(law), p)
+    warn_if_distance_is_unresolved((sample,), distance, p)
+    return as_result(distance)
 
 
 def lp_distance(sample: WeightedSample, law: UnivariateLaw, p: float) -> float:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from repsim._base.blocks import map_array
 from repsim._base.cached import cached
+from repsim._base.lazy import is_dask_array, map_lazily
 from repsim._base.memory import check_memory
 from repsim._base.numba_hook import Cells, NativeTables
 from repsim._base.points import _steps
@@ -159,6 +160,8 @@ class Quantizer(Discrete):
     def _encode_rows(self, x: ArrayLike, workers: int) -> Any:
         """Encode for points of several dimensions."""
         d = self._sample.points.shape[1]
+        if is_dask_array(x):
+            return map_lazily(self.encode, x, self._code_type, row_length=d)
         rows = as_real_array(x, "x")
         check_row_length(rows, "x", d)
         check_memory(self._code_type.itemsize * rows.size // d, "x")
@@ -181,6 +184,7 @@ class Quantizer(Discrete):
         x : array_like
             Values of any shape; float32 is read without a copy. For points of d
             coordinates, finite rows along the last axis; a tie goes to the lower code.
+            A Dask array gives a lazy one, here and in `decode` and `quantize`.
         workers : int, default 1
             Threads; -1 for all cores.
 
@@ -203,6 +207,8 @@ class Quantizer(Discrete):
             codes = self._cells.evaluate_if_small(x, self._code_type)
             if codes is not None:
                 return codes
+        if is_dask_array(x):
+            return map_lazily(self.encode, x, self._code_type)
         return evaluate_steps(self._cells, x, self._code_type, workers)
 
     @overload
@@ -228,6 +234,10 @@ class Quantizer(Discrete):
         >>> repsim.mse_points([0, 1, 9], 2).decode([1, 0])
         array([9. , 0.5])
         """
+        if is_dask_array(codes):
+            return map_lazily(
+                self.decode, codes, np.float64, new_axis=self._sample.point_shape
+            )
         codes = as_codes(codes, "codes", len(self))
         points = self._sample.points
         if points.ndim > 1:
@@ -260,6 +270,8 @@ class Quantizer(Discrete):
             points = self._cells.evaluate_if_small(x, None)
             if points is not None:
                 return points
+        if is_dask_array(x):
+            return map_lazily(self.quantize, x, np.float64)
         return evaluate_steps(self._cells, x, workers=workers)
 
     def _repr_fields(self) -> list[str]:

@@ -38,6 +38,7 @@ from repsim._quantize.vector.kmeans_common import Runner
 from repsim._quantize.vector.kmeans_data import kmeans_of_data
 from repsim._quantize.vector.kmeans_effort import EFFORTS, EffortName
 from repsim._quantize.vector.kmeans_law import kmeans_of_law
+from repsim._sketch.sample import SketchedSample, warn_if_cells_are_narrow
 
 _METHODS = get_args(Method)
 # Lloyd's steps on data in several dimensions, which usually converge in far fewer.
@@ -62,7 +63,7 @@ def mse_points(
 
     Parameters
     ----------
-    source : law, Discrete or array_like
+    source : law, Discrete, Sketch or array_like
         A law needs a finite variance. For data and discrete laws the result is the
         exact optimum, also known as optimal k-means or Jenks breaks. In several
         dimensions it is a local one, for (N, d) data, SciPy's ``multivariate_normal``
@@ -155,7 +156,9 @@ def mse_points(
     if isinstance(target, UnivariateLaw):
         return solve_discrete_law(target, n, fixed_points)
     if isinstance(target, WeightedSample) and target.point_shape in ((), (1,)):
-        return solve_data(target, n, fixed_points)
+        codebook = solve_data(target, n, fixed_points)
+        warn_if_cells_are_narrow(target, n, codebook.mse)
+        return codebook
     if fixed_points.size:
         raise ValueError("fixed is for one dimension; leave it out")
 
@@ -180,7 +183,7 @@ def quantile_points(
 
     Parameters
     ----------
-    source : law, Discrete or array_like
+    source : law, Discrete, Sketch or array_like
         It need not have any moments. Quantiles of data are values of the data. A law in
         several dimensions is applied to a low-discrepancy set.
     n : int
@@ -250,7 +253,7 @@ def moment_points(
 
     Parameters
     ----------
-    source : law, Discrete or array_like
+    source : law, Discrete, Sketch or array_like
         A law needs the moments that are to be kept. In several dimensions it is (N, d)
         data, SciPy's ``multivariate_normal`` or ``multivariate_t``, or a list of
         independent marginal laws.
@@ -348,7 +351,7 @@ def random_points(
 
     Parameters
     ----------
-    source : law, Discrete or array_like
+    source : law, Discrete, Sketch or array_like
         What to draw from; data are drawn with replacement.
     n : int
         The number of points, at most 10⁷.
@@ -376,7 +379,7 @@ def random_points(
     """
     n = as_count(n, "n")
     target = as_source(source, nan_policy=nan_policy)
-    if isinstance(target, WeightedSample):
+    if isinstance(target, WeightedSample) and not isinstance(target, SketchedSample):
         draws = as_discrete(target).sample(n, rng=rng)
         return as_discrete(WeightedSample(draws))
     if isinstance(target, MultivariateLaw):
@@ -397,7 +400,7 @@ def support_points(
 
     Parameters
     ----------
-    source : law, Discrete or array_like
+    source : law, Discrete, Sketch or array_like
         In any dimension; in one, the result is exactly `quantile_points`. Distances
         are Euclidean, so give the columns comparable units.
     n : int

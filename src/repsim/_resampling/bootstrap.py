@@ -3,7 +3,7 @@
 `table.py` checks the data, the statistic and what is known of the rows. `cells.py` cuts that table
 into groups, and makes a `Design` of each. `report.py` then has `chooser.py` pick a resampler for
 each, and `driver.py` run it. `intervals.py` turns the statistic's values into intervals, for which
-BCa also needs `jackknife.py`.
+BCa also needs `jackknife.py`. A sketch has no rows, and goes to `sketched.py`.
 """
 
 from __future__ import annotations
@@ -30,10 +30,13 @@ from repsim._resampling.design import Contrast
 from repsim._resampling.exact import check_exact
 from repsim._resampling.frames import Names
 from repsim._resampling.intervals import Alternative, IntervalMethod
-from repsim._resampling.report import Report, Settings
+from repsim._resampling.outcome import Settings
+from repsim._resampling.report import Report
 from repsim._resampling.results import BootstrapResult
 from repsim._resampling.row_sets import RowOptions
+from repsim._resampling.sketched import SketchReport, has_sketch
 from repsim._resampling.table import Arguments, Table, as_table
+from repsim._sketch.sketch import Sketch
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -161,7 +164,7 @@ def _names_for_frame(table: Table, statistic: Statistic) -> Names:
 
 
 def bootstrap(
-    data: ArrayLike | Sequence[object],
+    data: ArrayLike | Sketch | Sequence[object],
     statistic: Statistic,
     *,
     n_resamples: Number = 9999,
@@ -192,11 +195,12 @@ def bootstrap(
 
     Parameters
     ----------
-    data : array_like, or a sequence of them
+    data : array_like or Sketch, or a sequence of them
         One sample, or several. The observations run along `axis`. Any other axes hold
         columns, which are broadcast and get an interval each, from the same rows. A
         callable gets the samples in their own dtype, and for it a bare array of several
         dimensions is a sequence of samples, as in SciPy; write ``(x,)`` for one.
+        A `Sketch` takes the named moments and percentiles, and no option that describes rows.
     statistic : str, sequence of str, or callable
         As for `resample`; ``np.mean`` and ``np.median`` also run in compiled code. For
         two samples, also "pearson", "spearman" and "ratio" (of the sums), which always
@@ -340,14 +344,15 @@ def bootstrap(
     # The smallest result is checked before any work, and the real one when it is known.
     check_memory(8 * n_resamples, "n_resamples")
     generator = _choose_generator(rng, random_state)
-    table = as_table(arguments)
+    of_sketches = SketchReport(arguments, generator) if has_sketch(data) else None
+    table = as_table(arguments) if of_sketches is None else of_sketches.table
     if method == "exact":
         check_exact(table)
     check_memory(
         8 * n_resamples * math.prod(table.groups_shape), "n_resamples for each group"
     )
 
-    report = _as_report(table, generator, data)
+    report = of_sketches or _as_report(table, generator, data)
     earlier = _earlier_values(bootstrap_result, report.estimate.shape)
     _check_same_problem(bootstrap_result, table, report.estimate)
     if earlier.shape[-1] + n_resamples == 0:

@@ -50,6 +50,11 @@ class Doubt(NamedTuple):
     message: str
 
 
+def sides_of(alternative: Alternative) -> tuple[Alternative, Alternative]:
+    """Return what the alternative of a contrast is to its first sample, and to its second."""
+    return alternative, _REVERSED[alternative]
+
+
 def _relative_weights(sample_set: SampleSet) -> Any:
     """Return weights whose mean is 1."""
     if sample_set.weights is None:
@@ -164,11 +169,10 @@ def _independent_share(sample_set: SampleSet, p: float) -> float:
     return min(float(beyond.sum() / (beyond**2).sum()), 1.0) if beyond.any() else 1.0
 
 
-def _far_percentile_message(
-    label: str, p: float, sample_set: SampleSet, level: float, alternative: Alternative
+def far_percentile_message(
+    label: str, p: float, n_rows: int, n: int, level: float, alternative: Alternative
 ) -> str | None:
-    n_rows = sample_set.scheme.n
-    n = round(n_rows * _independent_share(sample_set, p))
+    """Return any warning for the quantile p of rows that are worth n independent ones there."""
     miss = _chance_of_miss(p, n, alternative)
     if miss <= 1 - level:
         return None
@@ -212,12 +216,13 @@ def coverage_doubts(
     design: Design, level: float, alternative: Alternative
 ) -> Iterator[Doubt]:
     """Yield the doubts about a design's units, and about percentiles that are too far out."""
-    sides = (alternative, _REVERSED[alternative])
-    for arm, side in zip(design.arms, sides, strict=False):
+    for arm, side in zip(design.arms, sides_of(alternative), strict=False):
         for sample_set in arm.sample_sets:
             yield from _scheme_doubts(sample_set)
         for label, p in _percentiles_of(arm, level, side).items():
-            message = _far_percentile_message(label, p, arm.sample_sets[0], level, side)
+            n_rows = arm.sample_sets[0].scheme.n
+            n = round(n_rows * _independent_share(arm.sample_sets[0], p))
+            message = far_percentile_message(label, p, n_rows, n, level, side)
             if message is not None:
                 is_named = not isinstance(arm.statistic, PythonStatistic)
                 yield Doubt(label if is_named else f"far, upper: {p > 0.5}", message)

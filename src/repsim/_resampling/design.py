@@ -11,7 +11,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 
@@ -34,6 +34,18 @@ from repsim._resampling.statistic import (
 )
 
 Contrast: TypeAlias = Literal["difference", "ratio"]
+CONTRASTS: tuple[Contrast, ...] = get_args(Contrast)
+
+
+def contrast_of(by_arm: Sequence[Array], contrast: Contrast | None) -> Array:
+    """Return the contrast of two arms' values, or those of a single arm."""
+    if contrast is None:
+        return by_arm[0]
+    a, b = by_arm
+    if a.shape != b.shape:
+        raise ValueError("the statistic's result must have one shape for both samples")
+    with np.errstate(all="ignore"):  # the caller counts the values that are NaN
+        return np.asarray(a - b if contrast == "difference" else a / b)
 
 
 @dataclass(frozen=True)
@@ -152,15 +164,7 @@ class Design(NamedTuple):
 
     def combine(self, by_arm: Sequence[Array]) -> Array:
         """Return the contrast of the arms' values, or those of a single arm."""
-        if self.contrast is None:
-            return by_arm[0]
-        a, b = by_arm
-        if a.shape != b.shape:
-            raise ValueError(
-                "the statistic's result must have one shape for both samples"
-            )
-        with np.errstate(all="ignore"):  # the caller counts the values that are NaN
-            return np.asarray(a - b if self.contrast == "difference" else a / b)
+        return contrast_of(by_arm, self.contrast)
 
     @property
     def estimate(self) -> Array:

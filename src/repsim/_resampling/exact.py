@@ -11,7 +11,7 @@ W. J. Conover (1999). Practical Nonparametric Statistics, third edition, section
 
 import numpy as np
 
-from repsim._base.types import Array
+from repsim._base.types import Array, Indices
 from repsim._resampling.design import Design
 from repsim._resampling.intervals import Alternative
 from repsim._resampling.names import traits_of
@@ -30,11 +30,24 @@ def check_exact(table: Table) -> None:
             "method='exact' is only for percentiles that are given by name, such as 'median' or "
             "'p95'; for other statistics leave it out"
         )
-    if table.contrast is not None or not table.row_sets[0].is_plain:
+    if table.contrast is not None or not all(each.is_plain for each in table.row_sets):
         raise ValueError(
             "method='exact' needs one sample of independent rows, with no contrast, weights, "
             "strata, clusters or block_size; with those leave it out"
         )
+
+
+def exact_ranks(
+    n: int, percent: float, levels: Array, alternative: Alternative
+) -> Indices:
+    """Return the rank of each end among n values, counted from 0. It may lie beyond them."""
+    counts = np.empty(len(levels))
+    _counts.invert(levels, np.array([float(n)]), np.array([percent / 100]), counts)
+    ranks = counts.astype(np.int64)
+    # The lower end is the last of so many values, and the upper is the next.
+    if alternative != "less":
+        ranks[0] -= 1
+    return ranks
 
 
 def exact_ends(design: Design, levels: Array, alternative: Alternative) -> Array:
@@ -46,13 +59,7 @@ def exact_ends(design: Design, levels: Array, alternative: Alternative) -> Array
     by_name = []
     for name in arm.statistic.names:
         (percent,) = traits_of(name).percents
-        counts = np.empty(len(levels))
-        _counts.invert(levels, np.array([float(n)]), np.array([percent / 100]), counts)
-        ranks = counts.astype(np.int64)
-        if alternative != "less":
-            ranks[0] -= (
-                1  # the lower end is the last of so many values, and the upper the next
-            )
+        ranks = exact_ranks(n, percent, levels, alternative)
         is_inside = (ranks >= 0) & (ranks < n)
         by_name.append(
             np.where(is_inside, ascending.take(ranks, axis=-1, mode="clip"), np.nan)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,47 +13,25 @@ from numpy.typing import NDArray
 from repsim._base.labels import plain_label
 from repsim._base.memory import check_memory
 from repsim._base.progress import progress_bar
-from repsim._base.results import as_result
 from repsim._base.types import Array
 from repsim._resampling.cells import Cell, cells_of
 from repsim._resampling.coverage import coverage_doubts
 from repsim._resampling.design import Design
-from repsim._resampling.doubts import BEYOND_THE_DATA, TOO_SMALL, Doubts
+from repsim._resampling.doubts import TOO_SMALL, Doubts
 from repsim._resampling.driver import run_resampler
 from repsim._resampling.exact import exact_ends
 from repsim._resampling.frames import Names
 from repsim._resampling.intervals import (
     Alternative,
-    Ends,
     Estimates,
-    IntervalMethod,
-    interval_ends,
-    levels_of_ends,
 )
+from repsim._resampling.outcome import Settings, summarise
 from repsim._resampling.recomputing import JackknifeOptions
-from repsim._resampling.results import BootstrapResult, ConfidenceInterval
+from repsim._resampling.results import BootstrapResult
 from repsim._resampling.scheduling import longest_shared_block
 from repsim._resampling.schemes import CircularBlocks
 from repsim._resampling.statistic import resamples_first
-from repsim._resampling.summary import std_of_rows
 from repsim._resampling.table import Table
-
-if TYPE_CHECKING:
-    from concurrent.futures import Executor
-
-_METHOD_NAMES = {"bca": "BCa"}
-
-
-class Settings(NamedTuple):
-    """The checked arguments of `bootstrap` that say how to resample, and for which interval."""
-
-    n_resamples: int
-    method: IntervalMethod
-    confidence_level: float
-    alternative: Alternative
-    workers: int
-    executor: Executor | None
-    progress: bool
 
 
 def _as_rows(values: Array, _shape: tuple[int, ...]) -> Array:
@@ -187,16 +165,12 @@ class Report:
                 flags[..., *cell.place] = False
         return flags
 
-    def _exact_ends(self, levels: Array, alternative: Alternative) -> Ends:
+    def _exact_ends(self, levels: Array, alternative: Alternative) -> Array:
         ends = np.full((*self.estimate.shape, len(levels)), np.nan)
         for cell in self._cells:
             if cell.design is not None and cell.sample_sets is not None:
                 ends[..., *cell.place, :] = exact_ends(cell.design, levels, alternative)
-        self._doubts.add(
-            BEYOND_THE_DATA, np.isnan(ends).any(axis=-1) & self._were_resampled()
-        )
-        none = np.zeros(self.estimate.shape, bool)
-        return Ends(ends, is_single_point=none, is_fallback=none)
+        return ends
 
     def _by_set(self, of_cell: Sequence[Sequence[int]]) -> list[Any]:
         """Spread a number for each cell and set over the columns and the groups."""
@@ -241,45 +215,15 @@ class Report:
         if earlier.size:
             distribution = np.concatenate([earlier, distribution], axis=-1)
 
-        standard_error, n_defined = std_of_rows(distribution)
-        has_nan = (n_defined < n_in_all) & self._were_resampled()
-        if has_nan.any():
-            self._doubts.add_of_nan(
-                n_in_all - int(n_defined[has_nan].min()), n_in_all, has_nan
-            )
-        levels = levels_of_ends(settings.confidence_level, settings.alternative)
-        if settings.method == "exact":
-            ends = self._exact_ends(levels, settings.alternative)
-        else:
-            ends = interval_ends(distribution, estimates, settings.method, levels)
-            self._doubts.add_of_ends(ends, estimates, settings.method)
-        self._doubts.warn()
-
-        low = (
-            np.full(shape, -np.inf)
-            if settings.alternative == "less"
-            else ends.ends[..., 0]
-        )
-        high = (
-            np.full(shape, np.inf)
-            if settings.alternative == "greater"
-            else ends.ends[..., -1]
-        )
-        methods = np.where(
-            ends.is_fallback,
-            "percentile",
-            _METHOD_NAMES.get(settings.method, settings.method),
-        )
-        return BootstrapResult(
-            confidence_interval=ConfidenceInterval(
-                as_result(low.copy()), as_result(high.copy())
-            ),
-            standard_error=as_result(standard_error),
-            bootstrap_distribution=distribution,
+        return summarise(
+            distribution,
+            estimates,
+            settings,
+            self._doubts,
+            self._exact_ends,
+            self._were_resampled(),
             block_size=self._block_size(),
-            estimate=as_result(self.estimate.copy()),
             n=_one_or_each(self._by_set([cell.sizes for cell in self._cells])),
             groups=None if self._table.groups is None else self._table.groups.labels,
-            _methods=np.where(n_defined > 0, methods, "none"),
             _names=names,
         )

@@ -3,7 +3,7 @@
 from typing import Any
 
 from repsim._base.points.discrete import Discrete, as_weighted_sample
-from repsim._kde.kde import KDE, univariate_model
+from repsim._kde.kde import KDE, size_of, univariate_model
 from repsim._laws.adapter import find_law, find_multivariate_law
 from repsim._sampling.inverse import InverseSampler, inverter_of
 from repsim._sampling.population import (
@@ -13,11 +13,12 @@ from repsim._sampling.population import (
     population_of_inverter,
     population_of_law,
 )
+from repsim._sketch.sketch import Sketch
 
 
 def is_data(source: object) -> bool:
     """Whether a source is an array, or like one, and not a law or a point set."""
-    if isinstance(source, Discrete | KDE | InverseSampler):
+    if isinstance(source, Discrete | KDE | InverseSampler | Sketch):
         return False
     return find_law(source) is None and find_multivariate_law(source) is None
 
@@ -28,7 +29,7 @@ def as_population(source: Any) -> Population[Drawable]:
     if isinstance(source, KDE):
         model = univariate_model(source, "resample")
         data = model.data
-        return Population(model, size=len(data), spread=data.std() + model.widest)
+        return Population(model, size=size_of(source), spread=data.std() + model.widest)
     if isinstance(source, InverseSampler):
         return population_of_inverter(inverter_of(source))
     law = find_law(source)
@@ -37,4 +38,4 @@ def as_population(source: Any) -> Population[Drawable]:
     if find_multivariate_law(source) is not None:
         raise TypeError("to resample a law in several dimensions, pass its points")
     points = as_weighted_sample(source, "source")
-    return Population(points, size=len(points), spread=half_range(*points.extent))
+    return Population(points, size=points.n_values, spread=half_range(*points.extent))

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any, NamedTuple, get_args
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from repsim._base.labels import column_names, label_names
 from repsim._base.types import Statistic, StatisticName
 from repsim._base.validation import as_choice
-from repsim._resampling.design import Contrast
+from repsim._resampling.design import CONTRASTS, Contrast
 from repsim._resampling.names import PAIR_STATISTICS, traits_of
 from repsim._resampling.pairs import AnyStatistic, PairStatistic
 from repsim._resampling.row_sets import (
@@ -30,8 +30,6 @@ from repsim._resampling.statistic import (
     is_python_function,
     with_weights,
 )
-
-_CONTRASTS: tuple[Contrast, ...] = get_args(Contrast)
 
 
 class Arguments(NamedTuple):
@@ -199,7 +197,7 @@ def as_table(arguments: Arguments) -> Table:
     """Check the arguments."""
     contrast = arguments.contrast
     if contrast is not None:
-        as_choice(contrast, "contrast", _CONTRASTS)
+        as_choice(contrast, "contrast", CONTRASTS)
     is_python = is_python_function(arguments.statistic)
     statistic = (
         _as_function(arguments) if is_python else _as_compiled(arguments.statistic)

@@ -1,4 +1,4 @@
-"""What a sketch's bins say of its values: their moments, their ranks, and points that stand for them.
+"""What a sketch's bins say of its values: moments, ranks, and points that stand for them.
 
 A bin knows the weight, the mean and the variance of its values. For ranks, they are taken to be
 uniform with that mean and variance. If that would cross an edge of the bin, they are a uniform from
@@ -8,15 +8,14 @@ that edge and an atom on it, which is right for a round value that is common, or
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from repsim._base.cached import cached
 from repsim._base.points.weighted_sample import WeightedSample
 from repsim._base.scaling import power_of_two_unit
-from repsim._base.types import Array, ArrayLike, Indices
-from repsim._base.validation import as_array, scalar_or_array
+from repsim._base.types import Array, Indices
 
 # The fields of a float64.
 _FRACTION_BITS = 52
@@ -57,6 +56,14 @@ class Spread(NamedTuple):
     points: Array
     bins: Indices
     shares: Array
+
+
+def effective_counts(masses: Array, tallies: Array) -> Array:
+    """Return Kish's size of each set of weights, or 1 if their squares have underflowed."""
+    is_known = tallies >= np.finfo(np.float64).tiny
+    return np.where(is_known, masses / np.where(is_known, tallies, 1) * masses, 1).clip(
+        1
+    )
 
 
 class Bins:
@@ -115,6 +122,11 @@ class Bins:
         )
 
     @cached
+    def counts(self) -> Array:
+        """The effective number of values in each bin, which without weights is their number."""
+        return effective_counts(self.masses, self.tallies)
+
+    @cached
     def relative_tallies(self) -> Array:
         """The tallies, for weights that total 1."""
         if self.total < _LEAST_TOTAL_WEIGHT:
@@ -135,7 +147,7 @@ class Bins:
         shares = self.masses / self.total
         # In this unit nothing overflows, and a far location keeps its digits about an anchor.
         unit = float(power_of_two_unit(max(-self.extent[0], self.extent[1])))
-        origin = self._anchors[self._levels.searchsorted(0.5)] / unit
+        origin = self._anchors[self.levels.searchsorted(0.5)] / unit
         deviations = (self._anchors / unit - origin) + self._offsets / unit
         shift = (shares * deviations).sum()
         variance = (
@@ -144,14 +156,15 @@ class Bins:
         return float((origin + shift) * unit), math.sqrt(variance) * unit
 
     @cached
-    def _levels(self) -> Array:
+    def levels(self) -> Array:
         """The CDF at the end of each bin."""
         ends = self.masses.cumsum()
         return ends / ends[-1]
 
     @cached
-    def _levels_before(self) -> Array:
-        return np.append(0, self._levels[:-1])
+    def levels_before(self) -> Array:
+        """The CDF at the start of each bin."""
+        return np.append(0, self.levels[:-1])
 
     @cached
     def _spans(self) -> _Spans:
@@ -160,7 +173,7 @@ class Bins:
         to_edge = np.minimum(self.means - self.lows, self.highs - self.means)
         reach = _UNIFORM_REACH * self.stds
         is_pressed = to_edge < reach
-        # The share p, uniform from the edge to L, has the mean p L / 2 and the mean square p L² / 3.
+        # A share p, uniform up to L from the edge, has the mean p L / 2 and mean square p L² / 3.
         with np.errstate(all="ignore"):  # only bins that are pressed count
             lengths = np.fmin(
                 1.5 * (to_edge + self.stds * (self.stds / to_edge)), widths
@@ -185,35 +198,49 @@ class Bins:
         with np.errstate(all="ignore"):  # only places inside a span count
             along = (x - spans.starts[k]) / (spans.stops[k] - spans.starts[k])
             share = spans.share_at_start[k] + spans.share_between[k] * along
-            inside = self._levels_before[k] + share * (
-                self._levels[k] - self._levels_before[k]
+            inside = self.levels_before[k] + share * (
+                self.levels[k] - self.levels_before[k]
             )
         levels = np.where(
-            x < spans.stops[k], np.minimum(inside, self._levels[k]), self._levels[k]
+            x < spans.stops[k], np.minimum(inside, self.levels[k]), self.levels[k]
         )
         return np.where(x < spans.starts[0], 0, np.where(x < self.extent[1], levels, 1))
 
+    def histogram(self, edges: Array) -> Array:
+        """Return the share of the weight between some edges, which are closed as NumPy's are."""
+        below = np.nextafter(edges, -np.inf)
+        below[-1] = edges[-1]
+        return np.diff(self.cdf(below))
+
     def bins_at(self, levels: Array) -> Indices:
         """Return the bin in which the CDF reaches each level."""
-        return self._levels.searchsorted(levels)
+        return self.levels.searchsorted(levels)
+
+    def _within(self, k: Indices, shares: Array) -> Array:
+        """Return the value below which a share of each of some bins lies."""
+        spans = self._spans
+        with np.errstate(all="ignore"):  # a bin may be all atom
+            along = (shares - spans.share_at_start[k]) / spans.share_between[k]
+        lengths = spans.stops[k] - spans.starts[k]
+        values = spans.starts[k] + np.nan_to_num(along).clip(0, 1) * lengths
+        return np.minimum(values, spans.stops[k])
 
     def quantiles(self, levels: Array) -> Array:
         """Return the least value at which the CDF reaches each level."""
-        spans = self._spans
         k = self.bins_at(levels)
-        with np.errstate(
-            all="ignore"
-        ):  # a bin's weight, or its uniform part, may round to 0
-            share = (levels - self._levels_before[k]) / (
-                self._levels[k] - self._levels_before[k]
+        with np.errstate(all="ignore"):  # a bin's weight may be lost in the sums
+            shares = (levels - self.levels_before[k]) / (
+                self.levels[k] - self.levels_before[k]
             )
-            along = np.nan_to_num(
-                (share - spans.share_at_start[k]) / spans.share_between[k]
-            )
-        values = spans.starts[k] + along.clip(0, 1) * (spans.stops[k] - spans.starts[k])
-        values = np.minimum(values, spans.stops[k])
         least, greatest = self.extent
-        return np.where(levels == 0, least, np.where(levels == 1, greatest, values))
+        values = np.where(levels == 1, greatest, self._within(k, shares))
+        return np.where(levels == 0, least, values)
+
+    def at_ranks(self, ranks: Array) -> tuple[Array, Indices]:
+        """Return the values, and their bins, at ranks from 0 to the sum of `counts`."""
+        edges = np.append(0, self.counts.cumsum())
+        k = edges[1:-1].searchsorted(ranks)
+        return self._within(k, (ranks - edges[k]) / self.counts[k]), k
 
     @cached
     def interpolation_errors(self) -> Array:
@@ -226,12 +253,22 @@ class Bins:
         off_centre = abs(2 * ((self.means - self.lows) / widths) - 1)
         off_width = abs(2 * _UNIFORM_REACH * (self.stds / widths) - 1)
         errors = (
-            np.maximum(off_centre, off_width) * self.masses - self.tallies / self.masses
+            np.maximum(off_centre, off_width) * self.masses - self.masses / self.counts
         )
         return np.fmax(errors, 0) / self.total
 
+    def as_data(self, most: int) -> WeightedSample | None:
+        """Return the values themselves, if they are known and there are no more than so many."""
+        if self.rank_error or self.n > most:
+            return None
+        if not self.is_weighted:
+            return WeightedSample(np.repeat(self.means, self.masses.astype(np.int64)))
+        if self.n == len(self):
+            return WeightedSample(self.means.copy(), self.masses / self.total)
+        return None
+
     def _pairs(self) -> tuple[Array, Array, Array]:
-        """Return two points in each bin that have its mean and variance, and the first one's share."""
+        """Return two points with each bin's mean and variance, and the first one's share."""
         below = np.minimum(self.stds, self.means - self.lows)
         above = np.minimum(self.stds, self.highs - self.means)
         # The distances of two such points from the mean have the variance as their product.
@@ -254,9 +291,7 @@ class Bins:
         spaced, if it has so many values and no atom.
         """
         spans = self._spans
-        most = np.where(
-            spans.share_between < 1, 2, self.masses / self.tallies * self.masses
-        )
+        most = np.where(spans.share_between < 1, 2, self.counts)
         extra = np.maximum(
             np.fmin(np.ceil(wanted), np.minimum(most, MAX_SPREAD_POINTS)) - 2, 0
         )
@@ -280,35 +315,3 @@ class Bins:
         kept = shares > 0
         points = points.clip(self.lows[bins], self.highs[bins])
         return Spread(points[kept], bins[kept], shares[kept])
-
-
-class SketchedSample(WeightedSample):
-    """The points of `Bins.spread`, whose ranks and size are those of the sketch itself."""
-
-    def __init__(self, bins: Bins, wanted: Array | float = 2) -> None:
-        self.bins = bins
-        self.spread = bins.spread(wanted)
-        weights = bins.masses[self.spread.bins] / bins.total * self.spread.shares
-        super().__init__(self.spread.points, weights)
-        vars(self)["ascending"] = self.positive
-
-    @property
-    def n_values(self) -> int:
-        """The number of values in the sketch."""
-        return self.bins.n
-
-    def cdf(self, x: ArrayLike) -> Any:
-        """Return the sketch's CDF at x, which is checked."""
-        return scalar_or_array(self.bins.cdf(as_array(x, "x", allow="infinite")))
-
-    def quantiles(self, levels: Array | float) -> Any:
-        """Return the sketch's quantiles."""
-        return scalar_or_array(self.bins.quantiles(np.asarray(levels)))
-
-
-def coarse_message(purpose: str, consequence: str) -> str:
-    """Return the warning for bins that are too wide for some purpose."""
-    return (
-        f"the sketch's bins are too coarse for {purpose}, so {consequence}; raise max_bins, or if "
-        "the values lie far from zero, subtract a typical one from them all"
-    )

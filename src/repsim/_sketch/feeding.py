@@ -30,7 +30,7 @@ class Chunk(NamedTuple):
     weights: Any
 
 
-_NAMES = ("data", "counts", "weights")
+ARGUMENT_NAMES = ("data", "counts", "weights")
 
 
 def check_one_variable(shape: tuple[Any, ...], name: str) -> None:
@@ -78,7 +78,7 @@ def _block_of(vectors: Chunk, rows: slice, omit: bool) -> Chunk:
     """Return some rows as float64, without those that are to be left out."""
     block = Chunk._make(
         None if vector is None else as_array(vector[rows], name, allow="nan")
-        for vector, name in zip(vectors, _NAMES, strict=True)
+        for vector, name in zip(vectors, ARGUMENT_NAMES, strict=True)
     )
     if not omit:
         return block
@@ -90,7 +90,7 @@ def _block_of(vectors: Chunk, rows: slice, omit: bool) -> Chunk:
 
 def _refuse(block: Chunk) -> None:
     """Raise the error for a block that the table has refused."""
-    for vector, name in zip(block, _NAMES, strict=True):
+    for vector, name in zip(block, ARGUMENT_NAMES, strict=True):
         if vector is not None:
             as_array(vector, name)
             if name != "data" and vector.min() < 0:
@@ -112,7 +112,7 @@ def _add_blocks(table: BinTable, vectors: Chunk, omit: bool) -> None:
 def _chunks_of(given: Chunk) -> Iterable[Chunk]:
     """Yield the chunks of an iterator, each with its counts and weights."""
     extras = []
-    for extra, name in zip(given[1:], _NAMES[1:], strict=True):
+    for extra, name in zip(given[1:], ARGUMENT_NAMES[1:], strict=True):
         if not isinstance(extra, Iterator) and np.ndim(extra):
             raise TypeError(
                 f"for an iterator of chunks, {name} must be an iterator too"
@@ -160,7 +160,7 @@ def _add_all(table: BinTable, given: Chunk, omit: bool, is_new: bool) -> None:
 
 
 def feed(table: BinTable, given: Chunk, omit: bool, is_new: bool) -> None:
-    """Add an array or an iterator of them. After an error, only a table that `is_new` has changed."""
+    """Add an array or an iterator of them. An error changes only a table that `is_new`."""
     try:
         _add_all(table, given, omit, is_new)
     except (TypeError, ValueError) as error:

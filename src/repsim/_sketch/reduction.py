@@ -3,6 +3,7 @@
 The tasks have no side effects, so the scheduler may run one again after it loses a worker.
 """
 
+import sys
 from collections.abc import Callable
 from functools import reduce
 from operator import add
@@ -11,38 +12,39 @@ from typing import Any
 import numpy as np
 
 from repsim._base.lazy import is_dask_array, is_lazy
-from repsim._sketch.feeding import Chunk, check_one_variable
+from repsim._sketch.feeding import ARGUMENT_NAMES, Chunk, check_one_variable
 
 # A task adds so many sketches, of up to 10 MB each at the default size.
 _SKETCHES_PER_SUM = 8
 
 
-def _as_collection(given: Any, name: str, model: Any) -> Any:
-    """Return a Dask collection that is cut up as `model` is."""
-    import dask.array
-
-    if (
-        is_dask_array(model)
-        and np.isfinite(model.shape[0])
-        and (is_dask_array(given) or not is_lazy(given))
-    ):
-        array = (
-            given
-            if is_dask_array(given)
-            else dask.array.from_array(np.asanyarray(given), name=False)
+def _in_chunks_of(model: Any, given: Any, name: str) -> Any:
+    """Return values as a Dask array in the chunks of another, whose length is known."""
+    array = given
+    if not is_dask_array(given):
+        array = sys.modules["dask.array"].from_array(np.asanyarray(given), name=False)
+    check_one_variable(array.shape, name)
+    if array.shape[0] != len(model):
+        raise ValueError(
+            f"{name} has {array.shape[0]:,} entries, and needs {len(model):,}"
         )
-        check_one_variable(array.shape, name)
-        if array.shape[0] != model.shape[0]:
-            raise ValueError(
-                f"{name} has {array.shape[0]:,} entries, and needs {model.shape[0]:,}"
-            )
-        return array.rechunk({0: model.chunks[0]})
-    if not is_lazy(given) or given.npartitions != model.npartitions:
+    return array.rechunk({0: model.chunks[0]})
+
+
+def _tasks_of(given: Any, name: str, model: Any) -> list[Any]:
+    """Return an argument's part in each chunk of the first Dask collection, which is `model`."""
+    if given is None or np.isscalar(given):
+        return [given] * model.npartitions
+    has_known_chunks = is_dask_array(model) and np.isfinite(model.shape[0])
+    if has_known_chunks and (is_dask_array(given) or not is_lazy(given)):
+        given = _in_chunks_of(model, given, name)
+    elif not is_lazy(given) or given.npartitions != model.npartitions:
         raise ValueError(
             f"{name} must be a Dask collection in the same {model.npartitions:,} chunks as the "
             "others; take them all from one table"
         )
-    return given
+    tasks = given.to_delayed()
+    return list(tasks.ravel()) if is_dask_array(given) else tasks
 
 
 def _sketch_chunk(
@@ -57,24 +59,19 @@ def _add_up(*sketches: Any) -> Any:
 
 def reduce_lazy(given: Chunk, make: Callable[..., Any]) -> Any:
     """Return the sum of the sketches that `make` gives of the chunks, on the current scheduler."""
-    from dask import delayed
+    from dask.delayed import delayed
 
     model = next(filter(is_lazy, given))
-    # Asking a table for its shape would not compute it, but its length is no number.
-    if model.ndim > 1:
-        check_one_variable(
-            (len(model.columns),) * 2 if hasattr(model, "columns") else model.shape,
-            "data",
+    if not model.ndim:
+        raise ValueError(
+            "a Dask array must have an axis here; compute a single value first"
         )
-    by_argument = []
-    for argument, name in zip(given, ("data", "counts", "weights"), strict=True):
-        if argument is None or np.isscalar(argument):
-            by_argument.append([argument] * model.npartitions)
-        else:
-            parts = _as_collection(argument, name, model).to_delayed()
-            by_argument.append(
-                list(parts.ravel()) if isinstance(parts, np.ndarray) else parts
-            )
+    if is_dask_array(model):  # a table's chunks are checked where they lie
+        check_one_variable(model.shape, "data")
+    by_argument = [
+        _tasks_of(argument, name, model)
+        for argument, name in zip(given, ARGUMENT_NAMES, strict=True)
+    ]
     sketches = [
         delayed(_sketch_chunk)(make, *chunk) for chunk in zip(*by_argument, strict=True)
     ]

@@ -33,9 +33,10 @@ from repsim._sketch._table import (
     MOST_MAX_BINS,
     BinTable,
 )
-from repsim._sketch.bins import Bins, SketchedSample, Snapshot
+from repsim._sketch.bins import Bins, Snapshot
 from repsim._sketch.feeding import Chunk, feed, merge
 from repsim._sketch.reduction import reduce_lazy
+from repsim._sketch.sample import SketchedSample
 
 _Chunks: TypeAlias = ArrayLike | Iterator[ArrayLike]
 
@@ -216,7 +217,7 @@ class Sketch(Stored, NumbaTyped):
 
     def _state(self) -> dict[str, Any]:
         snapshot = Snapshot(*self._table.snapshot())
-        state = {
+        state: dict[str, Any] = {
             "version": _FIRST_VERSION,
             "max_bins": self.max_bins,
             "nan_policy": self._nan_policy,
@@ -272,7 +273,8 @@ class Sketch(Stored, NumbaTyped):
     def __repr__(self) -> str:
         if not self.n:
             return "Sketch(n=0)"
-        return f"Sketch(n={self.n}, min={self.min:.6g}, max={self.max:.6g}, rank_error={self.rank_error:.2g})"
+        extremes = f"min={self.min:.6g}, max={self.max:.6g}"
+        return f"Sketch(n={self.n}, {extremes}, rank_error={self.rank_error:.2g})"
 
     def __sizeof__(self) -> int:
         return _BYTES_PER_BIN * self.max_bins  # Dask plans by this

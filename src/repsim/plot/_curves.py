@@ -11,6 +11,7 @@ from repsim._base.validation import as_array, as_bins
 from repsim._kde.kde import KDE
 from repsim._laws.adapter import as_law
 from repsim._sampling.rejection import RejectionSampler, envelope_of
+from repsim._sketch.sketch import Sketch, bins_of
 from repsim.plot._common import (
     PLOT_TOLERANCE,
     add_labels,
@@ -88,7 +89,7 @@ def kde(
 
 
 def histogram(
-    data: ArrayLike,
+    data: ArrayLike | Sketch,
     law: LawLike | None = None,
     *,
     bins: Count | ArrayLike = 50,
@@ -98,7 +99,7 @@ def histogram(
 
     Parameters
     ----------
-    data : array_like, shape (n,)
+    data : array_like, shape (n,), or Sketch
         The sample.
     law : law, optional
         A SciPy distribution, a `Law` or a `KDE`, drawn as a dashed line.
@@ -123,12 +124,16 @@ def histogram(
     >>> import repsim
     >>> ax = repsim.plot.histogram(stats.norm.rvs(size=500, random_state=0), stats.norm)
     """
-    values = as_array(data, "data", ndim=(1,))
+    # Data outside the edges count in the shares, so the heights still match the law's.
+    if isinstance(data, Sketch):
+        edges = as_bins(bins, *bins_of(data).extent)
+        shares = bins_of(data).histogram(edges)
+    else:
+        values = as_array(data, "data", ndim=(1,))
+        edges = as_bins(bins, values.min(), values.max())
+        shares = np.histogram(values, edges)[0] / len(values)
     ax = given_or_current(ax)
-    edges = as_bins(bins, values.min(), values.max())
-    counts, _ = np.histogram(values, edges)
-    # Data outside the edges count in the divisor, so the heights still match the law's.
-    heights = counts / len(values) / np.diff(edges)
+    heights = shares / np.diff(edges)
     ax.stairs(heights, edges, fill=True, alpha=0.5, label="sample")
     if law is not None:
         x = np.linspace(edges[0], edges[-1], _HISTOGRAM_CURVE_POINTS)

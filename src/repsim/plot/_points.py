@@ -38,7 +38,7 @@ def points(
 
     Parameters
     ----------
-    discrete : Discrete or array_like
+    discrete : Discrete, Sketch or array_like
         One-dimensional points.
     law : law, optional
         A SciPy distribution, a `Law` or a `KDE`, drawn as a dashed line.
@@ -73,7 +73,9 @@ def points(
         draw_law(ax, x, density_of(reference, x))
     ax.vlines(data.points, 0, heights, color="C0", linewidth=0.8)
     areas = _LEAST_DOT_AREA + _WEIGHTED_DOT_AREA * data.masses / data.masses.max()
-    ax.scatter(data.points, heights, s=areas, color="C0", label=f"{len(data)} points")
+    ax.scatter(
+        data.points, heights, s=areas, color="C0", label=f"{data.n_values} points"
+    )
     return add_labels(ax, ylabel)
 
 
@@ -84,7 +86,7 @@ def cdf(
 
     Parameters
     ----------
-    discrete : Discrete or array_like
+    discrete : Discrete, Sketch or array_like
         One-dimensional points.
     law : law, optional
         A SciPy distribution, a `Law` or a `KDE`, drawn as a dashed line.
@@ -122,5 +124,5 @@ def cdf(
         left = x[0]
         right = x[-1]
     corners = np.union1d([left, right], data.points)
-    ax.step(corners, data.cdf(corners), where="post", label=f"{len(data)} points")
+    ax.step(corners, data.cdf(corners), where="post", label=f"{data.n_values} points")
     return add_labels(ax, "CDF")

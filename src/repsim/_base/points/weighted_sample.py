@@ -307,12 +307,14 @@ class WeightedSample:
         edges = self.ecdf.quantile_edges()
         return _steps.StepFunction(edges, self.ecdf.points, may_stretch=False)
 
-    def cdf(self, x: ArrayLike) -> Any:
+    def step_cdf(self, x: ArrayLike) -> Any:
         """Return the weight of the points that are at most x, which is checked."""
         levels = self._cdf_steps.evaluate_if_small(x, None)
         if levels is None:
             return evaluate_steps(self._cdf_steps, x)
         return levels
+
+    cdf = step_cdf  # a sketch has a smoother one
 
     def quantiles(self, levels: Array | float) -> Any:
         """Return the least point of positive weight at which the CDF reaches each level."""

@@ -13,12 +13,13 @@ likelihood of each row under the others' kernels, in `kernel_search`.
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from repsim._base.points.weighted_sample import WeightedSample
 from repsim._base.types import Array
-from repsim._kde.bandwidth.atoms import holds_atom
+from repsim._kde.bandwidth.atoms import notable_atoms
 from repsim._kde.bandwidth.edges import correlation_limits, limit_correlations
 from repsim._kde.bandwidth.floor import LEAST_BANDWIDTH_IN_STEPS
 from repsim._kde.bandwidth.grain import Observations, dithered, heap_steps
@@ -42,6 +43,13 @@ _ROUNDING_MARGIN = 1.05
 # The error rises faster on the narrow side. These factors, by the dimension, gave the least error
 # on 15 laws, and regions of the right mass on maps of earthquakes and airports.
 _WIDENING = {1: 1.06, 2: 1.2, 3: 1.2}
+
+
+class Whole(NamedTuple):
+    """The (n, d) rows that are to get kernels, and the effective size that they stand for."""
+
+    rows: Array
+    size: float
 
 
 def _kernel_shape(
@@ -81,12 +89,15 @@ def adaptive_kernels(
     observations: Observations,
     domains: list[Domain],
     rng: np.random.Generator,
+    whole: Whole | None = None,
 ) -> Kernels | None:
     """Return a kernel for each row of (n, d) data, or None if they lie in a plane.
 
-    On circles, the data are wrapped, and their observations are as `cut_open` leaves them.
+    On circles, the data are wrapped, and their observations are as `cut_open` leaves them. If
+    they are only a subsample, the kernels are for the rows of the `whole`.
     """
     d = len(domains)
+    places, n = whole or Whole(data.points, observations.size)
     rows = _smoothed_rows(data, observations, domains, rng)
     shape = _kernel_shape(rows, observations.size, domains)
     if shape is None:
@@ -100,23 +111,21 @@ def adaptive_kernels(
     search = Search(few_rows, design_effect, setting, rng)
     fit = search.best_fit()
 
-    radii = Pilot(rows.points, rows.masses, shape, domains).radii(
-        data.points, fit.share
-    )
+    radii = Pilot(rows.points, rows.masses, shape, domains).radii(places, fit.share)
     log_scales = fit.power * relative_logs(radii, fit.log_median_radius)
-    size = fit.size * _WIDENING[d] * (search.n / observations.size) ** (1 / (d + 4))
+    size = fit.size * _WIDENING[d] * (search.n / n) ** (1 / (d + 4))
     # Ranks, unlike row numbers, do not depend on the caller's order.
-    ranks = np.empty(len(data))
-    order = np.argsort(data.points[:, 0]) if d == 1 else np.lexsort(data.points.T)
-    ranks[order] = np.arange(len(data))
+    ranks = np.empty(len(places))
+    order = np.argsort(places[:, 0]) if d == 1 else np.lexsort(places.T)
+    ranks[order] = np.arange(len(places))
     covariance, scales = setting.kernels(size, log_scales, ranks)
     # The pilot has seen an atom as a single row, and would smear one that stands apart.
     for column in range(d if observations.doubts else 0):
-        is_atom = holds_atom(data.points[:, column])
+        is_atom = np.isin(places[:, column], notable_atoms(data.points[:, column]))
         scales[is_atom] = np.minimum(scales[is_atom], 1)
     # In several dimensions, one column's heap would widen its kernels along the others too.
     if d == 1:
-        heaps = heap_steps(column_of(data, 0), data.points[:, 0])
+        heaps = heap_steps(column_of(data, 0), places[:, 0])
         least = LEAST_BANDWIDTH_IN_STEPS * heaps / math.sqrt(covariance[0, 0])
         is_narrow = scales * _ROUNDING_MARGIN < least
         scales[is_narrow] = rung_above(least[is_narrow])

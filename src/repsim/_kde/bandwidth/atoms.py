@@ -122,11 +122,16 @@ def find_atoms(x: Array, step: float) -> list[tuple[slice, float]]:
     return [(slice(starts[k], starts[k] + counts[k]), shares[k]) for k in atoms]
 
 
-def holds_atom(x: Array, least_share: float = NOTABLE_ATOM) -> NDArray[np.bool_]:
-    """Return whether each value, in any order, is an atom that has some share of them."""
+def notable_atoms(x: Array, least_share: float = NOTABLE_ATOM) -> Array:
+    """Return the atoms that have some share of the values, which are in any order."""
     ascending = np.sort(x)
     runs = [run for run, _ in find_atoms(ascending, _grain.step_of(ascending))]
     notable = [
         run.start for run in runs if run.stop - run.start >= least_share * len(x)
     ]
-    return np.isin(x, ascending[notable])
+    return ascending[notable]
+
+
+def holds_atom(x: Array, least_share: float = NOTABLE_ATOM) -> NDArray[np.bool_]:
+    """Return whether each value is one of its `notable_atoms`."""
+    return np.isin(x, notable_atoms(x, least_share))

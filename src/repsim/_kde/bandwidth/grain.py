@@ -158,7 +158,7 @@ def _coarsest_step(x: Array, weights: Array) -> float:
     return step
 
 
-def _cut_atoms(rows: Array, weights: Array) -> tuple[Array, list[Doubt]]:
+def cut_atoms(rows: Array, weights: Array) -> tuple[Array, list[Doubt]]:
     """Cut down the weights of rows that hold an atom, in place. Return the steps, and doubts."""
     d = rows.shape[1]
     given_weights = weights / weights.sum()
@@ -267,7 +267,7 @@ def find_observations(
 ) -> Observations:
     """Return the observations that some data stand for. No column may be constant."""
     rows, weights = _in_own_order(data)
-    steps, doubts = _cut_atoms(rows, weights)
+    steps, doubts = cut_atoms(rows, weights)
     data = WeightedSample(
         rows, None if np.ptp(weights) == 0 else weights / weights.sum()
     )

@@ -76,9 +76,15 @@ def _too_wide(bandwidth: float, middle_half: float, where: str = "") -> Doubt:
 def reference_bandwidth(data: WeightedSample, rule: str) -> Choice:
     """Return the choice for data of shape (n,) that are not all equal."""
     n, correction = _size_and_bessel_correction(data)
-    corrected_std = float(data.std()) * math.sqrt(correction)
+    return reference_choice(rule, n, float(data.std()) * math.sqrt(correction), data)
+
+
+def reference_choice(
+    rule: str, n: float, corrected_std: float, values: WeightedSample
+) -> Choice:
+    """Return it for a size and a standard deviation. `values` show any rounding and long tail."""
     bandwidth = normal_reference_factor(rule, n, d=1) * corrected_std
-    step, middle_half = _grain.inspect_column(*data.positive, 0, bandwidth)
+    step, middle_half = _grain.inspect_column(*values.positive, 0, bandwidth)
     doubts = []
     if is_too_wide(bandwidth, step, middle_half, n):
         doubts.append(_too_wide(bandwidth, middle_half))

@@ -17,7 +17,7 @@ from repsim._base.scaling import power_of_two_unit
 from repsim._base.subsample import FIXED_SEED
 from repsim._base.types import Array
 from repsim._base.validation import as_choice
-from repsim._kde.bandwidth.adaptive import LEAST_SIZE_TO_ADAPT, adaptive_kernels
+from repsim._kde.bandwidth.adaptive import LEAST_SIZE_TO_ADAPT, Whole, adaptive_kernels
 from repsim._kde.bandwidth.cross_validation import cross_validated_covariance
 from repsim._kde.bandwidth.doubts import (
     LEAST_SIZE_FOR_DOUBT,
@@ -118,12 +118,16 @@ def _doubts_of_fixed_kernel(
     )
 
 
-def _data_driven_bandwidth(
-    data: WeightedSample, opened: WeightedSample, rule: str, domain: Domain
+def bandwidth_of_observations(
+    data: WeightedSample,
+    opened: WeightedSample,
+    observations: Observations,
+    rule: str,
+    domain: Domain,
+    rng: np.random.Generator,
+    whole: Whole | None = None,
 ) -> Choice:
-    """Return the choice for data of shape (n,), which are also given cut open."""
-    rng = np.random.default_rng(FIXED_SEED)
-    observations = find_observations(opened, [domain], rng)
+    """Return a data-driven choice for data of shape (n,), which are also given cut open."""
     # Covariances are squares, which stay in range in units of the data. A power of 2 is exact.
     unit = float(power_of_two_unit(robust_scales(observations.data.points)[0]))
     observations = observations.in_units(unit)
@@ -133,7 +137,9 @@ def _data_driven_bandwidth(
             choice = reference_bandwidth(opened, "scott")
             return choice._replace(doubts=observations.doubts)
         rows = WeightedSample(data.points[:, None] / unit, data.weights)
-        kernels = adaptive_kernels(rows, observations, [domain], rng)
+        if whole is not None:
+            whole = whole._replace(rows=whole.rows / unit)
+        kernels = adaptive_kernels(rows, observations, [domain], rng, whole)
         assert kernels is not None
         bandwidth = math.sqrt(kernels.covariance[0, 0])
         return Choice(bandwidth * unit, kernels.scales, observations.doubts)
@@ -182,16 +188,23 @@ def _data_driven_covariance(
     )
 
 
+def check_spread(data: WeightedSample) -> None:
+    """Refuse data of shape (n,) that are all equal."""
+    first, last = data.extent
+    if first == last:
+        raise NoBandwidthError(_NO_SPREAD)
+
+
 def select_bandwidth(data: WeightedSample, rule: str, domain: Domain) -> Choice:
     """Check a rule's name, and return its choice for data of shape (n,)."""
     as_choice(rule, "bandwidth", RULES)
     opened = cut_open(data, [domain])
-    first, last = opened.extent
-    if first == last:
-        raise NoBandwidthError(_NO_SPREAD)
+    check_spread(opened)
     if rule in NORMAL_REFERENCE_RULES:
         return reference_bandwidth(opened, rule)
-    return _data_driven_bandwidth(data, opened, rule, domain)
+    rng = np.random.default_rng(FIXED_SEED)
+    observations = find_observations(opened, [domain], rng)
+    return bandwidth_of_observations(data, opened, observations, rule, domain, rng)
 
 
 def select_covariance(data: WeightedSample, rule: str, domains: list[Domain]) -> Choice:

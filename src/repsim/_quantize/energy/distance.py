@@ -28,6 +28,7 @@ from repsim._laws.univariate import UnivariateLaw
 from repsim._quantize.batches import SobolBatches
 from repsim._quantize.cdf_distance import lp_distance
 from repsim._quantize.energy.mean_distances import mean_distances
+from repsim._sketch.sample import warn_if_distance_is_unresolved, with_fine_steps
 
 # The Sobol' points that replace a law in several dimensions. The time grows with the
 # square of this. The docstring of `energy_distance` gives the error that it leaves.
@@ -38,7 +39,7 @@ def _between_univariate_samples(a: WeightedSample, b: WeightedSample) -> float:
     """Return 2 ∫ (F - G)² dx, for CDFs that are constant between the pooled points."""
     x = np.union1d(a.points, b.points)
     left_ends = x[:-1]
-    integrand = 2 * (a.cdf(left_ends) - b.cdf(left_ends)) ** 2
+    integrand = 2 * (a.step_cdf(left_ends) - b.step_cdf(left_ends)) ** 2
     return integrand @ np.diff(x)
 
 
@@ -94,8 +95,8 @@ def _as_sample_and_source(
     a: SourceLike, b: SourceLike
 ) -> tuple[WeightedSample, Source]:
     """Check the two arguments, and return them with a law, if there is one, last."""
-    first = as_source(a, name="a")
-    second = as_source(b, name="b")
+    first = with_fine_steps(as_source(a, name="a"))
+    second = with_fine_steps(as_source(b, name="b"))
     if point_shape(first) != point_shape(second):
         # Points of shape (n, 1) may still be compared with those of shape (n,).
         first = flattened(first)
@@ -121,7 +122,7 @@ def energy_distance(a: SourceLike, b: SourceLike, *, workers: int = 1) -> float:
 
     Parameters
     ----------
-    a, b : Discrete, array_like or law
+    a, b : Discrete, Sketch, array_like or law
         Of the same dimension; at most one may be a law. Several dimensions take
         quadratic time, and there a law is replaced by 32,768 Sobol' points, which
         leaves an error of up to about 1e-4 of its spread.
@@ -166,4 +167,5 @@ def energy_distance(a: SourceLike, b: SourceLike, *, workers: int = 1) -> float:
         )
     else:
         distance = _between_univariate_samples(sample, other)
+    warn_if_distance_is_unresolved((sample, other), math.sqrt(distance / 2), p=2)
     return as_result(distance)

@@ -8,10 +8,11 @@ from contextlib import closing
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from repsim._base.blocks import count_workers, run_blocks
 from repsim._base.cached import cached
+from repsim._base.lazy import apply_at_place, as_task, is_dask_array
 from repsim._base.literals import for_json
 from repsim._base.memory import check_memory
 from repsim._base.missing import NanPolicy, fill_missing, missing_as_zero, omits
@@ -221,6 +222,25 @@ class Codebooks(Stored):
         self._slicing.check_shape(array.shape, name)
         return array
 
+    def _map_lazily(self, method: str, x: Any, dtype: DTypeLike) -> Any:
+        """Return a Dask array, for each chunk of which a method gets that chunk's codebooks."""
+        self._slicing.check_shape(x.shape, "x")
+        meta = np.empty((0,) * x.ndim, dtype)
+        task = as_task(self._of_chunk)
+        return x.map_blocks(apply_at_place, task, method, dtype=dtype, meta=meta)
+
+    def _of_chunk(self, chunk: Any, place: list[slice], method: str) -> Any:
+        axes = self._slicing.axes
+        numbers = self._numbers[
+            tuple(rows for k, rows in enumerate(place) if k not in axes)
+        ]
+        part = Codebooks.__new__(Codebooks)
+        part._slicing = Slicing(axes, np.shape(numbers))
+        part._table = Clusterings._make(
+            field[np.ravel(numbers)] for field in self._table
+        )
+        return getattr(part, method)(chunk)
+
     def encode(self, x: ArrayLike, *, workers: int = 1) -> NDArray[Code]:
         """Return the position of the nearest point to each value, in its slice's codebook.
 
@@ -230,7 +250,8 @@ class Codebooks(Stored):
         Parameters
         ----------
         x : array_like
-            Shaped as the data were, but its slices may have any length.
+            Shaped as the data were, but its slices may have any length. A Dask array gives a lazy
+            one, here and in `decode` and `quantize`.
         workers : int, default 1
             Threads; -1 for all cores.
 
@@ -246,11 +267,14 @@ class Codebooks(Stored):
         array([[0, 1],
                [1, 0]], dtype=uint8)
         """
+        code_type = np.min_scalar_type(self._table.points.shape[1] - 1)
+        if is_dask_array(x):
+            return self._map_lazily("encode", x, code_type)
         return self._slicing.map(
             self._encode_piece,
             self._as_slices(x, "x"),
             kernel_types=(np.float64, np.uint32),
-            out_type=np.min_scalar_type(self._table.points.shape[1] - 1),
+            out_type=code_type,
             workers=workers,
         )
 
@@ -276,6 +300,8 @@ class Codebooks(Stored):
         array([[0.5],
                [7. ]])
         """
+        if is_dask_array(codes):
+            return self._map_lazily("decode", codes, np.float64)
         checked = as_codes(codes, "codes", self._table.points.shape[1])
         return self._slicing.map(
             self._decode_piece,
@@ -298,6 +324,8 @@ class Codebooks(Stored):
         array([[0.5, 0.5, 9. ],
                [5. , 7. , 7. ]])
         """
+        if is_dask_array(x):
+            return self._map_lazily("quantize", x, np.float64)
 
         def quantize_piece(numbers: Indices, values: Array, out: Array) -> None:
             codes = np.empty(len(values), np.uint32)

@@ -1,0 +1,90 @@
+"""A sketch as the weighted points that the algorithms read, and the doubts about their results."""
+
+from typing import Any
+
+import numpy as np
+
+from repsim._base.points.weighted_sample import WeightedSample
+from repsim._base.types import Array, ArrayLike
+from repsim._base.validation import as_array, scalar_or_array, warn
+from repsim._sketch.bins import MAX_SPREAD_POINTS, Bins
+
+# On normal and lognormal data, a codebook's error exceeds the least by about a fifth of the
+# variance within the bins. So this share of it is an excess of 1%.
+_MAX_SHARE_WITHIN_BINS = 0.05
+# An error of this share of a distance, which adds to it in squares, changes it by 5%.
+_MAX_SHARE_OF_DISTANCE = 1 / 3
+
+
+class SketchedSample(WeightedSample):
+    """The points of `Bins.spread`, whose ranks and size are those of the sketch itself."""
+
+    def __init__(self, bins: Bins, wanted: Array | float = 2) -> None:
+        self.bins = bins
+        self.spread = bins.spread(wanted)
+        weights = bins.masses[self.spread.bins] / bins.total * self.spread.shares
+        super().__init__(self.spread.points, weights)
+        vars(self)["ascending"] = self.positive
+
+    @property
+    def n_values(self) -> int:
+        """The number of values in the sketch."""
+        return self.bins.n
+
+    def cdf(self, x: ArrayLike) -> Any:
+        """Return the sketch's CDF at x, which is checked."""
+        return scalar_or_array(self.bins.cdf(as_array(x, "x", allow="infinite")))
+
+    def quantiles(self, levels: Array | float) -> Any:
+        """Return the sketch's quantiles."""
+        return scalar_or_array(self.bins.quantiles(np.asarray(levels)))
+
+
+def coarse_message(purpose: str, consequence: str) -> str:
+    """Return the warning for bins that are too wide for some purpose."""
+    return (
+        f"the sketch's bins are too coarse for {purpose}, so {consequence}; raise max_bins, or if "
+        "the values lie far from zero, subtract a typical one from them all"
+    )
+
+
+def warn_if_cells_are_narrow(data: WeightedSample, n: int, mse: float) -> None:
+    """Warn if the data are a sketch that does not resolve the cells of its n points."""
+    if isinstance(data, SketchedSample):
+        bins = data.bins
+        with np.errstate(over="ignore"):
+            within_bins = (bins.masses / bins.total * bins.stds**2).sum()
+        if within_bins > _MAX_SHARE_WITHIN_BINS * mse:
+            warn(coarse_message(f"{n:,} points", "their true error is more than mse"))
+
+
+def with_fine_steps(data: Any) -> Any:
+    """Return a sketch as points whose own CDF follows its ranks closely, and others as they are."""
+    if not isinstance(data, SketchedSample):
+        return data
+    bins = data.bins
+    return SketchedSample(bins, MAX_SPREAD_POINTS * (bins.masses / bins.total))
+
+
+def warn_if_distance_is_unresolved(
+    sources: tuple[Any, ...], distance: float, p: float
+) -> None:
+    """Warn if the Lp distance between two CDFs is not far above the error of a sketch's own."""
+    for data in sources:
+        if not (isinstance(data, SketchedSample) and data.bins.rank_error):
+            continue
+        bins = data.bins
+        n_points = np.bincount(data.spread.bins)
+        steps = np.where(n_points < bins.counts, bins.masses / bins.total / n_points, 0)
+        # Both errors swing between 0 and their peaks within a bin.
+        errors = (bins.interpolation_errors + np.where(bins.stds > 0, steps / 2, 0)) / 2
+        error = errors.max()
+        if error and p < np.inf:
+            error *= ((errors / error) ** p @ (bins.highs - bins.lows)) ** (1 / p)
+        if error > _MAX_SHARE_OF_DISTANCE * distance:
+            warn(
+                coarse_message(
+                    "so small a distance", "it may be mostly their own error"
+                )
+            )
+            return
