@@ -9,6 +9,7 @@ nav:
   - resampling.md
   - tables.md
   - kde.md
+  - sketches.md
   - bias.md
   - embedding.md
   - clusters.md

@@ -23,6 +23,7 @@ STUDIES = {
     "kinds": "kinds.table",
     "coverage": "coverage.table",
     "table coverage": "table_coverage.table",
+    "sketch errors": "sketch_errors.table",
     "methods": "methods.table",
 }
 

@@ -11,7 +11,7 @@ from repsim import _core
 PUBLISHED = Path(__file__).with_name("results.json")
 PACKAGES = (
     *("numpy", "scipy", "numba", "arch", "chaospy", "ckmeans", "ckwrap", "faiss-cpu"),
-    *("arviz-stats", "fast-histogram"),
+    *("arviz-stats", "dask", "datasketches", "fastdigest", "fast-histogram"),
     *("fast1dkmeans", "flash1dkmeans", "foostrap", "goodpoints", "iminuit", "KDEpy"),
     *(
         "komm",

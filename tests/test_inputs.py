@@ -50,6 +50,7 @@ OF_DATA = {
     "sample_indices along an axis": lambda x: repsim.sample_indices(
         x, 5, axis=0, rng=0
     ),
+    "Sketch": lambda x: repsim.Sketch(x, max_bins=99).ppf([0.3, 0.9]),
     "SumTree": lambda x: repsim.SumTree(x).sample_indices(9, rng=0),
     "cdf_distance": lambda x: repsim.cdf_distance(x, LAW),
     "energy_distance": lambda x: repsim.energy_distance(x, [3, 9]),
@@ -600,6 +601,7 @@ def test_reprs_are_short_and_name_the_thing():
         FIT.interval("loc"),
         Discrete(range(10**4)),
         repsim.SumTree(CLEAN),
+        repsim.Sketch(CLEAN),
         repsim.ConditionalSampler.from_weights([CLEAN]),
     ]
     things += [repsim.resample(CLEAN, "var"), repsim.bootstrap(CLEAN, "mean")]

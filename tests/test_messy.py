@@ -196,6 +196,12 @@ CASES = {
     "Discrete.mean": Case(
         lambda x, w=None: Discrete(x, w).mean(), PLACE, np.mean, takes_weights=True
     ),
+    "Sketch": Case(
+        lambda x, w=None: repsim.Sketch(x, weights=w, max_bins=16).var(),
+        2,
+        np.var,
+        takes_weights=True,
+    ),
     "Discrete.var": Case(
         lambda x, w=None: Discrete(x, w).var(), 2, np.var, takes_weights=True
     ),

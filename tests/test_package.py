@@ -127,7 +127,11 @@ SHARED_PRIVATE_NAMES = {
     *("_asdict", "_fields", "_make", "_replace", "_getframe"),  # Python's
     *("_pdf", "_cdf", "_ppf", "_getvalue"),  # SciPy's and Numba's
     *("_main", "_cells"),  # members of the struct in Numba's code
-    *("_native", "_univariate_law"),  # hooks by which a public class offers its model
+    *(
+        "_native",
+        "_univariate_law",
+        "_weighted_sample",
+    ),  # hooks by which a public class offers its model
 }
 
 
@@ -156,7 +160,8 @@ def test_the_public_names_are_the_promised_ones():
         Assessment BootstrapResult Calibration Codebooks Comparison ConditionalSampler
         ConfidenceInterval DensityGrid DensityGrids Discrete Expectation HistogramResiduals
         InverseSampler KDE Law LawLike LikelihoodFit LikelihoodInterval Quantizer RejectionSampler
-        ResampleResult SumTree bias_factor binomial_ppf bootstrap calibrate cdf_distance codebooks
+        ResampleResult Sketch SumTree
+        bias_factor binomial_ppf bootstrap calibrate cdf_distance codebooks
         compare designed_sequences energy_distance expected_statistic fit_likelihood get_include
         histogram_residuals kde_grids keyed_uniforms mad moment_points mse_points optimal_bandwidth
         plot poisson_ppf qn quantile_points random_points resample sample_indices shamos

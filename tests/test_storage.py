@@ -111,6 +111,7 @@ OBJECTS = {
         ),
         lambda s: s.ppf(X, X),
     ),
+    "Sketch": (lambda: repsim.Sketch(X), lambda s: [s.n, *s.ppf(X)]),
     "SumTree": (lambda: repsim.SumTree(X), lambda t: [*t, t.total]),
     "RejectionSampler": (
         lambda: repsim.RejectionSampler(

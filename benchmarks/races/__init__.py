@@ -8,6 +8,7 @@ from .kde import cloud_density, density, group_density  # noqa: F401
 from .quantize import codebooks, moments, points, spatial, vectors  # noqa: F401
 from .resampling import bootstrap, bootstrap_tables, resampling  # noqa: F401
 from .sampling import fresh_weights, sampling, simulation, varying_laws  # noqa: F401
+from .sketch import sketches  # noqa: F401
 
 # A race that has one of these in its name spends much of its time in NumPy's sort.
 SORTING = ("n = 16", "n = 255", "codebooks", "percentile", "median", "Qn", "MAD")

@@ -153,22 +153,6 @@ def test_a_process_pool_gives_the_local_values(check_every_job):
         check_every_job(pool)
 
 
-@pytest.fixture
-def client():
-    distributed = pytest.importorskip("distributed")
-    settings = {
-        "n_workers": 2,
-        "threads_per_worker": 1,
-        "host": "127.0.0.1",
-        "dashboard_address": "127.0.0.1:0",
-    }
-    with (
-        distributed.LocalCluster(**settings) as cluster,
-        distributed.Client(cluster) as client,
-    ):
-        yield client
-
-
 @pytest.mark.toolchain
 def test_a_repeated_call_runs_again_on_dask(on_several_threads, client, tmp_path):
     needed = tmp_path / "needed"

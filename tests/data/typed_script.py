@@ -178,6 +178,16 @@ def agents(x: Array, states: Indices) -> None:
     repsim.to_source(repsim.keyed_uniforms, "c", name="a")
 
 
+def sketches(x: Array) -> None:
+    sketch = repsim.Sketch(iter([x, x]), nan_policy="omit") + repsim.Sketch(x, counts=2)
+    sketch.update(0.5)
+    assert_type(sketch.ppf(0.5), np.float64)
+    assert_type(sketch.n, int)
+    repsim.mse_points(sketch, 3)
+    repsim.bootstrap(sketch, "mean")
+    repsim.plot.histogram(sketch, repsim.KDE(sketch))
+
+
 def varying_laws(x: Array, u: Array) -> None:
     table = repsim.Law.from_pdf_table(x, x)
     sampler = repsim.InverseSampler(repsim.Law(pdf=np.exp, breakpoints=[0, 1]))

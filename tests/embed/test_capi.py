@@ -460,6 +460,44 @@ def check_sum_tree(api, rng):
     assert api.sum_tree_set(None, 0, 1) == NULL
 
 
+def check_sketch(api, rng):
+    x = rng.normal(size=9999)
+    counts = rng.integers(3, size=9999).astype(float)
+    original = repsim.Sketch(x, max_bins=99)
+    made, copied = api.make("sketch", 64), api.handle("sketch", original)
+    assert api.sketch_update(made, x, counts, abs(x), 9999) == OK
+    assert api.sketch_update(copied, x, None, None, 5) == OK
+    assert api.sketch_merge(made, copied) == OK
+    assert api.sketch_merge(copied, made) == UNSUPPORTED
+    for cause, values, repeats in (
+        (NAN, [1, np.nan], [1, 1]),
+        (INFINITE, [1, np.inf], [1, 1]),
+        (NEGATIVE, [1, 2], [1, -1]),
+        (OUT_OF_RANGE, [1, 2], [1, 0.5]),
+        (BAD_SIZE, [1, 2], [1, 2**53]),
+    ):
+        assert (
+            api.sketch_update(
+                made, np.array(values, float), np.array(repeats, float), None, 2
+            )
+            == cause
+        )
+    found = ctypes.py_object()
+    assert api.sketch_to_object(made, ctypes.byref(found)) == OK
+    api.sketch_free(made)
+    api.sketch_free(copied)
+    expected = (
+        repsim.Sketch(x, counts=counts, weights=abs(x), max_bins=64)
+        + original
+        + repsim.Sketch(x[:5])
+    )
+    assert (found.value.n, original.n) == (expected.n, 9999)
+    assert_allclose(found.value.cdf(x), expected.cdf(x), atol=1e-12)
+    assert api.sketch_create(15, ctypes.byref(made)) == BAD_SIZE
+    assert api.sketch_update(None, x, None, None, 1) == NULL
+    assert api.take("sketch", x)[0] == WRONG_TYPE
+
+
 def check_inverse(api, rng):
     sampler = repsim.InverseSampler(stats.gamma(0.7))
     inverse, out = api.handle("inverse", sampler), np.empty(DRAWS_PER_BLOCK + 9)

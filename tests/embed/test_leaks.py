@@ -56,6 +56,7 @@ def test_repeated_calls_leak_nothing(rng):
         tree = repsim.SumTree(abs(x))
         tree[:9] = 1
         api.sum_tree_free(api.handle("sum_tree", tree))
+        api.sketch_free(api.handle("sketch", repsim.Sketch(x, max_bins=16)))
         chain = repsim.ConditionalSampler.from_weights(np.eye(9))
         api.conditional_free(api.handle("conditional", chain))
         flat = repsim.InverseSampler(stats.uniform)

@@ -146,6 +146,8 @@ class Sketch(Stored, NumbaTyped):
         nan_policy: NanPolicy = "raise",
     ) -> None:
         self._start(max_bins, nan_policy)
+        if np.isscalar(data) or getattr(data, "shape", None) == ():
+            raise ValueError("data must have shape (n,), not (); the size is max_bins")
         if data is not None:
             self._add(Chunk(data, counts, weights), is_new=True)
         elif counts is not None or weights is not None:
