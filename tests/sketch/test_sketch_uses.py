@@ -212,6 +212,10 @@ def test_plots():
     line = repsim.plot.cdf(sketch, ax=right).lines[0]
     assert line.get_label() == "300000 points"
     assert_allclose(line.get_ydata(), stats.norm.cdf(line.get_xdata()), atol=3e-3)
+    repsim.plot.corner(Sketch(x[:30_000]))
+    curve = pyplot.gcf().axes[0].lines[0]
+    heights = curve.get_ydata() / curve.get_ydata().max()
+    assert_allclose(heights, np.exp(-(curve.get_xdata() ** 2) / 2), atol=0.04)
     pyplot.close("all")
 
 

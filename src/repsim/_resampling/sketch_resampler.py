@@ -37,15 +37,15 @@ _MAX_SINGLE_BINS = 256
 # The variance within the runs is then under 0.3% of that of normal or lognormal data.
 _EVEN_RUNS = 32
 _TAIL_RATIO = 1.5
+# The least value of a resample lies in the first run that has more than no weight.
+_LEAST_WEIGHT = np.finfo(np.float64).tiny
 
 
 def _cuts(sizes: Array, least: float) -> Indices:
     """Return the bins at which runs start. The outermost runs have the size `least`."""
     ends = sizes.cumsum()
-    n_steps = (
-        max(math.ceil(math.log(ends[-1] / _EVEN_RUNS / least, _TAIL_RATIO)), 0) + 1
-    )
-    from_end = least * _TAIL_RATIO ** np.arange(n_steps)
+    n_steps = math.ceil(math.log(ends[-1] / _EVEN_RUNS / least, _TAIL_RATIO))
+    from_end = least * _TAIL_RATIO ** np.arange(max(n_steps, 0) + 1)
     even = np.linspace(0, ends[-1], _EVEN_RUNS + 1)
     marks = np.concatenate([from_end, even, ends[-1] - from_end])
     return ends[:-1].searchsorted(marks, "right")
@@ -106,9 +106,8 @@ class SketchResampler:
         self._run_sums = np.add.reduceat(self._powers * masses, starts, axis=1)
 
         run_means = self._run_sums / (self._run_counts * self._run_weights)
-        within = self._powers - np.repeat(
-            run_means, np.diff(starts, append=len(masses)), axis=1
-        )
+        run_lengths = np.diff(starts, append=len(masses))
+        within = self._powers - np.repeat(run_means, run_lengths, axis=1)
         within *= np.sqrt(tallies[points.bins] * points.shares)
         # R' R is the covariance, however unlike the powers are in size.
         self._within_root = np.asarray(np.linalg.qr(within.T, mode="r"))
@@ -116,18 +115,13 @@ class SketchResampler:
     def _statistics(
         self, sums: Sums | None, order_statistic: Callable[[int], Array]
     ) -> Array:
-        by_name = []
-        for name in self._names:
+        def statistic(name: StatisticName) -> Array:
             if sums is not None and traits_of(name).order:
-                with np.errstate(
-                    all="ignore"
-                ):  # the caller counts the values that are NaN
-                    by_name.append(self._formulas.statistic(name, sums))
-            else:
-                by_name.append(
-                    from_order_statistics(name, self._bins.n, order_statistic)
-                )
-        return np.stack(by_name)
+                return self._formulas.statistic(name, sums)
+            return from_order_statistics(name, self._bins.n, order_statistic)
+
+        with np.errstate(all="ignore"):  # the caller counts the values that are NaN
+            return np.stack([statistic(name) for name in self._names])
 
     def _level_of(self, rank: int) -> float:
         n = self._bins.n
@@ -136,14 +130,14 @@ class SketchResampler:
     def estimate(self) -> Array:
         """Return the statistics of the sketch itself."""
         n = self._bins.n
-        sums = (
-            Sums(self._run_sums.sum(axis=1, keepdims=True), n, n)
-            if self._order
-            else None
-        )
-        return self._statistics(
-            sums, lambda rank: self._bins.quantiles(np.array([self._level_of(rank)]))
-        )[:, 0]
+        sums = None
+        if self._order:
+            sums = Sums(self._run_sums.sum(axis=1, keepdims=True), n, n)
+
+        def order_statistic(rank: int) -> Array:
+            return self._bins.quantiles(np.array([self._level_of(rank)]))
+
+        return self._statistics(sums, order_statistic)[:, 0]
 
     def _draw_counts(self, count: int, rng: np.random.Generator) -> Array:
         """Return a row for each resample. Unequal weights leave some draws to no run."""
@@ -165,23 +159,21 @@ class SketchResampler:
         last_place = last_share = np.zeros(len(counts))
         values = {}
         for rank in self._ranks.tolist():
-            wanted = np.maximum(
-                self._level_of(rank) * ends[:, -1], np.finfo(np.float64).tiny
-            )
+            wanted = np.maximum(self._level_of(rank) * ends[:, -1], _LEAST_WEIGHT)
             run = (ends[:, :-1] < wanted[:, None]).sum(axis=1)
             size = np.maximum(counts[rows, run], 1)
             # Within its run, the value has this place, counted from 1, and this share below it.
-            place = (
-                size - np.floor((ends[rows, run] - wanted) / self._run_weights[run])
-            ).clip(1, size)
+            n_above = np.floor((ends[rows, run] - wanted) / self._run_weights[run])
+            place = (size - n_above).clip(1, size)
             step = place - np.where(run == last_run, last_place, 0)
             start = np.where(run == last_run, last_share, 0)
-            share = start + (1 - start) * (step > 0) * rng.beta(
-                np.maximum(step, 1), size + 1 - place
-            )
+            advance = (step > 0) * rng.beta(np.maximum(step, 1), size + 1 - place)
+            share = start + (1 - start) * advance
             levels = self._run_levels[run] + share * np.diff(self._run_levels)[run]
             values[rank] = self._bins.quantiles(np.minimum(levels, 1))
-            last_run, last_place, last_share = run, place, share
+            last_run = run
+            last_place = place
+            last_share = share
         return values
 
     def resample(self, count: int, rng: np.random.Generator) -> Array:
@@ -190,9 +182,8 @@ class SketchResampler:
         sums = None
         if self._order:
             powers = (self._run_sums / self._run_counts) @ counts.T
-            powers += self._within_root.T @ rng.standard_normal(
-                (len(self._within_root), count)
-            )
+            normals = rng.standard_normal((len(self._within_root), count))
+            powers += self._within_root.T @ normals
             sums = Sums(powers, counts @ self._run_weights, self._bins.n)
         return self._statistics(sums, self._order_statistics(counts, rng).__getitem__)
 

@@ -1,4 +1,4 @@
-"""The table of table.pxd for Python, Numba and C. Each call holds its lock, so threads may share it."""
+"""The table of table.pxd for Python, Numba and C. Each call holds the table's lock."""
 
 from libc.stdint cimport int64_t
 from libc.stdlib cimport free, malloc

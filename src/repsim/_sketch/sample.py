@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from repsim._base.points.weighted_sample import WeightedSample
+from repsim._base.subsample import FIXED_SEED
 from repsim._base.types import Array, ArrayLike
 from repsim._base.validation import as_array, scalar_or_array, warn
 from repsim._sketch.bins import MAX_SPREAD_POINTS, Bins
@@ -64,6 +65,15 @@ def with_fine_steps(data: Any) -> Any:
         return data
     bins = data.bins
     return SketchedSample(bins, MAX_SPREAD_POINTS * (bins.masses / bins.total))
+
+
+def as_draws(data: WeightedSample) -> WeightedSample:
+    """Return a sketch as equal rows in a random order, for code that reads a chain."""
+    if not isinstance(data, SketchedSample):
+        return data
+    count = min(round(data.bins.effective_size), MAX_SPREAD_POINTS)
+    ranks = np.random.default_rng(FIXED_SEED).permutation(count)
+    return WeightedSample(data.quantiles((ranks + 0.5) / count))
 
 
 def warn_if_distance_is_unresolved(

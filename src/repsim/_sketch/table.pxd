@@ -118,7 +118,8 @@ cdef inline Table* allocate_table(int64_t max_bins) noexcept nogil:
         free(table)
         return NULL
     table.sums = <rs_bin*>rs_aligned(table + 1)
-    table.slots = rs_slots(anchors=<uint64_t*>(table.sums + size), log_size=log_size, dropped_bits=0)
+    table.slots.anchors = <uint64_t*>(table.sums + size)
+    table.slots.log_size = log_size
     table.spare = <Bin*>(table.slots.anchors + size)
     table.bitmap = <uint8_t*>(table.spare + room + batch)
     table.range = [INFINITY, -INFINITY]
@@ -139,7 +140,7 @@ cdef inline uint64_t claim_slot(Table* table, uint64_t bits) noexcept nogil:
     cdef int dropped_bits = table.slots.dropped_bits
     cdef uint64_t mask = (<uint64_t>1 << table.slots.log_size) - 1
     cdef uint64_t slot = rs_first_slot(&table.slots, bits)
-    # Steps of 1 would have to cross whole runs of neighbouring bins. An odd step reaches every slot.
+    # Steps of 1 would have to cross whole ranges of bins. Any odd step reaches every slot.
     cdef uint64_t step = ((bits >> dropped_bits) * GOLDEN_64 >> (64 - table.slots.log_size)) | 1
     while anchors[slot]:
         if (~anchors[slot] ^ bits) >> dropped_bits == 0:
@@ -191,7 +192,7 @@ cdef inline void rebuild(Table* table, int dropped_bits) noexcept nogil:
 
 
 cdef inline bint surely_overflows(Table* table, int dropped_bits) noexcept nogil:
-    """Whether the bins in `spare` would still be too many. A hash's collisions can only hide some."""
+    """Whether the bins in `spare` would still be too many. Collisions can only hide some."""
     cdef int log_bits = table.slots.log_size + LOG_BITS_PER_BYTE
     cdef int64_t n_distinct = 0
     cdef uint64_t hashed

@@ -16,6 +16,7 @@ from repsim._kde.chains import Marginal, autocorrelation_time, marginal
 from repsim._kde.domain import Domain, as_domains, column_of
 from repsim._kde.regions import as_masses
 from repsim._laws.source import DataLike
+from repsim._sketch.sample import as_draws
 from repsim.plot._common import import_pyplot
 
 if TYPE_CHECKING:
@@ -62,7 +63,7 @@ def _as_names(names: Sequence[str] | None, rows: Any, d: int) -> list[str]:
 
 def _as_rows(rows: DataLike, weights: ArrayLike | None) -> WeightedSample:
     """Check a caller's sample, and return its rows of positive weight."""
-    points, masses = as_weighted_sample(rows, "rows", weights).positive
+    points, masses = as_draws(as_weighted_sample(rows, "rows", weights)).positive
     points = points.reshape(len(points), -1)
     if points.shape[1] > _MAX_COLUMNS:
         raise ValueError(

@@ -109,11 +109,8 @@ def _design_effect(bins: Bins) -> float:
     ratios = np.minimum(ratios, _MAX_RATIO_IN_MEDIANS * np.median(ratios))
     # Each ratio is the square of a normal, and is tied to those of its neighbours.
     standard_error = 2 / math.sqrt(len(ratios))
-    return (
-        float(ratios.mean())
-        if ratios.mean() > 1 + _STANDARD_ERRORS * standard_error
-        else 1
-    )
+    mean = float(ratios.mean())
+    return mean if mean > 1 + _STANDARD_ERRORS * standard_error else 1
 
 
 def _observations_of(points: SketchedSample, opened: WeightedSample) -> Observations:
@@ -198,14 +195,9 @@ def warn_if_bins_show(points: SketchedSample, choice: Choice, is_of_rule: bool) 
         shares = bins.cdf(bins.means + windows / 2) - bins.cdf(bins.means - windows / 2)
         # The points have each bin's first two moments, so wider kernels see ever less error.
         resolved = np.minimum(_UNIFORM_WIDTH * bins.stds / windows, 1) ** 3
-    error = (bins.interpolation_errors * resolved / windows).max() / (
-        shares / windows
-    ).max()
+    error = (bins.interpolation_errors * resolved / windows).max()
+    peak = (shares / windows).max()
     is_held_by_bins = is_of_rule and choice.bandwidth < _typical_width(bins)
-    if error > _MAX_ERROR or is_held_by_bins:
-        warn(
-            coarse_message(
-                f"a bandwidth of {choice.bandwidth:.3g}",
-                "the density is not that of the data",
-            )
-        )
+    if error > _MAX_ERROR * peak or is_held_by_bins:
+        purpose = f"a bandwidth of {choice.bandwidth:.3g}"
+        warn(coarse_message(purpose, "the density is not that of the data"))
