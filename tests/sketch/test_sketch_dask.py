@@ -128,6 +128,23 @@ def test_no_call_loads_an_array_that_exceeds_memory(call):
         call(huge)
 
 
+def test_an_unknown_length_is_counted_only_up_to_the_limit():
+    calls = []
+
+    def vast(block):
+        calls.append(block)
+        return np.broadcast_to(0.0, 10**13)
+
+    lazy = da.zeros(999, chunks=1).map_blocks(
+        vast, meta=X[:0], chunks=((np.nan,) * 999,)
+    )
+    with pytest.raises(MemoryError, match="Sketch"):
+        repsim.KDE(lazy)
+    assert len(calls) < 99
+    series = dd.from_pandas(pd.Series(X), npartitions=40)
+    assert repsim.mad(series) == repsim.mad(X)
+
+
 @pytest.mark.toolchain
 def test_a_worker_is_lost_during_the_job(client, tmp_path):
     log = tmp_path / "log"

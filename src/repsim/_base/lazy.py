@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -13,6 +13,8 @@ from repsim._base.memory import check_memory
 
 # Dask holds the chunks and their union at once, and a value takes 8 bytes here.
 _BYTES_TO_LOAD_A_VALUE = 16
+# Each count may repeat work that the chunks share, so the first takes many.
+_FIRST_CHUNKS_TO_COUNT = 32
 
 
 def is_dask_array(values: object) -> bool:
@@ -25,17 +27,40 @@ def is_lazy(values: object) -> bool:
     return hasattr(type(values), "to_delayed") and hasattr(type(values), "ndim")
 
 
+def _growing_sizes(values: Any) -> Iterator[int]:
+    """Yield the size of a collection, or if that has to be counted, of ever more of its chunks."""
+    if isinstance(values.size, int | float | np.number) and not math.isnan(values.size):
+        yield int(values.size)
+        return
+    if not is_lazy(values):  # one value that is yet to be computed
+        return
+    from dask.delayed import delayed
+
+    tasks = values.to_delayed()
+    waiting = list(tasks.ravel()) if is_dask_array(values) else tasks
+    size = 0
+    batch = _FIRST_CHUNKS_TO_COUNT
+    while waiting:
+        size += delayed(sum)([task.size for task in waiting[:batch]]).compute()
+        yield int(size)
+        waiting = waiting[batch:]
+        batch *= 2
+
+
 def check_loadable(values: Any, name: str) -> None:
     """Refuse an object that Dask would compute, such as an xarray too, if it exceeds memory."""
-    if values.__dask_graph__() is None:
+    if values.__dask_graph__() is None or not hasattr(type(values), "size"):
         return
-    size = values.size
-    if hasattr(size, "compute"):  # a table's rows have to be counted
-        size = size.compute()
-    elif math.isnan(size):  # and so do those that a mask has chosen
-        size = values.copy().compute_chunk_sizes().size
-    remedy = f"pass repsim.Sketch({name}), which reads one variable chunk by chunk"
-    check_memory(_BYTES_TO_LOAD_A_VALUE * int(size), f"loading {name}", remedy)
+    remedy = (
+        f"for the points, the density or an interval of one variable, pass repsim.Sketch({name}), "
+        "and for anything else work chunk by chunk"
+    )
+    for size in _growing_sizes(values):
+        check_memory(
+            _BYTES_TO_LOAD_A_VALUE * size,
+            f"to hold it twice while it loads, {name}",
+            remedy,
+        )
 
 
 def _apply(block: Any, function: Callable[..., Any]) -> Any:

@@ -17,7 +17,8 @@ from repsim._embed.numba_calls import (
     keep_alive,
     or_default,
 )
-from repsim._sketch.feeding import BAD_COUNT, LARGE_WEIGHT, TOO_MANY
+from repsim._sketch._table import MAX_WEIGHT
+from repsim._sketch.feeding import TOO_MANY
 
 _HANDLE = types.uintp
 _ADDRESS = types.uintp  # of an array, or 0
@@ -29,7 +30,7 @@ _c_update_one = c_function(
     "sketch_update_one",
     types.intc(_HANDLE, types.float64, types.float64, types.float64),
 )
-_OUT_OF_RANGE = f"{BAD_COUNT}; and {LARGE_WEIGHT}"
+_OUT_OF_RANGE = f"a count is not a whole number, or a weight is over {MAX_WEIGHT:g}"
 
 
 @register_jitable

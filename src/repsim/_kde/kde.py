@@ -56,10 +56,10 @@ from repsim._kde.bandwidth.rules import (
     select_covariance,
 )
 from repsim._kde.bandwidth.sketched import (
-    MOST_VALUES_TO_READ,
+    doubt_of_bins,
     select_for_sketch,
     spread_for_kernels,
-    warn_if_bins_show,
+    values_if_few,
 )
 from repsim._kde.domain import as_domains, wrap_rows, wrap_sample
 from repsim._kde.grid import DensityGrid, evaluate_on_grid
@@ -228,7 +228,7 @@ class KDE(Stored, NumbaTyped):
                 raise TypeError(
                     "scales go with an array of data; a Sketch has no rows for them"
                 )
-            values = data.bins.as_data(MOST_VALUES_TO_READ)
+            values = values_if_few(data.bins, bandwidth)
             if values is None:
                 self._take_sketch(data.bins, bandwidth, bounds, period)
                 return
@@ -277,9 +277,12 @@ class KDE(Stored, NumbaTyped):
         if isinstance(bandwidth, str):
             choice = select_for_sketch(points, bandwidth, self._domains[0])
         self._take_kernels(choice.bandwidth, choice.scales)
-        for doubt in choice.doubts:
-            warn(str(doubt))
-        warn_if_bins_show(points, choice, is_of_rule=isinstance(bandwidth, str))
+        # What a rule makes of bins that are too coarse, such as an atom, is not to be trusted.
+        too_coarse = doubt_of_bins(
+            points, choice, is_of_rule=isinstance(bandwidth, str)
+        )
+        for doubt in [too_coarse] if too_coarse else map(str, choice.doubts):
+            warn(doubt)
 
     def _take_kernels(self, bandwidth: object, scales: Array | None) -> None:
         """Check a bandwidth, and set up the model."""

@@ -38,7 +38,11 @@ from repsim._quantize.vector.kmeans_common import Runner
 from repsim._quantize.vector.kmeans_data import kmeans_of_data
 from repsim._quantize.vector.kmeans_effort import EFFORTS, EffortName
 from repsim._quantize.vector.kmeans_law import kmeans_of_law
-from repsim._sketch.sample import SketchedSample, warn_if_cells_are_narrow
+from repsim._sketch.sample import (
+    SketchedSample,
+    warn_if_cells_are_narrow,
+    warn_if_ranks_are_coarse,
+)
 
 _METHODS = get_args(Method)
 # Lloyd's steps on data in several dimensions, which usually converge in far fewer.
@@ -226,6 +230,7 @@ def quantile_points(
         raise ValueError(
             "data of shape (N, d) have no quantiles; use support_points or thin"
         )
+    warn_if_ranks_are_coarse(target, f"{n:,} points", tolerance=0.5 / n)
     return as_discrete(WeightedSample(target.quantiles(levels)))
 
 
@@ -385,6 +390,7 @@ def random_points(
     if isinstance(target, MultivariateLaw):
         uniforms = _draw_uniforms((len(target.factors), n), rng)
         return Discrete(target.centre + target.offsets(uniforms))
+    warn_if_ranks_are_coarse(target, f"{n:,} draws", tolerance=0.5 / n**0.5)
     return Discrete(target.quantiles(_draw_uniforms((n,), rng)))
 
 

@@ -30,11 +30,12 @@ from repsim._resampling.percentiles import (
 )
 from repsim._resampling.sums import SumFormulas, Sums, sums_of_others
 from repsim._sketch.bins import Bins, effective_counts
+from repsim._sketch.spread import spread
 
 # Up to so many bins are each a run, which makes the bootstrap of a frequency table exact.
 _MAX_SINGLE_BINS = 256
 # Otherwise no run has more than one part in so many, nor this ratio times all that lie beyond it.
-# The variance within the runs is then under 0.3% of that of normal or lognormal data.
+# The variance within the runs is then about 0.3% of that of normal or lognormal data.
 _EVEN_RUNS = 32
 _TAIL_RATIO = 1.5
 # The least value of a resample lies in the first run that has more than no weight.
@@ -86,7 +87,7 @@ class SketchResampler:
 
     def _take_powers(self, tallies: Array) -> None:
         bins = self._bins
-        self._points = points = bins.spread()
+        self._points = points = spread(bins)
         centre = bins.quantiles(np.array([0.5]))
         least, greatest = bins.extent
         scale = 1 / power_of_two_unit(np.array([greatest / 2 - least / 2]))

@@ -1,6 +1,6 @@
 """`Sketch`: one variable, taken in chunks and kept in fixed memory.
 
 `table.pxd` sums the values in bins, and `feeding.py` and `reduction.py` bring them to it from
-memory and from Dask. `bins.py` reads ranks and weighted points off those sums, and `sample.py`
-hands them to the rest of the library.
+memory and from Dask. `bins.py` and `shapes.py` read ranks off those sums, and `spread.py` weighted
+points. `sample.py` hands both to the rest of the library.
 """

@@ -19,6 +19,7 @@ from repsim._sketch.table cimport (
     Table,
     Totals,
     add_bins,
+    add_value,
     add_values,
     allocate_table,
     end_batch,
@@ -74,6 +75,14 @@ cdef int add_with_lock(
     return status
 
 
+cdef int update_one(repsim_sketch* handle, double x, double count, double weight) noexcept nogil:
+    cdef Table* table = <Table*>handle
+    PyThread_acquire_lock(table.lock, WAIT_LOCK)
+    cdef int status = add_value(table, x, count, weight)
+    PyThread_release_lock(table.lock)
+    return status
+
+
 cdef int capi_create(int64_t max_bins, repsim_sketch** out) noexcept nogil:
     if not out:
         return capi.REPSIM_NULL
@@ -97,6 +106,8 @@ cdef int capi_update(
         return capi.REPSIM_NULL
     if n < 0:
         return capi.REPSIM_BAD_SIZE
+    if n == 1:
+        return update_one(handle, x[0], counts[0] if counts else 1, weights[0] if weights else 1)
     return add_with_lock(<Table*>handle, x, counts, weights, n, True)
 
 
@@ -112,10 +123,6 @@ cdef int capi_merge(repsim_sketch* handle, repsim_sketch* other) noexcept nogil:
     cdef int status = add_snapshot(<Table*>handle, &snapshot)
     free(snapshot.bins)
     return status
-
-
-cdef int update_one(repsim_sketch* handle, double x, double count, double weight) noexcept nogil:
-    return capi_update(handle, &x, &count, &weight, 1)
 
 
 cdef int64_t count_of(repsim_sketch* handle) noexcept nogil:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from repsim._base import _status
-from repsim._base.conversion import is_real_dtype
+from repsim._base.conversion import is_container, is_real_dtype, is_sketch
 from repsim._base.missing import advise_omit, fill_missing
 from repsim._base.validation import as_array, as_real_array
 from repsim._sketch._table import MAX_COUNT, MAX_WEIGHT, BinTable
@@ -18,8 +18,6 @@ _BLOCK_LENGTH = 2**16
 # Up to here, checking a chunk first costs less than adding it to a table of its own and merging.
 _MOST_TO_CHECK_FIRST = 2**22
 TOO_MANY = f"a sketch holds at most {MAX_COUNT:,} values"
-BAD_COUNT = "counts must be whole numbers; pass other weights as weights"
-LARGE_WEIGHT = f"weights must be at most {MAX_WEIGHT:g}; divide them all by one factor"
 
 
 class Chunk(NamedTuple):
@@ -38,12 +36,25 @@ def check_one_variable(shape: tuple[Any, ...], name: str) -> None:
     if shape[1:] not in ((), (1,)):
         raise ValueError(
             f"{name} must be one variable, of shape (n,), not {shape}; sketch each column on its "
-            f"own, or to pool them pass {name}.ravel(). For a list of chunks pass iter({name})"
+            f"own, or to pool an array pass {name}.ravel()"
         )
 
 
 def _as_vector(values: Any, name: str, omit: bool) -> NDArray[Any]:
     """Return real numbers in their own type, with NaN for any gaps. A memory map is not read."""
+    if is_sketch(values):
+        raise TypeError(
+            f"{name} is a Sketch already; to merge them, write a + b or sum(sketches)"
+        )
+    if (
+        isinstance(values, list | tuple)
+        and values
+        and is_container(type(values[0]))
+        and np.size(values[0]) > 1
+    ):
+        raise ValueError(
+            f"{name} must be one variable, of shape (n,); for a list of chunks pass iter({name})"
+        )
     is_plain = type(values) in (np.ndarray, np.memmap) and is_real_dtype(values.dtype)
     if omit and not is_plain:
         values, gaps = fill_missing(values, name)
@@ -96,9 +107,11 @@ def _refuse(block: Chunk) -> None:
             if name != "data" and vector.min() < 0:
                 raise ValueError(f"{name} must not be negative")
     if block.counts is not None and (block.counts % 1).any():
-        raise ValueError(BAD_COUNT)
+        raise ValueError("counts must be whole numbers; pass other weights as weights")
     if block.weights is not None and block.weights.max() > MAX_WEIGHT:
-        raise ValueError(LARGE_WEIGHT)
+        raise ValueError(
+            f"weights must be at most {MAX_WEIGHT:g}; divide them all by one factor"
+        )
     raise ValueError(TOO_MANY)
 
 

@@ -66,8 +66,10 @@ def reduce_lazy(given: Chunk, make: Callable[..., Any]) -> Any:
         raise ValueError(
             "a Dask array must have an axis here; compute a single value first"
         )
-    if is_dask_array(model):  # a table's chunks are checked where they lie
+    if is_dask_array(model):
         check_one_variable(model.shape, "data")
+    elif model.ndim > 1 and len(model.columns) > 1:
+        raise ValueError("data must be one variable; pass one column of the table")
     by_argument = [
         _tasks_of(argument, name, model)
         for argument, name in zip(given, ARGUMENT_NAMES, strict=True)

@@ -8,21 +8,25 @@ from repsim._base.points.weighted_sample import WeightedSample
 from repsim._base.subsample import FIXED_SEED
 from repsim._base.types import Array, ArrayLike
 from repsim._base.validation import as_array, scalar_or_array, warn
-from repsim._sketch.bins import MAX_SPREAD_POINTS, Bins
+from repsim._sketch.bins import Bins, coarse_message
+from repsim._sketch.spread import MAX_SPREAD_POINTS, spread
 
 # On normal and lognormal data, a codebook's error exceeds the least by about a fifth of the
 # variance within the bins. So this share of it is an excess of 1%.
 _MAX_SHARE_WITHIN_BINS = 0.05
+# An error of the first size shows in a plot. One of the second is ten times what is usual.
+_VISIBLE_RANK_ERROR = 1e-2
+_HARMLESS_RANK_ERROR = 3e-4
 # An error of this share of a distance, which adds to it in squares, changes it by 5%.
 _MAX_SHARE_OF_DISTANCE = 1 / 3
 
 
 class SketchedSample(WeightedSample):
-    """The points of `Bins.spread`, whose ranks and size are those of the sketch itself."""
+    """The points of `spread`, whose ranks and size are those of the sketch itself."""
 
     def __init__(self, bins: Bins, wanted: Array | float = 2) -> None:
         self.bins = bins
-        self.spread = bins.spread(wanted)
+        self.spread = spread(bins, wanted)
         weights = bins.masses[self.spread.bins] / bins.total * self.spread.shares
         super().__init__(self.spread.points, weights)
         vars(self)["ascending"] = self.positive
@@ -41,14 +45,6 @@ class SketchedSample(WeightedSample):
         return scalar_or_array(self.bins.quantiles(np.asarray(levels)))
 
 
-def coarse_message(purpose: str, consequence: str) -> str:
-    """Return the warning for bins that are too wide for some purpose."""
-    return (
-        f"the sketch's bins are too coarse for {purpose}, so {consequence}; raise max_bins, or if "
-        "the values lie far from zero, subtract a typical one from them all"
-    )
-
-
 def warn_if_cells_are_narrow(data: WeightedSample, n: int, mse: float) -> None:
     """Warn if the data are a sketch that does not resolve the cells of its n points."""
     if isinstance(data, SketchedSample):
@@ -57,6 +53,16 @@ def warn_if_cells_are_narrow(data: WeightedSample, n: int, mse: float) -> None:
             within_bins = (bins.masses / bins.total * bins.stds**2).sum()
         if within_bins > _MAX_SHARE_WITHIN_BINS * mse:
             warn(coarse_message(f"{n:,} points", "their true error is more than mse"))
+
+
+def warn_if_ranks_are_coarse(
+    data: object, purpose: str, tolerance: float = _VISIBLE_RANK_ERROR
+) -> None:
+    """Warn if the data are a sketch whose ranks seem to err by more than some tolerance."""
+    if isinstance(data, SketchedSample):
+        error = data.bins.interpolation_errors.max()
+        if error > max(tolerance, _HARMLESS_RANK_ERROR):
+            warn(coarse_message(purpose, f"its ranks may be off by {error:.1g}"))
 
 
 def with_fine_steps(data: Any) -> Any:
@@ -68,9 +74,10 @@ def with_fine_steps(data: Any) -> Any:
 
 
 def as_draws(data: WeightedSample) -> WeightedSample:
-    """Return a sketch as equal rows in a random order, for code that reads a chain."""
+    """Return a sketch as equal rows in a random order, for plots that show rows."""
     if not isinstance(data, SketchedSample):
         return data
+    warn_if_ranks_are_coarse(data, "a plot")
     count = min(round(data.bins.effective_size), MAX_SPREAD_POINTS)
     ranks = np.random.default_rng(FIXED_SEED).permutation(count)
     return WeightedSample(data.quantiles((ranks + 0.5) / count))
@@ -85,9 +92,10 @@ def warn_if_distance_is_unresolved(
             continue
         bins = data.bins
         n_points = np.bincount(data.spread.bins)
-        steps = np.where(n_points < bins.counts, bins.masses / bins.total / n_points, 0)
+        has_steps = (n_points < bins.counts) & (bins.stds > 0) & ~bins.shapes.is_located
+        steps = has_steps * bins.masses / bins.total / n_points
         # Both errors swing between 0 and their peaks within a bin.
-        errors = (bins.interpolation_errors + np.where(bins.stds > 0, steps / 2, 0)) / 2
+        errors = (bins.interpolation_errors + steps / 2) / 2
         error = errors.max()
         if error and p < np.inf:
             error *= ((errors / error) ** p @ (bins.highs - bins.lows)) ** (1 / p)

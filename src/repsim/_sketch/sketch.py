@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from typing import Any, Self, TypeAlias, overload
 
@@ -84,13 +85,13 @@ class Sketch(Stored, NumbaTyped):
         How often each value occurs, as in a frequency table. They are whole, and add to `n`.
     weights : array_like, optional
         Importance or survey weights, up to 1e100. They do not add to `n`, and must be on one scale
-        in all chunks. Like `counts`, they may be one number, and for an iterator are one too.
+        in all chunks. They and `counts` may be one number. For an iterator, pass iterators.
     max_bins : int, default 65536
         The most bins to keep, from 16 to 2²⁴. The default takes up to 9 MB. A sum of two sketches
         has the lesser.
     nan_policy : {"raise", "omit"}, default "raise"
         "omit" leaves out each value that is missing, or whose count or weight is. It also holds
-        for `update`.
+        for `update`, and a sum has that of its first term.
 
     Attributes
     ----------
@@ -115,7 +116,7 @@ class Sketch(Stored, NumbaTyped):
     exactly. No bin spans more than a factor of two, so a small sketch of very scattered values may
     have up to 4,094 bins.
 
-    Threads may update the same sketch, and then take turns.
+    Threads may update the same sketch, and then take turns. One for each, added up, is faster.
 
     References
     ----------
@@ -167,8 +168,6 @@ class Sketch(Stored, NumbaTyped):
         self._last_read: Bins | None = None
 
     def _add(self, chunk: Chunk, is_new: bool) -> None:
-        if isinstance(chunk.values, Sketch):
-            raise TypeError("data is a Sketch already; to merge two, write a + b")
         if any(map(is_lazy, chunk)):
             make = partial(Sketch, max_bins=self.max_bins, nan_policy=self._nan_policy)
             merge(self._table, reduce_lazy(chunk, make)._table)
@@ -275,8 +274,11 @@ class Sketch(Stored, NumbaTyped):
     def __repr__(self) -> str:
         if not self.n:
             return "Sketch(n=0)"
-        extremes = f"min={self.min:.6g}, max={self.max:.6g}"
-        return f"Sketch(n={self.n}, {extremes}, rank_error={self.rank_error:.2g})"
+        fields = [f"n={self.n}", f"min={self.min:.6g}", f"max={self.max:.6g}"]
+        if self._bins().is_weighted:
+            with suppress(ValueError):  # the weights are too small to tell
+                fields.append(f"effective_size={self._bins().effective_size:.3g}")
+        return f"Sketch({', '.join(fields)}, rank_error={self.rank_error:.2g})"
 
     def __sizeof__(self) -> int:
         return _BYTES_PER_BIN * self.max_bins  # Dask plans by this

@@ -323,6 +323,22 @@ cdef inline int check_values(
     return capi.REPSIM_OK if total < COUNT_LIMIT else capi.REPSIM_BAD_SIZE
 
 
+cdef inline int add_value(Table* table, double x, double count, double weight) noexcept nogil:
+    """Add one value without the vector loops, and return a status."""
+    cdef int status = check_values(table, &x, &count, &weight, 1)
+    if status != capi.REPSIM_OK or not count * weight > 0:
+        return status
+    cdef Bin bin
+    bin.anchor = x + 0.0
+    bin.sums = rs_bin(tally=count * weight * weight, mass=count * weight, first=0, second=0)
+    cdef Totals totals
+    totals.n = count
+    totals.range = [bin.anchor, bin.anchor]
+    totals.dropped_bits = 0
+    add_bins(table, &totals, &bin, 1)
+    return capi.REPSIM_OK
+
+
 cdef inline int add_values(
     Table* table, const double* x, const double* counts, const double* weights, int64_t n,
     bint all_or_none,

@@ -11,6 +11,7 @@ from repsim._base.validation import as_array, as_bins
 from repsim._kde.kde import KDE
 from repsim._laws.adapter import as_law
 from repsim._sampling.rejection import RejectionSampler, envelope_of
+from repsim._sketch.sample import SketchedSample, warn_if_ranks_are_coarse
 from repsim._sketch.sketch import Sketch, bins_of
 from repsim.plot._common import (
     PLOT_TOLERANCE,
@@ -26,6 +27,8 @@ if TYPE_CHECKING:
 
 # About one vertex for each pixel of a default figure.
 _HISTOGRAM_CURVE_POINTS = 500
+# An error of this share of the highest bar shows.
+_VISIBLE_SHARE = 0.05
 
 
 def kde(
@@ -126,8 +129,10 @@ def histogram(
     """
     # Data outside the edges count in the shares, so the heights still match the law's.
     if isinstance(data, Sketch):
-        edges = as_bins(bins, *bins_of(data).extent)
-        shares = bins_of(data).histogram(edges)
+        sample = SketchedSample(bins_of(data))
+        edges = as_bins(bins, *sample.bins.extent)
+        shares = sample.bins.histogram(edges)
+        warn_if_ranks_are_coarse(sample, "these bars", _VISIBLE_SHARE * shares.max())
     else:
         values = as_array(data, "data", ndim=(1,))
         edges = as_bins(bins, values.min(), values.max())

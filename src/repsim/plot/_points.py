@@ -10,6 +10,7 @@ from repsim._base.points.discrete import as_weighted_sample
 from repsim._base.types import LawLike
 from repsim._laws.adapter import as_law
 from repsim._laws.source import DataLike
+from repsim._sketch.sample import as_draws, warn_if_ranks_are_coarse, with_fine_steps
 from repsim.plot._common import (
     add_labels,
     curve_grid,
@@ -60,7 +61,8 @@ def points(
     >>> import repsim
     >>> ax = repsim.plot.points(repsim.mse_points(stats.norm, 9), stats.norm)
     """
-    data = as_weighted_sample(discrete, "discrete", ndim=(1,))
+    given = as_weighted_sample(discrete, "discrete", ndim=(1,))
+    data = as_draws(given)
     ax = given_or_current(ax)
     if law is None:
         heights = data.masses
@@ -74,7 +76,7 @@ def points(
     ax.vlines(data.points, 0, heights, color="C0", linewidth=0.8)
     areas = _LEAST_DOT_AREA + _WEIGHTED_DOT_AREA * data.masses / data.masses.max()
     ax.scatter(
-        data.points, heights, s=areas, color="C0", label=f"{data.n_values} points"
+        data.points, heights, s=areas, color="C0", label=f"{given.n_values} points"
     )
     return add_labels(ax, ylabel)
 
@@ -108,7 +110,8 @@ def cdf(
     >>> import repsim
     >>> ax = repsim.plot.cdf(repsim.quantile_points(stats.norm, 9), stats.norm)
     """
-    data = as_weighted_sample(discrete, "discrete", ndim=(1,))
+    data = with_fine_steps(as_weighted_sample(discrete, "discrete", ndim=(1,)))
+    warn_if_ranks_are_coarse(data, "a plot")
     ax = given_or_current(ax)
     first, last = data.extent
     width = last - first

@@ -178,7 +178,7 @@ def cut_atoms(rows: Array, weights: Array) -> tuple[Array, list[Doubt]]:
             finding = f"the data{in_column(column, d)} have an atom: "
             finding += f"{mass:.0%} of them equal {value:g}"
             if len(notable) > 1:
-                finding += f", and {len(notable) - 1} more values stand out like that"
+                finding += f", one of {len(notable)} values that stand out like that"
             doubts.append(Doubt(Fault.ATOM, finding))
     return steps, doubts
 

@@ -1,9 +1,9 @@
 """The rules for a sketch, which knows the size of its data but not their rows.
 
-Kernels that are wider than the bins cannot tell `Bins.spread` from the data. So sums over pairs
-take those points, with the data's own size. Rounding and atoms show in ties, so they are sought in
-values that are read off the sketch at even ranks. The adaptive rule searches on a random subsample
-of long data anyway, and here draws that from the sketch.
+Kernels that are wider than the bins cannot tell a sketch's points from the data. So sums over pairs
+take those, with the data's own size. Rounding and atoms show in ties, so they are sought in values
+that are read off the sketch at even ranks. The adaptive rule searches on a random subsample of long
+data anyway, and here draws that from the sketch.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ import numpy as np
 from repsim._base.points.weighted_sample import WeightedSample
 from repsim._base.subsample import FIXED_SEED
 from repsim._base.types import Array, Indices
-from repsim._base.validation import as_choice, warn
+from repsim._base.validation import as_choice
 from repsim._kde.bandwidth.adaptive import Whole
 from repsim._kde.bandwidth.doubts import Choice, Doubt
 from repsim._kde.bandwidth.grain import Observations, cut_atoms, find_observations
@@ -27,12 +27,12 @@ from repsim._kde.bandwidth.rules import (
     check_spread,
 )
 from repsim._kde.domain import Domain, cut_open, wrap_sample
-from repsim._sketch.bins import Bins
-from repsim._sketch.sample import SketchedSample, coarse_message
+from repsim._sketch.bins import Bins, coarse_message
+from repsim._sketch.sample import SketchedSample
+from repsim._sketch.shapes import UNIFORM_WIDTH
 
 # A rule reads at most so many values off a sketch. They show any atom of over 0.003%.
-MOST_VALUES_TO_READ = 2**18
-_UNIFORM_WIDTH = math.sqrt(12)  # in standard deviations
+_MOST_VALUES_TO_READ = 2**18
 # Points are at most this far apart, in bandwidths, and so leave no ripple.
 _POINT_SPACING = 1 / 2
 # A rule's bandwidth is seldom under this many times the middle half, times n^(-1/5).
@@ -48,9 +48,22 @@ _BINS_AT_A_TIME = 8
 _LEAST_WINDOWS = 64
 _MAX_RATIO_IN_MEDIANS = 30
 _STANDARD_ERRORS = 4
+# Up to here, a rule that looks into ties gets all the values of an exact sketch.
+# It then takes a few seconds.
+_MOST_VALUES_FOR_TIES = 2**22
 # A warning is for an estimated error of this share of the peak.
 _MAX_ERROR = 1e-2
 _KERNEL_WIDTH = math.sqrt(2 * math.pi)  # its area over its peak, in bandwidths
+
+
+def values_if_few(bins: Bins, bandwidth: object) -> WeightedSample | None:
+    """Return the values of an exact sketch, if they are few enough to be taken as any data are."""
+    looks_into_ties = (
+        isinstance(bandwidth, str) and bandwidth not in NORMAL_REFERENCE_RULES
+    )
+    return bins.as_data(
+        _MOST_VALUES_FOR_TIES if looks_into_ties else _MOST_VALUES_TO_READ
+    )
 
 
 def spread_for_kernels(bins: Bins, bandwidth: float | str) -> SketchedSample:
@@ -61,15 +74,15 @@ def spread_for_kernels(bins: Bins, bandwidth: float | str) -> SketchedSample:
         bandwidth = _LEAST_RULE_FACTOR * scale * bins.effective_size**-0.2
     with np.errstate(all="ignore"):  # the number of points has a limit
         return SketchedSample(
-            bins, _UNIFORM_WIDTH * bins.stds / (_POINT_SPACING * bandwidth)
+            bins, UNIFORM_WIDTH * bins.stds / (_POINT_SPACING * bandwidth)
         )
 
 
 def _values_at(bins: Bins, ranks: Array) -> tuple[WeightedSample, Indices]:
     """Return the values at ascending ranks, with the mean weights of their bins, and those bins."""
     values, k = bins.at_ranks(ranks)
-    is_narrow = _UNIFORM_WIDTH * bins.stds < _MAX_ATOM_SPAN * (bins.highs - bins.lows)
-    is_atom = is_narrow & (bins.counts >= _LEAST_ATOM_COUNT)
+    is_narrow = UNIFORM_WIDTH * bins.stds < _MAX_ATOM_SPAN * (bins.highs - bins.lows)
+    is_atom = is_narrow & (bins.counts >= _LEAST_ATOM_COUNT) & ~bins.shapes.is_located
     values = np.where(is_atom[k], bins.means[k], values)
     weights = (bins.masses / bins.counts)[k]
     return WeightedSample(values, weights / weights.sum()), k
@@ -77,7 +90,7 @@ def _values_at(bins: Bins, ranks: Array) -> tuple[WeightedSample, Indices]:
 
 def _even_values(bins: Bins) -> tuple[WeightedSample, Indices]:
     total = bins.counts.sum()
-    count = min(math.ceil(total), MOST_VALUES_TO_READ)
+    count = min(math.ceil(total), _MOST_VALUES_TO_READ)
     return _values_at(bins, (np.arange(count) + 0.5) * (total / count))
 
 
@@ -172,7 +185,7 @@ def select_for_sketch(points: SketchedSample, rule: str, domain: Domain) -> Choi
         return bandwidth_of_observations(data, opened, observations, rule, domain, rng)
     total = math.floor(bins.counts.sum())
     ranks = rng.choice(
-        total, min(total, MOST_VALUES_TO_READ), replace=False, shuffle=False
+        total, min(total, _MOST_VALUES_TO_READ), replace=False, shuffle=False
     )
     few = wrap_sample(_values_at(bins, np.sort(ranks) + 0.5)[0], [domain])
     few_opened = cut_open(few, [domain])
@@ -182,11 +195,13 @@ def select_for_sketch(points: SketchedSample, rule: str, domain: Domain) -> Choi
     return bandwidth_of_observations(few, few_opened, seen, rule, domain, rng, whole)
 
 
-def warn_if_bins_show(points: SketchedSample, choice: Choice, is_of_rule: bool) -> None:
-    """Warn if kernels are so narrow that they resolve what the sketch only interpolates."""
+def doubt_of_bins(
+    points: SketchedSample, choice: Choice, is_of_rule: bool
+) -> str | None:
+    """Return a warning if kernels resolve what the sketch only interpolates."""
     bins = points.bins
     if not bins.rank_error:
-        return
+        return None
     widths = np.full(len(bins), choice.bandwidth)
     if choice.scales is not None:
         widths[points.spread.bins] *= choice.scales
@@ -194,10 +209,11 @@ def warn_if_bins_show(points: SketchedSample, choice: Choice, is_of_rule: bool) 
         windows = _KERNEL_WIDTH * widths
         shares = bins.cdf(bins.means + windows / 2) - bins.cdf(bins.means - windows / 2)
         # The points have each bin's first two moments, so wider kernels see ever less error.
-        resolved = np.minimum(_UNIFORM_WIDTH * bins.stds / windows, 1) ** 3
+        resolved = np.minimum(UNIFORM_WIDTH * bins.stds / windows, 1) ** 3
     error = (bins.interpolation_errors * resolved / windows).max()
     peak = (shares / windows).max()
     is_held_by_bins = is_of_rule and choice.bandwidth < _typical_width(bins)
     if error > _MAX_ERROR * peak or is_held_by_bins:
         purpose = f"a bandwidth of {choice.bandwidth:.3g}"
-        warn(coarse_message(purpose, "the density is not that of the data"))
+        return coarse_message(purpose, "the density is not that of the data")
+    return None
