@@ -94,6 +94,8 @@ def test_extreme_scales(rng, scale):
     x = rng.normal(size=5000)
     sketch = Sketch(x * scale, max_bins=256)
     assert_allclose(sketch.std(), x.std() * scale, rtol=1e-13)
+    result = repsim.bootstrap(Sketch(x * scale * 1e-12), "mean", rng=0)
+    assert_allclose(result.standard_error / scale, 1e-12 / 5000**0.5, rtol=0.05)
     assert_allclose(sketch.ppf(0.9), np.quantile(x, 0.9) * scale, rtol=0.01)
 
 

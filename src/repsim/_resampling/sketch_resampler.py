@@ -38,8 +38,7 @@ _MAX_SINGLE_BINS = 256
 # The variance within the runs is then about 0.3% of that of normal or lognormal data.
 _EVEN_RUNS = 32
 _TAIL_RATIO = 1.5
-# The least value of a resample lies in the first run that has more than no weight.
-_LEAST_WEIGHT = np.finfo(np.float64).tiny
+_TINY = np.finfo(np.float64).tiny
 
 
 def _cuts(sizes: Array, least: float) -> Indices:
@@ -90,7 +89,9 @@ class SketchResampler:
         self._points = points = spread(bins)
         centre = bins.quantiles(np.array([0.5]))
         least, greatest = bins.extent
-        scale = 1 / power_of_two_unit(np.array([greatest / 2 - least / 2]))
+        # Equal values may have any unit, but the inverse of a subnormal one would overflow.
+        half_range = max(greatest / 2 - least / 2, _TINY) if least < greatest else 1
+        scale = 1 / power_of_two_unit(np.array([half_range]))
         weight_unit = bins.total / bins.n
         self._formulas = SumFormulas(
             self._order,
@@ -160,7 +161,8 @@ class SketchResampler:
         last_place = last_share = np.zeros(len(counts))
         values = {}
         for rank in self._ranks.tolist():
-            wanted = np.maximum(self._level_of(rank) * ends[:, -1], _LEAST_WEIGHT)
+            # The least value lies in the first run that has any weight.
+            wanted = np.maximum(self._level_of(rank) * ends[:, -1], _TINY)
             run = (ends[:, :-1] < wanted[:, None]).sum(axis=1)
             size = np.maximum(counts[rows, run], 1)
             # Within its run, the value has this place, counted from 1, and this share below it.
