@@ -130,7 +130,9 @@ def test_a_short_decimal_that_is_common_keeps_its_rank(rng, atom):
     assert_allclose(
         sketch.cdf(places), [np.mean(x <= place) for place in places], atol=1e-4
     )
-    with pytest.warns(RuntimeWarning, match="^every resample gave the same value"):
+    # Only on the edge of a bin is an atom sure to be no narrow peak.
+    start = "every resample gave the same value" if atom == 2 else "the sketch's bins"
+    with pytest.warns(RuntimeWarning, match=f"^{start}"):
         assert bootstrap(sketch, "median", rng=0).confidence_interval == (atom, atom)
     assert_allclose(repsim.mse_points(sketch, 1).mse, x.var(), rtol=1e-9)
 
@@ -140,6 +142,15 @@ def test_a_narrow_peak_on_a_round_number_is_no_atom(rng, width):
     x = np.append(rng.normal(1000.5, width, 10**5), rng.lognormal(0, 3, 10**5))
     with pytest.warns(RuntimeWarning, match="too coarse"):
         bootstrap(Sketch(x), "p75", rng=0)
+    with pytest.warns(RuntimeWarning, match="too coarse"):
+        KDE(Sketch(x), bandwidth="sheather-jones")
+
+
+@sweep
+def test_a_cap_gives_no_false_alarm():
+    for seed in range(10):
+        x = np.minimum(np.random.default_rng(seed).lognormal(size=300_000), 3.3)
+        assert repsim.quantile_points(Sketch(x), 99).points[-1] == 3.3
 
 
 def test_a_frequency_table_is_its_data_at_any_size():
@@ -277,6 +288,7 @@ def test_plots():
         lambda sketch: bootstrap(sketch, "p90", method="exact", rng=0),
         lambda sketch: repsim.mse_points(sketch, 32),
         lambda sketch: repsim.quantile_points(sketch, 99),
+        lambda sketch: repsim.moment_points(sketch, 8),
         lambda sketch: repsim.cdf_distance(sketch, stats.norm),
     ],
 )

@@ -52,13 +52,14 @@ def check_loadable(values: Any, name: str) -> None:
     if values.__dask_graph__() is None or not hasattr(type(values), "size"):
         return
     remedy = (
-        f"for the points, the density or an interval of one variable, pass repsim.Sketch({name}), "
+        "it may need more if its length is not known. "
+        f"For the points, the density or an interval of one variable, pass repsim.Sketch({name}), "
         "and for anything else work chunk by chunk"
     )
     for size in _growing_sizes(values):
         check_memory(
             _BYTES_TO_LOAD_A_VALUE * size,
-            f"to hold it twice while it loads, {name}",
+            f"{name}, which is held twice while it loads,",
             remedy,
         )
 

@@ -41,6 +41,7 @@ from repsim._quantize.vector.kmeans_law import kmeans_of_law
 from repsim._sketch.sample import (
     SketchedSample,
     warn_if_cells_are_narrow,
+    warn_if_nodes_are_close,
     warn_if_ranks_are_coarse,
 )
 
@@ -330,7 +331,12 @@ def moment_points(
         raise TypeError("pass one of n, for one dimension, and degree, for any")
     target = as_source(source, weights, borrow=degree is None, nan_policy=nan_policy)
     if degree is not None:
-        return as_discrete(_points_of_degree(target, degree))
+        few = _points_of_degree(target, degree)
+        if isinstance(target, SketchedSample):
+            warn_if_nodes_are_close(
+                target, np.linspace(*target.extent, int(degree) // 2 + 1)
+            )
+        return as_discrete(few)
 
     n = as_count(n, "n", high=MAX_GAUSS_POINTS)
     if isinstance(target, MultivariateLaw) or point_shape(target) not in ((), (1,)):
@@ -339,6 +345,7 @@ def moment_points(
             "the mean and the covariance"
         )
     rule = gauss_points(flattened(target), n)
+    warn_if_nodes_are_close(target, rule.points)
     points = rule.points.reshape(n, *point_shape(target))
     return as_discrete(WeightedSample(points, rule.weights))
 

@@ -38,6 +38,8 @@ _MAX_SINGLE_BINS = 256
 # The variance within the runs is then about 0.3% of that of normal or lognormal data.
 _EVEN_RUNS = 32
 _TAIL_RATIO = 1.5
+# n over a smaller unit of the values could overflow.
+_LEAST_UNIT = 1e-280
 _TINY = np.finfo(np.float64).tiny
 
 
@@ -89,8 +91,9 @@ class SketchResampler:
         self._points = points = spread(bins)
         centre = bins.quantiles(np.array([0.5]))
         least, greatest = bins.extent
-        # Equal values may have any unit, but the inverse of a subnormal one would overflow.
-        half_range = max(greatest / 2 - least / 2, _TINY) if least < greatest else 1
+        half_range = (
+            max(greatest / 2 - least / 2, _LEAST_UNIT) if least < greatest else 1
+        )
         scale = 1 / power_of_two_unit(np.array([half_range]))
         weight_unit = bins.total / bins.n
         self._formulas = SumFormulas(

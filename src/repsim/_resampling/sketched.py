@@ -98,12 +98,12 @@ def _percentile_is_blurred(bins: Bins, p: float, is_exact: bool) -> bool:
     blurred = np.where(bins.lows < bins.highs, shares, 0)[first : last + 1].max()
     if is_exact:
         return bool(blurred > reach)
-    # Well inside a located atom, the rest of its bin does not matter.
+    # Well inside an atom, the rest of its bin does not matter.
     leeway = reach + bins.interpolation_errors[first]
     if first == last and not np.ptp(
         bins.quantiles(np.clip([p - leeway, p + leeway], 0, 1))
     ):
-        return not bins.shapes.is_located[first] and bool(blurred)
+        return not bins.has_sure_atom[first] and bool(blurred)
     near = slice(max(first - _NEIGHBOURS, 0), last + 1 + _NEIGHBOURS)
     roughness = (bins.interpolation_errors[near] / shares[near]).max()
     return bool(roughness * blurred > _MAX_BIAS * standard_error)

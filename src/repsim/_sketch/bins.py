@@ -14,7 +14,7 @@ import numpy as np
 from repsim._base.cached import cached
 from repsim._base.points.weighted_sample import WeightedSample
 from repsim._base.scaling import power_of_two_unit
-from repsim._base.types import Array, Indices
+from repsim._base.types import Array, Indices, Mask
 from repsim._sketch.shapes import UNIFORM_WIDTH, Shapes, fit_shapes
 
 # The fields of a float64.
@@ -183,19 +183,25 @@ class Bins:
         k = edges[1:-1].searchsorted(ranks)
         return self.shapes.take(k).ppf((ranks - edges[k]) / self.counts[k]), k
 
+    @property
+    def has_sure_atom(self) -> Mask:
+        """Whether each bin has an atom on an edge. One inside it could still be a narrow peak."""
+        atoms = self.shapes.atoms
+        return self.shapes.is_located & ((atoms == self.lows) | (atoms == self.highs))
+
     @cached
     def interpolation_errors(self) -> Array:
         """An estimate of the error of `cdf` in each bin, which `rank_error` bounds.
 
         That is how far the bin's mean and variance are from those of evenly spread values, beyond
-        what one value can do. A slope, a rounding step or an atom that was not located shows in
+        what one value can do. A slope, a rounding step or an atom inside the bin shows in
         one of the two.
         """
         widths = np.where(self.highs > self.lows, self.highs - self.lows, np.nan)
         off_centre = abs(2 * ((self.means - self.lows) / widths) - 1)
         off_width = abs(UNIFORM_WIDTH * (self.stds / widths) - 1)
         shares = np.where(
-            self.shapes.is_located,
+            self.has_sure_atom,
             1 - self.shapes.atom_shares,
             np.maximum(off_centre, off_width),
         )

@@ -42,16 +42,12 @@ def check_one_variable(shape: tuple[Any, ...], name: str) -> None:
 
 def _as_vector(values: Any, name: str, omit: bool) -> NDArray[Any]:
     """Return real numbers in their own type, with NaN for any gaps. A memory map is not read."""
-    if is_sketch(values):
+    first: Any = values[0] if isinstance(values, list | tuple) and values else None
+    if is_sketch(values) or is_sketch(first):
         raise TypeError(
             f"{name} is a Sketch already; to merge them, write a + b or sum(sketches)"
         )
-    if (
-        isinstance(values, list | tuple)
-        and values
-        and is_container(type(values[0]))
-        and np.size(values[0]) > 1
-    ):
+    if is_container(type(first)) and np.size(first) > 1:
         raise ValueError(
             f"{name} must be one variable, of shape (n,); for a list of chunks pass iter({name})"
         )

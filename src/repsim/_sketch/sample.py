@@ -14,6 +14,8 @@ from repsim._sketch.spread import MAX_SPREAD_POINTS, spread
 # On normal and lognormal data, a codebook's error exceeds the least by about a fifth of the
 # variance within the bins. So this share of it is an excess of 1%.
 _MAX_SHARE_WITHIN_BINS = 0.05
+# Under this, Gauss rules of normal, uniform and lognormal data were right to 0.01 sd.
+_MAX_STD_IN_GAPS = 0.03
 # An error of the first size shows in a plot. One of the second is ten times what is usual.
 _VISIBLE_RANK_ERROR = 1e-2
 _HARMLESS_RANK_ERROR = 3e-4
@@ -55,6 +57,21 @@ def warn_if_cells_are_narrow(data: WeightedSample, n: int, mse: float) -> None:
             warn(coarse_message(f"{n:,} points", "their true error is more than mse"))
 
 
+def warn_if_nodes_are_close(data: object, nodes: Array) -> None:
+    """Warn if the data are a sketch whose bins are not far narrower than a Gauss rule's gaps."""
+    if not isinstance(data, SketchedSample) or len(nodes) < 2:
+        return
+    bins = data.bins
+    k = nodes[1:-1].searchsorted(bins.means)
+    # Two values are known from their mean and variance.
+    with np.errstate(all="ignore"):  # a gap may have no weight
+        squares = np.where(bins.counts > 2, bins.stds / np.diff(nodes)[k], 0) ** 2
+        by_gap = np.bincount(k, bins.masses * squares) / np.bincount(k, bins.masses)
+    if (by_gap > _MAX_STD_IN_GAPS**2).any():
+        purpose = f"moments of degree {2 * len(nodes) - 1}"
+        warn(coarse_message(purpose, "the points may not keep the data's"))
+
+
 def warn_if_ranks_are_coarse(
     data: object, purpose: str, tolerance: float = _VISIBLE_RANK_ERROR
 ) -> None:
@@ -62,7 +79,7 @@ def warn_if_ranks_are_coarse(
     if isinstance(data, SketchedSample):
         error = data.bins.interpolation_errors.max()
         if error > max(tolerance, _HARMLESS_RANK_ERROR):
-            warn(coarse_message(purpose, f"its ranks may be off by {error:.1g}"))
+            warn(coarse_message(purpose, f"ranks may be off by {error:.1g}"))
 
 
 def with_fine_steps(data: Any) -> Any:
@@ -100,9 +117,5 @@ def warn_if_distance_is_unresolved(
         if error and p < np.inf:
             error *= ((errors / error) ** p @ (bins.highs - bins.lows)) ** (1 / p)
         if error > _MAX_SHARE_OF_DISTANCE * distance:
-            warn(
-                coarse_message(
-                    "so small a distance", "it may be mostly their own error"
-                )
-            )
+            warn(coarse_message("this distance", "much of it may be their own error"))
             return

@@ -5,8 +5,8 @@ They are a uniform part and an atom:
 - Most bins are uniform, with that mean and variance.
 - If that would cross an edge of the bin, they are uniform from that edge, with an atom on it.
 - If a bin is nearly all one value, such as a cap or a list price, its moments tell that value to
-  many digits. It is *located* if an edge of the bin or a far shorter decimal fits them, and if the
-  rest are about as dense as the bins beside it. A narrow peak on a round number fails the last.
+  many digits. It is *located* if an edge of the bin fits them. A far shorter decimal also serves,
+  if the rest are about as many as the bins beside it suggest, though a narrow peak can pass that.
 """
 
 from __future__ import annotations
@@ -27,8 +27,11 @@ _LEAST_SHARE_TO_LOCATE = 0.75
 _LEAST_COUNT_TO_LOCATE = 100
 _STANDARD_ERRORS = 4
 _CHANCE_OF_DECIMAL = 0.01
-# The rest are within this factor of the denser neighbour's density.
-_MAX_DENSITY_RATIO = 2
+# The root of a count varies by 1/2, and that of the rest's estimate by more. It may be this far
+# from the neighbours', or by this share, if it is not under this share of it.
+_ROOT_COUNT_NOISE = 2.5
+_ROOT_COUNT_SLOPE = 0.3
+_LEAST_ROOT_SHARE = 0.25
 # The atom's place and the share of the rest follow from each other, and settle in so many rounds.
 _ROUNDS = 4
 
@@ -146,9 +149,13 @@ def fit_shapes(
     found, found_shares = _locate(lows[k], highs[k], means[k], stds[k], counts[k])
     n_rest = (1 - found_shares) * counts[k]
     n_expected = _neighbours_in_width(lows, highs, counts)[k]
-    fits = np.maximum(n_rest, n_expected) <= _MAX_DENSITY_RATIO * np.minimum(
-        n_rest, n_expected
+    roots = np.sqrt(n_rest)
+    expected = np.sqrt(n_expected)
+    fits = abs(roots - expected) <= np.maximum(
+        _ROOT_COUNT_NOISE, _ROOT_COUNT_SLOPE * expected
     )
+    fits &= roots >= _LEAST_ROOT_SHARE * np.maximum(expected, 1)
+    fits |= (found == lows[k]) | (found == highs[k])
     is_located = np.zeros(len(lows), bool)
     is_located[k] = fits & ~np.isnan(found)
     atoms[is_located] = found[is_located[k]]

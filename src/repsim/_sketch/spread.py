@@ -55,9 +55,7 @@ def spread(bins: Bins, wanted: Array | float = 2) -> Spread:
     )
     extra = np.maximum(np.fmin(np.ceil(wanted), most) - 2, 0)
     extra *= MAX_SPREAD_POINTS / max(extra.sum(), MAX_SPREAD_POINTS)
-    has_inner_atom = (
-        shapes.is_located & (bins.lows < shapes.atoms) & (shapes.atoms < bins.highs)
-    )
+    has_inner_atom = shapes.is_located & ~bins.has_sure_atom
     counts = np.where(bins.stds > 0, 2 + has_inner_atom + extra.astype(np.int64), 1)
     firsts = counts.cumsum() - counts
     owners = np.repeat(np.arange(len(bins)), counts)

@@ -17,7 +17,8 @@ from repsim._base.subsample import FIXED_SEED
 from repsim._base.types import Array, Indices
 from repsim._base.validation import as_choice
 from repsim._kde.bandwidth.adaptive import Whole
-from repsim._kde.bandwidth.doubts import Choice, Doubt
+from repsim._kde.bandwidth.atoms import NOTABLE_ATOM
+from repsim._kde.bandwidth.doubts import Choice, Doubt, Fault
 from repsim._kde.bandwidth.grain import Observations, cut_atoms, find_observations
 from repsim._kde.bandwidth.reference import reference_choice
 from repsim._kde.bandwidth.rules import (
@@ -213,7 +214,10 @@ def doubt_of_bins(
     error = (bins.interpolation_errors * resolved / windows).max()
     peak = (shares / windows).max()
     is_held_by_bins = is_of_rule and choice.bandwidth < _typical_width(bins)
-    if error > _MAX_ERROR * peak or is_held_by_bins:
+    # What is narrower than its bin may be an atom, as the rule took it to be, or a peak.
+    has_atom = any(doubt.fault is Fault.ATOM for doubt in choice.doubts)
+    may_be_peak = has_atom and bins.interpolation_errors.max() > NOTABLE_ATOM
+    if error > _MAX_ERROR * peak or is_held_by_bins or may_be_peak:
         purpose = f"a bandwidth of {choice.bandwidth:.3g}"
-        return coarse_message(purpose, "the density is not that of the data")
+        return coarse_message(purpose, "the density may not be the data's")
     return None
