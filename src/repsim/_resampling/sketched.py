@@ -30,6 +30,8 @@ from repsim._sketch.sketch import Sketch, bins_of
 
 # The counts of so many resamples stay in the L2 cache.
 _RESAMPLES_PER_BLOCK = 512
+# Two arms, their contrast, and its join with an earlier result.
+_BYTES_PER_RESAMPLE = 4 * 8
 # A bias of so many standard errors takes a 95% interval down to 92%.
 _MAX_BIAS = 0.5
 # The bins that a percentile may fall in are within so many standard errors of it. One bin's moments
@@ -100,9 +102,8 @@ def _percentile_is_blurred(bins: Bins, p: float, is_exact: bool) -> bool:
         return bool(blurred > reach)
     # Well inside an atom, the rest of its bin does not matter.
     leeway = reach + bins.interpolation_errors[first]
-    if first == last and not np.ptp(
-        bins.quantiles(np.clip([p - leeway, p + leeway], 0, 1))
-    ):
+    low, high = bins.quantiles(np.clip([p - leeway, p + leeway], 0, 1))
+    if first == last and low == high:
         return not bins.has_sure_atom[first] and bool(blurred)
     near = slice(max(first - _NEIGHBOURS, 0), last + 1 + _NEIGHBOURS)
     roughness = (bins.interpolation_errors[near] / shares[near]).max()
@@ -170,10 +171,9 @@ class SketchReport:
     def _combine(self, by_arm: list[Array]) -> Array:
         return self._shaped(contrast_of(by_arm, self.table.contrast))
 
-    def _resample(self, settings: Settings) -> list[Array]:
-        count = settings.n_resamples
+    def _resample(self, count: int, progress: bool) -> list[Array]:
         by_arm = [np.empty((len(self._statistic.names), count)) for _ in self._arms]
-        with progress_bar(settings.progress, count, "resamples") as advance_bar:
+        with progress_bar(progress, count, "resamples") as advance_bar:
             for start in range(0, count, _RESAMPLES_PER_BLOCK):
                 length = min(count - start, _RESAMPLES_PER_BLOCK)
                 for arm, values in zip(self._arms, by_arm, strict=True):
@@ -232,15 +232,11 @@ class SketchReport:
                 "method='exact' needs a Sketch without weights; with them leave it out"
             )
         shape = self.estimate.shape
-        check_memory(
-            8 * 4 * math.prod(shape) * (settings.n_resamples + earlier.shape[-1]),
-            "n_resamples",
-        )
+        n_in_all = settings.n_resamples + earlier.shape[-1]
+        check_memory(_BYTES_PER_RESAMPLE * math.prod(shape) * n_in_all, "n_resamples")
         # The arms' standard errors need some resamples, even if none are to be added.
         by_arm = self._resample(
-            settings._replace(
-                n_resamples=max(settings.n_resamples, _RESAMPLES_PER_BLOCK)
-            )
+            max(settings.n_resamples, _RESAMPLES_PER_BLOCK), settings.progress
         )
         standard_errors = np.array([std_of_rows(values)[0] for values in by_arm])
         fresh = self._combine(by_arm)[..., : settings.n_resamples]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from repsim._base import _status
-from repsim._base.conversion import is_container, is_real_dtype, is_sketch
+from repsim._base.conversion import is_real_dtype, is_sketch
 from repsim._base.missing import advise_omit, fill_missing
 from repsim._base.validation import as_array, as_real_array
 from repsim._sketch._table import MAX_COUNT, MAX_WEIGHT, BinTable
@@ -47,7 +47,8 @@ def _as_vector(values: Any, name: str, omit: bool) -> NDArray[Any]:
         raise TypeError(
             f"{name} is a Sketch already; to merge them, write a + b or sum(sketches)"
         )
-    if is_container(type(first)) and np.size(first) > 1:
+    is_nested = isinstance(first, list | tuple | np.ndarray)
+    if is_nested and getattr(first, "ndim", 1) and len(first) > 1:
         raise ValueError(
             f"{name} must be one variable, of shape (n,); for a list of chunks pass iter({name})"
         )

@@ -11,7 +11,7 @@ from repsim._base.validation import as_array, scalar_or_array, warn
 from repsim._sketch.bins import Bins, coarse_message
 from repsim._sketch.spread import MAX_SPREAD_POINTS, spread
 
-# On normal and lognormal data, a codebook's error exceeds the least by about a fifth of the
+# On normal and lognormal data, a codebook's error exceeds the least by up to a fifth of the
 # variance within the bins. So this share of it is an excess of 1%.
 _MAX_SHARE_WITHIN_BINS = 0.05
 # Under this, Gauss rules of normal, uniform and lognormal data were right to 0.01 sd.
