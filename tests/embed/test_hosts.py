@@ -138,7 +138,7 @@ def test_files_of_c_and_cpp_share_one_import(compiler, tmp_path):
     includes = [f"-I{repsim.get_include()}", f"-I{sysconfig.get_path('include')}"]
     strict = ["-Wall", "-Wextra", "-Werror", "-fPIC"]
     run(*compiler("CXX"), *includes, *strict, "-c", "other.cpp", folder=tmp_path)
-    assert build(tmp_path / "mixed.c", tmp_path, tmp_path / "other.o").version == 4
+    assert build(tmp_path / "mixed.c", tmp_path, tmp_path / "other.o").version == 5
 
 
 def test_a_host_built_for_a_newer_table_does_not_import(tmp_path):
