@@ -329,3 +329,14 @@ def test_a_core_that_scattered_values_have_crowded_out_warns_and_the_advice_work
 def test_what_needs_the_rows_is_refused(use, message):
     with pytest.raises((TypeError, ValueError), match=message):
         use(Sketch([1, 2, 4]))
+
+
+@sweep
+def test_adaptive_kernels_of_a_vast_sketch_add_no_noise_of_their_own(rng):
+    x = np.linspace(-6, 6, 2 * 10**6)
+    counts = rng.poisson(10**9 * stats.norm.pdf(x) * (x[1] - x[0]))
+    kde = KDE(Sketch(x, counts=counts), bandwidth="adaptive")
+    places = np.linspace(-3, 3, 999)
+    assert_allclose(
+        kde.pdf(places), stats.norm.pdf(places), atol=1e-3 * stats.norm.pdf(0)
+    )

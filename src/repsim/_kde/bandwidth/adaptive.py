@@ -84,6 +84,14 @@ def _smoothed_rows(
     return dithered(observations.data, steps, domains, rng)
 
 
+def _ranks(rows: Array) -> Array:
+    """Return the rows' ranks, which unlike their numbers do not depend on the caller's order."""
+    order = np.argsort(rows[:, 0]) if rows.shape[1] == 1 else np.lexsort(rows.T)
+    ranks = np.empty(len(rows))
+    ranks[order] = np.arange(len(rows))
+    return ranks
+
+
 def adaptive_kernels(
     data: WeightedSample,
     observations: Observations,
@@ -114,10 +122,8 @@ def adaptive_kernels(
     radii = Pilot(rows.points, rows.masses, shape, domains).radii(places, fit.share)
     log_scales = fit.power * relative_logs(radii, fit.log_median_radius)
     size = fit.size * _WIDENING[d] * (search.n / n) ** (1 / (d + 4))
-    # Ranks, unlike row numbers, do not depend on the caller's order.
-    ranks = np.empty(len(places))
-    order = np.argsort(places[:, 0]) if d == 1 else np.lexsort(places.T)
-    ranks[order] = np.arange(len(places))
+    # Sharing the rows out among rungs adds noise, which a sketch's heavy points would show.
+    ranks = _ranks(places) if whole is None else None
     covariance, scales = setting.kernels(size, log_scales, ranks)
     # The pilot has seen an atom as a single row, and would smear one that stands apart.
     for column in range(d if observations.doubts else 0):

@@ -107,14 +107,15 @@ class Setting(NamedTuple):
     steps: Array
     domains: list[Domain]
 
-    def kernels(self, size: float, log_scales: Array, ranks: Array) -> Kernels:
-        """Return the kernels that are nearest to those of some sizes."""
+    def kernels(self, size: float, log_scales: Array, ranks: Array | None) -> Kernels:
+        """Return the kernels that are nearest to those of some sizes, on rungs if given ranks."""
         d = len(self.domains)
         # A kernel that would resolve the steps changes its shape, and the scales undo its growth.
         wanted = self.shape * size**2
         covariance = widened_to_steps(wanted, self.steps)
         growth = np.linalg.slogdet(covariance)[1] - np.linalg.slogdet(wanted)[1]
-        scales = _on_rungs(log_scales - growth / (2 * d), ranks)
+        log_scales = log_scales - growth / (2 * d)
+        scales = np.exp(log_scales) if ranks is None else _on_rungs(log_scales, ranks)
         # Past half a repeat along every axis a kernel is flat, and would only need more images.
         repeats = np.array([domain.repeat for domain in self.domains])
         most = (repeats / 2 / conditional_scales(covariance)).max()
