@@ -47,8 +47,8 @@ def _as_vector(values: Any, name: str, omit: bool) -> NDArray[Any]:
         raise TypeError(
             f"{name} is a Sketch already; to merge them, write a + b or sum(sketches)"
         )
-    is_nested = isinstance(first, list | tuple | np.ndarray)
-    if is_nested and getattr(first, "ndim", 1) and len(first) > 1:
+    length = len(first) if isinstance(first, list | tuple) else 0
+    if length > 1 or (isinstance(first, np.ndarray) and first.size > 1):
         raise ValueError(
             f"{name} must be one variable, of shape (n,); for a list of chunks pass iter({name})"
         )
