@@ -225,7 +225,7 @@ HELPERS = {
     "_utils.results": "as_result",
     "_samplers.rejection": "_exp",
     "_base.validation": CHECKS,
-    "_base.storage": "check_version",
+    "_base.storage": "check_version from_exported",
     "_base.results": "as_result",
     "_sampling.rejection": "_exp",
     "_laws.pdf_table": "PdfTable",

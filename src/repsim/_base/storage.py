@@ -1,8 +1,10 @@
 """The versioned state in which objects are pickled and exported."""
 
-from typing import Any, ClassVar
+from collections.abc import Mapping
+from typing import Any, ClassVar, TypeVar
 
 from repsim._base.cached import cached
+from repsim._base.validation import as_choice
 
 # Raise this when a state changes its keys or their meaning, and keep reading the old one.
 # A caller's "attributes" may come with any version, as they change nothing else in a state.
@@ -69,3 +71,23 @@ class Stored:
         self._restore(state)
         for name, value in state.get("attributes", {}).items():
             object.__setattr__(self, name, value)  # a subclass may be frozen
+
+
+_AnyStored = TypeVar("_AnyStored", bound=Stored)
+
+
+def from_exported(
+    stored: dict[str, Any], classes: Mapping[str, type[_AnyStored]], lacks: str
+) -> _AnyStored:
+    """Return the object that a `to_dict` described, whose "type" names one of some classes.
+
+    `lacks` begins the error for a missing key: "the stored sketch lacks".
+    """
+    check_version(stored)
+    stored_class = classes[as_choice(stored.get("type"), "the stored type", classes)]
+    restored = stored_class.__new__(stored_class)
+    try:
+        restored._restore(stored)
+    except KeyError as missing:
+        raise ValueError(f"{lacks} {missing}") from None
+    return restored

@@ -17,11 +17,10 @@ from repsim._base.memory import check_memory
 from repsim._base.missing import NanPolicy, omits
 from repsim._base.numba_hook import EntryPoint, NativeTables, NumbaTyped
 from repsim._base.results import as_result
-from repsim._base.storage import Stored, check_version
+from repsim._base.storage import Stored, from_exported
 from repsim._base.types import Array, ArrayLike, Count, FloatOrArray, Number
 from repsim._base.validation import (
     as_array,
-    as_choice,
     as_count,
     as_probabilities,
     as_repetitions,
@@ -262,14 +261,7 @@ class Sketch(Stored, NumbaTyped):
         >>> repsim.Sketch.from_dict(repsim.Sketch([1, 2, 2]).to_dict()).n
         3
         """
-        check_version(stored)
-        as_choice(stored.get("type"), "the stored type", ["Sketch"])
-        sketch = cls.__new__(cls)
-        try:
-            sketch._restore(stored)
-        except KeyError as missing:
-            raise ValueError(f"the stored sketch lacks {missing}") from None
-        return sketch
+        return from_exported(stored, {"Sketch": cls}, "the stored sketch lacks")
 
     def __repr__(self) -> str:
         if not self.n:

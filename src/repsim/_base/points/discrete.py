@@ -16,7 +16,7 @@ from repsim._base.numba_hook import EntryPoint, NativeTables, NumbaTyped
 from repsim._base.points.weighted_sample import WeightedSample
 from repsim._base.random import draw_values, fill_with_draws
 from repsim._base.results import as_result
-from repsim._base.storage import FIRST_VERSION, Stored, check_version
+from repsim._base.storage import FIRST_VERSION, Stored, from_exported
 from repsim._base.types import (
     Array,
     ArrayLike,
@@ -28,7 +28,6 @@ from repsim._base.types import (
     Size,
 )
 from repsim._base.validation import (
-    as_choice,
     as_output,
     as_probabilities,
     warn,
@@ -121,16 +120,8 @@ class Discrete(Stored, NumbaTyped):
         >>> repsim.Discrete.from_dict(repsim.Discrete([0, 1]).to_dict()).points
         array([0., 1.])
         """
-        check_version(stored)
         classes = {known.__name__: known for known in (cls, *cls.__subclasses__())}
-        class_name = as_choice(stored.get("type"), "the stored type", classes)
-        stored_class = classes[class_name]
-        point_set = stored_class.__new__(stored_class)
-        try:
-            point_set._restore(stored)
-        except KeyError as missing:
-            raise ValueError(f"the stored point set lacks {missing}") from None
-        return point_set
+        return from_exported(stored, classes, "the stored point set lacks")
 
     @property
     def points(self) -> Array:

@@ -17,12 +17,11 @@ from repsim._base.literals import for_json
 from repsim._base.memory import check_memory
 from repsim._base.missing import NanPolicy, fill_missing, missing_as_zero, omits
 from repsim._base.progress import progress_bar
-from repsim._base.storage import FIRST_VERSION, Stored, check_version
+from repsim._base.storage import FIRST_VERSION, Stored, from_exported
 from repsim._base.types import Array, ArrayLike, Count, Indices
 from repsim._base.validation import (
     MAX_ROWS,
     as_array,
-    as_choice,
     as_codes,
     as_count,
     as_real_array,
@@ -141,14 +140,7 @@ class Codebooks(Stored):
         >>> repsim.Codebooks.from_dict(stored).points
         array([[0.5, 9. ]])
         """
-        check_version(stored)
-        as_choice(stored.get("type"), "the stored type", ["Codebooks"])
-        books = cls.__new__(cls)
-        try:
-            books._restore(stored)
-        except KeyError as missing:
-            raise ValueError(f"the stored codebooks lack {missing}") from None
-        return books
+        return from_exported(stored, {"Codebooks": cls}, "the stored codebooks lack")
 
     def _with_batch_shape(self, array: NDArray[Any]) -> NDArray[Any]:
         """Return a read-only view of an array that has a row for each slice."""
