@@ -90,6 +90,9 @@ def test_functions_of_values_stay_lazy():
         expected = function(matrix)
         assert (result.shape, result.dtype) == (expected.shape, expected.dtype)
         assert_allclose(result.compute(), expected, atol=1e-9)
+    for function in (plane.encode, repsim.KDE(matrix[:99]).pdf):
+        with pytest.raises(ValueError, match=r"shape \(..., 2\)"):
+            function(lazy[:, :1])
     for codebook in (line, books):
         assert_array_equal(
             codebook.decode(codebook.encode(lazy)).compute(), codebook.quantize(matrix)

@@ -221,9 +221,8 @@ def _label_columns(labels: Any, name: str) -> list[Any]:
 def _has_time_zone(column: Any) -> bool:
     if is_arrow(column, "Array", "ChunkedArray"):
         return getattr(column.type, "tz", None) is not None
-    return (
-        getattr(getattr(column, "dtype", None), "time_zone", None) is not None
-    )  # Polars
+    polars_dtype = getattr(column, "dtype", None)
+    return getattr(polars_dtype, "time_zone", None) is not None
 
 
 def _labels_at(column: Any, rows: Indices, name: str) -> NDArray[Any]:
@@ -231,9 +230,8 @@ def _labels_at(column: Any, rows: Indices, name: str) -> NDArray[Any]:
     if hasattr(type(column), "iloc"):  # spares converting them all
         return to_numpy(column.iloc[rows], name)
     column = decoded(column)
-    if _has_time_zone(
-        column
-    ):  # NumPy would give the times in UTC, and so maybe another date
+    # NumPy would give the times in UTC, and so maybe another date.
+    if _has_time_zone(column):
         return _as_objects([_by_value(column[int(row)], name) for row in rows])
     column = _exact_beside_nulls(column)
     if isinstance(column, list | tuple):
@@ -286,10 +284,9 @@ def label_names(labels: Any) -> list[Any]:
         return names
     if hasattr(type(labels), "nlevels"):  # an index of pandas
         return list(labels.names)
-    if isinstance(
-        getattr(getattr(labels, "dtype", None), "fields", None), list
-    ):  # Polars
-        return [field.name for field in labels.dtype.fields]
+    fields = getattr(getattr(labels, "dtype", None), "fields", None)
+    if isinstance(fields, list):  # a Polars series of structs
+        return [field.name for field in fields]
     name = getattr(labels, "name", None)
     return [None if name == "" else name]  # Polars has no other way to say so
 

@@ -27,6 +27,12 @@ def is_lazy(values: object) -> bool:
     return hasattr(type(values), "to_delayed") and hasattr(type(values), "ndim")
 
 
+def chunk_tasks(values: Any) -> list[Any]:
+    """Return a task for each chunk of a Dask array, series or table."""
+    tasks = values.to_delayed()
+    return list(tasks.ravel()) if is_dask_array(values) else tasks
+
+
 def _growing_sizes(values: Any) -> Iterator[int]:
     """Yield the size of a collection, or if that has to be counted, of ever more of its chunks."""
     if isinstance(values.size, int | float | np.number) and not math.isnan(values.size):
@@ -36,8 +42,7 @@ def _growing_sizes(values: Any) -> Iterator[int]:
         return
     from dask.delayed import delayed
 
-    tasks = values.to_delayed()
-    waiting = list(tasks.ravel()) if is_dask_array(values) else tasks
+    waiting = chunk_tasks(values)
     size = 0
     batch = _FIRST_CHUNKS_TO_COUNT
     while waiting:
@@ -87,20 +92,16 @@ def map_lazily(
     function: Callable[..., Any],
     x: Any,
     dtype: DTypeLike,
-    row_length: int | None = None,
+    of_rows: bool = False,
     new_axis: tuple[int, ...] = (),
 ) -> Any:
-    """Return a Dask array of a function of each value of another, or of each row of some length.
+    """Return a Dask array of a function of each value of another, or of each of its rows.
 
     The function gives a number, or an array of the shape `new_axis`.
     """
     options: dict[str, Any] = {}
     ndim = x.ndim
-    if row_length is not None:
-        if x.shape[-1:] != (row_length,):
-            raise ValueError(
-                f"x must have shape (..., {row_length}), one row a point, not {x.shape}"
-            )
+    if of_rows:
         ndim -= 1
         x = x.rechunk({ndim: -1})
         options = {"drop_axis": ndim}

@@ -175,8 +175,8 @@ def as_typed_array(values: Any, name: str, ndim: Collection[int]) -> NDArray[Any
     return copy
 
 
-def check_row_length(array: NDArray[Any], name: str, d: int) -> None:
-    """Refuse an array whose last axis does not hold d coordinates."""
+def check_row_length(array: Any, name: str, d: int) -> None:
+    """Refuse an array, of NumPy or Dask, whose last axis does not hold d coordinates."""
     if array.shape[-1:] != (d,):
         raise ValueError(
             f"{name} must have shape (..., {d}), one row a point, not {array.shape}"

@@ -43,6 +43,7 @@ from repsim._base.validation import (
     as_output,
     as_probabilities,
     as_rows,
+    check_row_length,
     read_only,
     scalar_or_array,
     warn,
@@ -418,8 +419,10 @@ class KDE(Stored, NumbaTyped):
             function = partial(
                 self._evaluate, quantity, method=method, workers=1, tol=tol
             )
-            d = len(self._domains) if self._data.point_shape else None
-            return map_lazily(function, x, np.float64, row_length=d)
+            has_rows = bool(self._data.point_shape)
+            if has_rows:
+                check_row_length(x, "x", len(self._domains))
+            return map_lazily(function, x, np.float64, of_rows=has_rows)
         if isinstance(self._model, MultivariateModel):
             targets = as_rows(x, "x", self._model.d, allow="infinite")
             shape = targets.shape[:-1]

@@ -161,7 +161,8 @@ class Quantizer(Discrete):
         """Encode for points of several dimensions."""
         d = self._sample.points.shape[1]
         if is_dask_array(x):
-            return map_lazily(self.encode, x, self._code_type, row_length=d)
+            check_row_length(x, "x", d)
+            return map_lazily(self.encode, x, self._code_type, of_rows=True)
         rows = as_real_array(x, "x")
         check_row_length(rows, "x", d)
         check_memory(self._code_type.itemsize * rows.size // d, "x")

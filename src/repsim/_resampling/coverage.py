@@ -29,11 +29,11 @@ from repsim._resampling.sums import sums_by_unit
 # The bootstrap of a normal mean covers 90% in place of 95% with ten values, and 84% with
 # five. A sample of a few rows is plainly small, but a long one can hide how few units it has.
 # Three clusters of ten rows were measured to cover 69%.
-_FEW_UNITS = 10
+FEW_UNITS = 10
 # Resamples of a few strata cannot reach as far as Student's quantile asks. With two clusters each,
 # five were measured to cover 88%, six 91% and eight 95%.
 _FEW_DEGREES_OF_FREEDOM = 7
-_MANY_ROWS = 20
+MANY_ROWS = 20
 _MANY_ROWS_PER_BLOCK = 10
 # The second sample of a contrast has its upper end where the contrast has its lower.
 _REVERSED: dict[Alternative, Alternative] = {
@@ -76,13 +76,13 @@ def _few_units_message(sample_set: SampleSet) -> str | None:
     scheme = sample_set.scheme
     effective = _effective_units(sample_set)
     # Rounding lets ten clusters of nearly one size count as ten.
-    if round(effective) >= _FEW_UNITS:
+    if round(effective) >= FEW_UNITS:
         return None
     is_blocked = isinstance(scheme, CircularBlocks)
     if is_blocked:
         is_plainly_small = scheme.n <= _MANY_ROWS_PER_BLOCK * effective
     else:
-        is_plainly_small = scheme.n < _MANY_ROWS
+        is_plainly_small = scheme.n < MANY_ROWS
     if is_plainly_small:
         return None
     unit = "block" if is_blocked else "cluster"
@@ -97,14 +97,14 @@ def _few_units_message(sample_set: SampleSet) -> str | None:
             f"{unequal} so unequal that their effective number is only {effective:.1f}"
         )
     return (
-        f"the {scheme.n:,} rows {count}; with fewer than {_FEW_UNITS}, the interval is too "
+        f"the {scheme.n:,} rows {count}; with fewer than {FEW_UNITS}, the interval is too "
         "narrow"
     )
 
 
 def _has_few_differences(scheme: Strata) -> bool:
     return (
-        scheme.n >= _MANY_ROWS
+        scheme.n >= MANY_ROWS
         and 0 < scheme.degrees_of_freedom < _FEW_DEGREES_OF_FREEDOM
     )
 

@@ -82,11 +82,12 @@ class Doubts:
         self._of_cells.setdefault(doubt.kind, []).append((doubt.message, place))
 
     def add_of_nan(
-        self, n_nan: int, n_resamples: int, flags: NDArray[np.bool_]
+        self, n_defined: int, n_resamples: int, flags: NDArray[np.bool_]
     ) -> None:
-        """Note the intervals that had up to so many resamples without a value."""
-        message = nan_message(n_resamples - n_nan, n_resamples)
+        """Note the intervals that had a value for as few as `n_defined` of their resamples."""
+        message = nan_message(n_defined, n_resamples)
         if self._table.groups is not None:
+            n_nan = n_resamples - n_defined
             message = (
                 f"the statistic is NaN for up to {n_nan} of {n_resamples} resamples, as 0 / 0 is, "
                 "or any statistic of a survey's resample that misses the group; the summaries "

@@ -54,9 +54,7 @@ def summarise(
     standard_error, n_defined = std_of_rows(distribution)
     has_nan = (n_defined < n_resamples) & were_resampled
     if has_nan.any():
-        doubts.add_of_nan(
-            n_resamples - int(n_defined[has_nan].min()), n_resamples, has_nan
-        )
+        doubts.add_of_nan(int(n_defined[has_nan].min()), n_resamples, has_nan)
     levels = levels_of_ends(settings.confidence_level, settings.alternative)
     if settings.method == "exact":
         none = np.zeros(shape, bool)

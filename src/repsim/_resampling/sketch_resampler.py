@@ -72,7 +72,7 @@ class SketchResampler:
         self._masses = bins.masses
         tallies = bins.tallies
         if bins.is_weighted:
-            self._masses = bins.masses / bins.total * bins.n
+            self._masses = bins.shares * bins.n
             tallies = bins.relative_tallies * float(bins.n) ** 2
         # For percentiles of equal weights, one run is as good as many.
         has_runs = self._order or bins.is_weighted

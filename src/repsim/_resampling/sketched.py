@@ -12,7 +12,12 @@ from repsim._base.memory import check_memory
 from repsim._base.progress import progress_bar
 from repsim._base.types import Array, StatisticName
 from repsim._base.validation import as_choice
-from repsim._resampling.coverage import far_percentile_message, sides_of
+from repsim._resampling.coverage import (
+    FEW_UNITS,
+    MANY_ROWS,
+    far_percentile_message,
+    sides_of,
+)
 from repsim._resampling.design import CONTRASTS, contrast_of
 from repsim._resampling.doubts import Doubts
 from repsim._resampling.exact import exact_ranks
@@ -38,9 +43,6 @@ _MAX_BIAS = 0.5
 # may hide a rounding step by chance, so this many more on each side are looked at.
 _REACH = 2
 _NEIGHBOURS = 2
-# As in coverage.py.
-_FEW_VALUES = 10
-_MANY_VALUES = 20
 
 
 def has_sketch(data: object) -> bool:
@@ -90,7 +92,7 @@ def _percentile_is_blurred(bins: Bins, p: float, is_exact: bool) -> bool:
     """Whether the error of the ranks near the quantile p is a notable part of its own."""
     if not 0 < p < 1:
         return False
-    shares = bins.masses / bins.total
+    shares = bins.shares
     below = (p - bins.levels_before).clip(0, shares) / shares
     standard_error = math.sqrt(
         bins.relative_tallies @ (below * (1 - p) ** 2 + (1 - below) * p**2)
@@ -216,7 +218,7 @@ class SketchReport:
             sides_of(settings.alternative),
             strict=False,
         ):
-            if bins.n >= _MANY_VALUES and round(bins.effective_size) < _FEW_VALUES:
+            if bins.n >= MANY_ROWS and round(bins.effective_size) < FEW_UNITS:
                 messages.append(
                     f"the {bins.n:,} values have weights so unequal that their effective number is "
                     f"only {bins.effective_size:.1f}; the interval is too narrow"

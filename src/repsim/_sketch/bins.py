@@ -1,4 +1,4 @@
-"""What a sketch's bins say of its values: moments, ranks, and points that stand for them.
+"""What a sketch's bins say of its values: their moments and their ranks.
 
 A bin knows the weight, the mean and the variance of its values. `shapes.py` says how they are taken
 to lie within it.
@@ -15,6 +15,7 @@ from repsim._base.cached import cached
 from repsim._base.points.weighted_sample import WeightedSample
 from repsim._base.scaling import power_of_two_unit
 from repsim._base.types import Array, Indices, Mask
+from repsim._sketch._table import BinTable
 from repsim._sketch.shapes import UNIFORM_WIDTH, Shapes, fit_shapes
 
 # The fields of a float64.
@@ -34,6 +35,12 @@ class Snapshot(NamedTuple):
     dropped_bits: int
     rows: Array
 
+    @classmethod
+    def of(cls, table: BinTable) -> Snapshot:
+        """Return what a table holds now, with the rows in ascending order."""
+        snapshot = cls(*table.snapshot())
+        return snapshot._replace(rows=snapshot.rows[snapshot.rows[:, 0].argsort()])
+
 
 def effective_counts(masses: Array, tallies: Array) -> Array:
     """Return Kish's size of each set of weights, or 1 if their squares have underflowed."""
@@ -52,6 +59,8 @@ class Bins:
         The number of values, and the least and the greatest.
     masses, tallies : ndarray
         The sums of each bin's weights, and of their squares. Without weights both are its count.
+    shares : ndarray
+        The masses over their `total`.
     means, stds : ndarray
         Those of its values.
     lows, highs : ndarray
@@ -61,9 +70,9 @@ class Bins:
     def __init__(self, snapshot: Snapshot) -> None:
         self.n = snapshot.n
         self.extent = (snapshot.least, snapshot.greatest)
-        rows = snapshot.rows[snapshot.rows[:, 0].argsort()]
-        self._anchors, self.tallies, self.masses, first, second = rows.T.copy()
+        self._anchors, self.tallies, self.masses, first, second = snapshot.rows.T.copy()
         self.total = float(self.masses.sum())
+        self.shares = self.masses / self.total
 
         bits = self._anchors.view(np.uint64)
         exponents = np.maximum((bits >> _FRACTION_BITS) & _EXPONENT_MASK, 1).astype(
@@ -121,15 +130,13 @@ class Bins:
     @cached
     def mean_and_std(self) -> tuple[float, float]:
         """Those of all the values, without any correction."""
-        shares = self.masses / self.total
         # In this unit nothing overflows, and a far location keeps its digits about an anchor.
         unit = float(power_of_two_unit(max(-self.extent[0], self.extent[1])))
         origin = self._anchors[self.levels.searchsorted(0.5)] / unit
         deviations = (self._anchors / unit - origin) + self._offsets / unit
-        shift = (shares * deviations).sum()
-        variance = (
-            shares * ((deviations - shift) ** 2 + (self.stds / unit) ** 2)
-        ).sum()
+        shift = (self.shares * deviations).sum()
+        squares = (deviations - shift) ** 2 + (self.stds / unit) ** 2
+        variance = (self.shares * squares).sum()
         return float((origin + shift) * unit), math.sqrt(variance) * unit
 
     @cached
@@ -214,7 +221,7 @@ class Bins:
         if not self.is_weighted:
             return WeightedSample(np.repeat(self.means, self.masses.astype(np.int64)))
         if self.n == len(self):
-            return WeightedSample(self.means.copy(), self.masses / self.total)
+            return WeightedSample(self.means.copy(), self.shares.copy())
         return None
 
 

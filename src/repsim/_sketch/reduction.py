@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from repsim._base.lazy import is_dask_array, is_lazy
+from repsim._base.lazy import chunk_tasks, is_dask_array, is_lazy
 from repsim._sketch.feeding import ARGUMENT_NAMES, Chunk, check_one_variable
 
 # A task adds so many sketches, of up to 10 MB each at the default size.
@@ -43,8 +43,7 @@ def _tasks_of(given: Any, name: str, model: Any) -> list[Any]:
             f"{name} must be a Dask collection in the same {model.npartitions:,} chunks as the "
             "others; take them all from one table"
         )
-    tasks = given.to_delayed()
-    return list(tasks.ravel()) if is_dask_array(given) else tasks
+    return chunk_tasks(given)
 
 
 def _sketch_chunk(

@@ -29,7 +29,7 @@ class SketchedSample(WeightedSample):
     def __init__(self, bins: Bins, wanted: Array | float = 2) -> None:
         self.bins = bins
         self.spread = spread(bins, wanted)
-        weights = bins.masses[self.spread.bins] / bins.total * self.spread.shares
+        weights = bins.shares[self.spread.bins] * self.spread.shares
         super().__init__(self.spread.points, weights)
         vars(self)["ascending"] = self.positive
 
@@ -52,7 +52,7 @@ def warn_if_cells_are_narrow(data: WeightedSample, n: int, mse: float) -> None:
     if isinstance(data, SketchedSample):
         bins = data.bins
         with np.errstate(over="ignore"):
-            within_bins = (bins.masses / bins.total * bins.stds**2).sum()
+            within_bins = (bins.shares * bins.stds**2).sum()
         if within_bins > _MAX_SHARE_WITHIN_BINS * mse:
             warn(coarse_message(f"{n:,} points", "their true error is more than mse"))
 
@@ -87,7 +87,7 @@ def with_fine_steps(data: Any) -> Any:
     if not isinstance(data, SketchedSample):
         return data
     bins = data.bins
-    return SketchedSample(bins, MAX_SPREAD_POINTS * (bins.masses / bins.total))
+    return SketchedSample(bins, MAX_SPREAD_POINTS * bins.shares)
 
 
 def as_draws(data: WeightedSample) -> WeightedSample:
@@ -110,7 +110,7 @@ def warn_if_distance_is_unresolved(
         bins = data.bins
         n_points = np.bincount(data.spread.bins)
         has_steps = (n_points < bins.counts) & (bins.stds > 0) & ~bins.shapes.is_located
-        steps = has_steps * bins.masses / bins.total / n_points
+        steps = has_steps * bins.shares / n_points
         # Both errors swing between 0 and their peaks within a bin.
         errors = (bins.interpolation_errors + steps / 2) / 2
         error = errors.max()

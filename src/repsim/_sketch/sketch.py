@@ -216,7 +216,7 @@ class Sketch(Stored, NumbaTyped):
         return NotImplemented
 
     def _state(self) -> dict[str, Any]:
-        snapshot = Snapshot(*self._table.snapshot())
+        snapshot = Snapshot.of(self._table)
         state: dict[str, Any] = {
             "version": _FIRST_VERSION,
             "max_bins": self.max_bins,
@@ -225,13 +225,12 @@ class Sketch(Stored, NumbaTyped):
         }
         if not snapshot.n:
             return state
-        rows = snapshot.rows[snapshot.rows[:, 0].argsort()]
         state |= {
             "min": snapshot.least,
             "max": snapshot.greatest,
             "dropped_bits": snapshot.dropped_bits,
         }
-        return state | dict(zip(_COLUMNS, rows.T.copy(), strict=True))
+        return state | dict(zip(_COLUMNS, snapshot.rows.T.copy(), strict=True))
 
     def _restore(self, state: dict[str, Any]) -> None:
         self._start(state["max_bins"], state["nan_policy"])
@@ -285,7 +284,7 @@ class Sketch(Stored, NumbaTyped):
         if bins is None or bins.n != self.n:
             if not self.n:
                 raise ValueError("the sketch is empty; add at least one value")
-            bins = self._last_read = Bins(Snapshot(*self._table.snapshot()))
+            bins = self._last_read = Bins(Snapshot.of(self._table))
         return bins
 
     def _weighted_sample(self) -> SketchedSample:

@@ -370,20 +370,17 @@ def as_weighted_sample(
     borrow: bool = False,
 ) -> WeightedSample:
     """Return the sample inside a `Discrete` or a `Sketch`, or else `WeightedSample.from_input`."""
-    if is_sketch(data):
+    if isinstance(data, Discrete):
         if weights is not None:
-            raise TypeError(
-                "weights go with an array of data; give them to the Sketch itself"
-            )
-        if 1 not in ndim:
-            raise ValueError(
-                f"{name} must have several columns, and a Sketch has one variable"
-            )
-        return data._weighted_sample()
-    if not isinstance(data, Discrete):
+            raise TypeError("weights go with an array of data; a Discrete has its own")
+        if data._sample.points.ndim not in ndim:
+            raise ValueError(f"{name} must hold one-dimensional points")
+        return data._sample
+    # Looking for a hook that is not there takes a notable part of a small call.
+    if type(data) is np.ndarray or not is_sketch(data):
         return WeightedSample.from_input(data, weights, name, ndim, borrow)
     if weights is not None:
-        raise TypeError("weights go with an array of data; a Discrete has its own")
-    if data._sample.points.ndim not in ndim:
-        raise ValueError(f"{name} must hold one-dimensional points")
-    return data._sample
+        raise TypeError(
+            "weights go with an array of data; give them to the Sketch itself"
+        )
+    return data._weighted_sample()

@@ -144,7 +144,7 @@ def _observations_of(points: SketchedSample, opened: WeightedSample) -> Observat
         where=given > 0,
     )
 
-    masses = bins.masses / bins.total * kept
+    masses = bins.shares * kept
     # Ties that no rounding explains are copies, and count once.
     are_copies = not (bins.rank_error or steps[0])
     tallies = masses**2 if are_copies else bins.relative_tallies * kept**2
