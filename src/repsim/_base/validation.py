@@ -283,6 +283,14 @@ def as_number(value: Any, name: str, *, above: float = -math.inf) -> float:
     return number
 
 
+def as_confidence_level(value: Any) -> float:
+    """Return a probability strictly between 0 and 1."""
+    level = as_number(value, "confidence_level", above=0)
+    if level >= 1:
+        raise ValueError(f"confidence_level must be below 1, as 0.95 is, not {level:g}")
+    return level
+
+
 def _as_end(value: Any, name: str) -> float:
     if isinstance(value, float) and not math.isnan(value):  # kept cheap for small calls
         return float(value)

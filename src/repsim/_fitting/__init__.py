@@ -15,5 +15,5 @@ An interval needs the profile likelihood. `profile.py` fixes one parameter and r
 others, by `bfgs.py` if the fit was smooth, and otherwise by steps 1 and 2. `interval.py`
 finds where that profile has risen by `delta` on each side of the estimate.
 
-`residuals.py` stands alone.
+`covariance.py` measures the Hessian at the optimum. `residuals.py` stands alone.
 """

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, overload
@@ -16,21 +16,28 @@ from repsim._base.types import Array, ArrayLike, FloatOrArray, Interval, Number
 from repsim._base.validation import (
     as_array,
     as_choice,
+    as_confidence_level,
     as_interval,
     as_number,
     scalar_or_array,
     warn,
 )
 from repsim._fitting.bounds import Bounds
+from repsim._fitting.covariance import covariance_at
 from repsim._fitting.frame import Point
 from repsim._fitting.interval import find_interval_end
 from repsim._fitting.minimise import Minimum, Outcome, minimise
 from repsim._fitting.profile import Profile
 
+# The fall in ln L at one standard error from the estimate.
+_ONE_SIGMA_DELTA = 0.5
+
 
 @dataclass(frozen=True, repr=False)
 class LikelihoodInterval(Result):
     """A profile-likelihood interval, as `LikelihoodFit.interval` returns it.
+
+    It unpacks as the pair ``low, high``.
 
     Attributes
     ----------
@@ -55,6 +62,21 @@ class LikelihoodInterval(Result):
     high: float
     low_at_limit: bool
     high_at_limit: bool
+
+    def __iter__(self) -> Iterator[float]:
+        return iter((self.low, self.high))
+
+
+def _as_delta(delta: Number | None, confidence_level: Number | None) -> float:
+    """Return the fall in ln L that one of the two arguments of `interval` asks for."""
+    if confidence_level is None:
+        return _ONE_SIGMA_DELTA if delta is None else as_number(delta, "delta", above=0)
+    if delta is not None:
+        raise TypeError("pass confidence_level or delta, not both")
+    from scipy.special import erfinv
+
+    # By Wilks' theorem, twice the fall at the true value is the square of a standard normal.
+    return float(erfinv(as_confidence_level(confidence_level)) ** 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +145,7 @@ def _adapt_to_scalar_logpdf(
 class LikelihoodFit(Result):
     """A maximum-likelihood fit, as `fit_likelihood` returns it.
 
-    It keeps `logpdf` and a copy of the data, which `profile` and `interval` use.
+    It keeps `logpdf` and a copy of the data, which its methods use.
 
     Attributes
     ----------
@@ -166,17 +188,45 @@ class LikelihoodFit(Result):
         defaults = {"_axes": None, "_is_smooth": False}
         super().__setstate__(defaults | state | {"_cost": cost})
 
+    def _minimum(self) -> Minimum:
+        if self._axes is None:  # a search from the optimum measures the frame
+            return minimise(self._cost, self._best, self._cost.search_bounds())
+        point = Point(self._best, -float(self.log_likelihood), self._axes)
+        return Minimum(point, Outcome.MINIMUM, self._is_smooth)
+
+    def cov(self) -> Array:
+        """Return the covariance matrix of the estimates, in the order of `params`.
+
+        It is the inverse of the Hessian of -ln L, which suits large samples from a law that is of
+        the fitted family. The roots of its diagonal are the standard errors.
+
+        Warns
+        -----
+        RuntimeWarning
+            If entries are NaN. All are if the fit did not converge, or if the likelihood has a
+            kink or an edge at its maximum. A parameter on its bound has NaN, and is held there
+            for the others.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> import repsim
+        >>> fit = repsim.fit_likelihood(stats.norm.logpdf, [1, 2, 3, 6], {"loc": 0})
+        >>> fit.cov().round(4)
+        array([[0.25]])
+        """
+        cost = self._cost
+        if self.converged:
+            point = self._minimum().point
+            return covariance_at(cost, point, cost.search_bounds(), cost.names)
+        warn("the fit did not converge, so its covariance is given as NaN")
+        return np.full((len(cost.names),) * 2, math.nan)
+
     def _profile(self, name: str) -> Profile:
         """Return a fresh profile, so that no result depends on earlier calls."""
         cost = self._cost
-        bounds = cost.search_bounds()
         index = cost.names.index(as_choice(name, "name", cost.names))
-        if self._axes is None:
-            minimum = minimise(cost, self._best, bounds)  # this measures the frame
-        else:
-            point = Point(self._best, -float(self.log_likelihood), self._axes)
-            minimum = Minimum(point, Outcome.MINIMUM, self._is_smooth)
-        return Profile(cost, minimum, bounds, index, name)
+        return Profile(cost, self._minimum(), cost.search_bounds(), index, name)
 
     @overload
     def profile(self, name: str, values: Number) -> np.float64: ...
@@ -217,20 +267,28 @@ class LikelihoodFit(Result):
                 profile.warn_not_converged()
         return scalar_or_array(falls.reshape(thetas.shape))
 
-    def interval(self, name: str, *, delta: Number = 0.5) -> LikelihoodInterval:
+    def interval(
+        self,
+        name: str,
+        *,
+        confidence_level: Number | None = None,
+        delta: Number | None = None,
+    ) -> LikelihoodInterval:
         """Return the values of one parameter at which `profile` stays within `delta`.
 
         Parameters
         ----------
         name : str
             The parameter, as named in `params`.
-        delta : float, default 0.5
-            The fall in ln L at the ends: 0.5 for a confidence of 68%, and 1.92 for 95%.
+        confidence_level : float, optional
+            Such as 0.95. With neither this nor `delta` it is 68%, or one standard error.
+        delta : float, optional
+            In its place, the fall in ln L at the ends: 0.5 for 68%, and 1.92 for 95%.
 
         Returns
         -------
         LikelihoodInterval
-            The ends, and whether each is only a bound or infinity.
+            The ends, which unpack as a pair, and whether each is only a bound or infinity.
 
         Notes
         -----
@@ -243,11 +301,11 @@ class LikelihoodFit(Result):
         >>> from scipy import stats
         >>> import repsim
         >>> fit = repsim.fit_likelihood(stats.norm.logpdf, [1, 2, 3, 6], {"loc": 0})
-        >>> interval = fit.interval("loc", delta=1.92)
-        >>> print(round(interval.low, 2), round(interval.high, 2))
+        >>> low, high = fit.interval("loc", confidence_level=0.95)
+        >>> print(round(low, 2), round(high, 2))
         2.02 3.98
         """
-        delta = as_number(delta, "delta", above=0)
+        delta = _as_delta(delta, confidence_level)
         profile = self._profile(name)
         if not self.converged:
             warn("the fit did not converge, so this interval may be wrong")
@@ -295,8 +353,8 @@ def fit_likelihood(
     Returns
     -------
     LikelihoodFit
-        Has ``params``, ``log_likelihood`` and ``converged``, and the methods
-        ``profile(name, values)`` and ``interval(name, *, delta=0.5)``.
+        Has ``params``, ``log_likelihood`` and ``converged``, and the methods ``cov``,
+        ``profile`` and ``interval``.
 
     Warns
     -----

@@ -23,7 +23,7 @@ from repsim._base.validation import (
     ANY_RANK,
     as_array,
     as_choice,
-    as_number,
+    as_confidence_level,
     as_repetitions,
 )
 from repsim._resampling.design import Contrast
@@ -69,13 +69,6 @@ def _as_flag(flag: Any, name: str) -> bool | None:
     if np.ndim(flag) or flag not in (True, False):
         raise TypeError(f"{name} must be True or False, not {flag!r}")
     return bool(flag)
-
-
-def _as_confidence_level(confidence_level: Number) -> float:
-    level = as_number(confidence_level, "confidence_level", above=0)
-    if level >= 1:
-        raise ValueError(f"confidence_level must be below 1, as 0.95 is, not {level:g}")
-    return level
 
 
 def _seed_of(legacy: np.random.RandomState) -> Seed:
@@ -324,7 +317,7 @@ def bootstrap(
     method = as_choice(_lower_case(method), "method", _METHODS)
     alternative = as_choice(_lower_case(alternative), "alternative", _ALTERNATIVES)
     try:
-        confidence_level = _as_confidence_level(confidence_level)
+        confidence_level = as_confidence_level(confidence_level)
         least_resamples = _LEAST_RESAMPLES if bootstrap_result is None else 0
         n_resamples = as_repetitions(n_resamples, "n_resamples", low=least_resamples)
         arguments = Arguments(
