@@ -49,7 +49,7 @@ LAYERS = [
     "_sketch",
     "_laws",
     "_sampling _fitting",
-    "_kde _quantize",
+    "_kde _law _quantize",
     "_resampling _core",
     "_bias _embed _config _old_paths",
     "plot",

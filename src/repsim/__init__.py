@@ -17,7 +17,7 @@ from repsim._kde.bandwidth.optimal import optimal_bandwidth
 from repsim._kde.grid import DensityGrid
 from repsim._kde.kde import KDE
 from repsim._kde.kde_grids import DensityGrids, kde_grids
-from repsim._laws.law import Law
+from repsim._law import Law
 from repsim._quantize.cdf_distance import cdf_distance
 from repsim._quantize.energy.distance import energy_distance
 from repsim._quantize.energy.thin import thin

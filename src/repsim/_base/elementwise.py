@@ -117,3 +117,16 @@ def call_elementwise(function: Callable[[Any], Any], x: Array) -> Any:
     if _was_truncated(function, x, values):
         return call_on_singles(function, x)
     return values
+
+
+def values_at_points(f: Callable[[Any], Any], points: Array) -> NDArray[Any]:
+    """Return what the function given to an `expect` method makes of each point, as rows."""
+    if not callable(f):
+        raise TypeError(f"f must be a function of the points, not {type(f).__name__}")
+    values = to_numpy(call_elementwise(f, points), "the result of f")
+    if values.shape[:1] != points.shape[:1]:
+        raise ValueError(
+            f"f must return one value for each of the {len(points)} points, "
+            f"not shape {values.shape}"
+        )
+    return values

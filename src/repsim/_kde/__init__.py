@@ -4,7 +4,7 @@
 in `univariate.py` and `multivariate.py`. With scales, the second gives way to
 `scaled_multivariate.py`. Each column has a `Domain`: the line, an interval or a circle.
 The models get their sums of kernels from `sums`, and their bandwidth from `bandwidth`.
-`grid.py`, `regions.py` and `moments.py` compute from either model. `kde_grids.py` is the public
-function for many groups, which `grouping.py` lays out and `group_densities.py` sums. `chains.py`
-has the marginals of a corner plot.
+`grid.py`, `regions.py` and `moments.py` compute from either model, and `expectation.py` from the
+second. `kde_grids.py` is the public function for many groups, which `grouping.py` lays out and
+`group_densities.py` sums. `chains.py` has the marginals of a corner plot.
 """

@@ -63,6 +63,7 @@ from repsim._kde.bandwidth.sketched import (
     values_if_few,
 )
 from repsim._kde.domain import as_domains, wrap_rows, wrap_sample
+from repsim._kde.expectation import expectation_by_draws
 from repsim._kde.grid import DensityGrid, evaluate_on_grid
 from repsim._kde.multivariate import (
     FAST_DIMENSIONS,
@@ -78,6 +79,7 @@ from repsim._kde.sums.gaussian_sum import TAILS, Quantity
 from repsim._kde.sums.tolerance import DEFAULT_LOG_TOL, LEAST_TOL, as_tolerance
 from repsim._kde.univariate import LEAST_BANDWIDTH, SummationMethod, UnivariateKDE
 from repsim._laws.adapter import as_law
+from repsim._laws.expectation import expectation_of_law
 from repsim._laws.source import DataLike
 from repsim._laws.univariate import UnivariateLaw
 from repsim._sketch.bins import Bins
@@ -898,6 +900,52 @@ class KDE(Stored, NumbaTyped):
             One value for each coordinate.
         """
         return self._for_each_column(partial(moments.standardised_cumulant, order=4))
+
+    def cov(self) -> Array:
+        """Return the covariance matrix, of shape (d, d); (1, 1) in one dimension.
+
+        Without bounds it is the data's, with no correction, plus the kernel's. Between a column
+        that has bounds or a period and any other, it is as accurate as `expect`.
+        """
+        if isinstance(self._model, UnivariateKDE):
+            return np.full((1, 1), self.var())
+        return moments.covariance(self._model)
+
+    def support(self) -> tuple[FloatOrArray, FloatOrArray]:
+        """Return the bounds, or the ends of a period, for each column. An open end is infinite."""
+        bounds = np.transpose([domain.bounds for domain in self._domains])
+        low, high = bounds.astype(float).reshape(2, *self._data.point_shape)
+        return as_result(low), as_result(high)
+
+    def expect(self, f: Callable[[Any], ArrayLike]) -> FloatOrArray:
+        """Return the mean of a function of a draw.
+
+        Parameters
+        ----------
+        f : callable
+            As in `Discrete.expect`. For (n, d) data it takes rows.
+
+        Returns
+        -------
+        float or ndarray
+            The mean, with the shape of one of f's values.
+
+        Notes
+        -----
+        One dimension is integrated as in `Law.expect`. In several, f is averaged over 10⁶ or more
+        fixed quasi-random draws. That is right to about 1e-4 of the mean of ``abs(f)`` if f is
+        smooth, and a warning says if the standard error is over 1% of it.
+
+        Examples
+        --------
+        >>> import repsim
+        >>> print(round(repsim.KDE([0, 2], bandwidth=1).expect(lambda x: x**2), 10))
+        3.0
+        """
+        model = self._density_model
+        if isinstance(model, MultivariateModel):
+            return as_result(expectation_by_draws(model, f))
+        return as_result(expectation_of_law(model.law, f, self._data.point_shape))
 
     def l2_distance(self, law: LawLike) -> float:
         """Return the L2 distance from the density of a law. This needs data of shape (n,).

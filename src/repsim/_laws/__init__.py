@@ -4,13 +4,15 @@ A one-dimensional law takes two steps.
 
 1. It becomes a `UnivariateLaw` (`univariate.py`), a record of its six functions.
    `adapter.py` recognises its kind. `scipy_laws.py` converts SciPy's laws, `formulas.py`
-   completes the functions given to the public `Law` (`law.py`), and a `KDE` converts itself.
+   completes the functions given to the public `Law` (`_law.py`), and a `KDE` converts itself.
 2. At first use, its density is fitted by `Panels` (`panels.py`): piecewise Chebyshev
    series, which compiled code integrates and inverts without calling the law again.
    `tabulate.py` directs the fit, and is the place to start reading. It has `tails.py`
    find how far the panels must reach, and `refine.pxd` split them until the series that
    `interpolation.pxd` fits on each are accurate. `compiled_families.py` has the densities
    that it can read without Python.
+
+`expectation.py` integrates a caller's function against the panels.
 
 A discrete law is listed as `Atoms` (`atoms.py`) instead. `integer_law.py` lists a law on the
 integers, and falls back on panels if it is too wide for that. A law in several

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from repsim._base.cached import cached
 from repsim._base.types import Array, Function
 from repsim._base.validation import warn
@@ -15,7 +17,7 @@ from repsim._laws.panels import Panels
 # A moment warns if the unknown part of a tail may change it by more than this share.
 _MOMENT_TOLERANCE = 1e-6
 # The moments of the standard normal law, by their order.
-_NORMAL_MOMENTS = {1: 0.0, 2: 1.0, 3: 0.0, 4: 3.0}
+NORMAL_MOMENTS = {1: 0.0, 2: 1.0, 3: 0.0, 4: 3.0}
 
 
 @dataclass
@@ -210,7 +212,7 @@ class UnivariateLaw:
     def _standard_moment(self, order: int) -> float:
         """Return the mean or a central moment of Z, which must be finite."""
         if self.kind == "normal":
-            return _NORMAL_MOMENTS[order]
+            return NORMAL_MOMENTS[order]
         panels = self._tail_panels
         if panels is None:
             return self.atoms.moment(order)
@@ -250,3 +252,13 @@ class UnivariateLaw:
             return math.nan if order % 2 == 1 else math.inf
         moment = self._standard_moment(order) * self.scale**order
         return moment + self.loc if order == 1 else moment
+
+    def standardised_cumulant(self, order: int) -> float:
+        """Return the skewness for order 3, and the excess kurtosis for order 4.
+
+        Both are NaN without a variance, and otherwise not finite as in `moment`.
+        """
+        if not self.has_moment(2):
+            return math.nan
+        variance = np.float64(self.moment(2))
+        return self.moment(order) / variance ** (order / 2) - NORMAL_MOMENTS[order]

@@ -9,8 +9,8 @@ from typing import Any, ClassVar, Self, overload
 import numpy as np
 
 from repsim._base.cached import cached
-from repsim._base.conversion import is_sketch, to_numpy
-from repsim._base.elementwise import call_elementwise
+from repsim._base.conversion import is_sketch
+from repsim._base.elementwise import values_at_points
 from repsim._base.literals import for_json
 from repsim._base.numba_hook import EntryPoint, NativeTables, NumbaTyped
 from repsim._base.points.weighted_sample import WeightedSample
@@ -45,7 +45,7 @@ class Discrete(Stored, NumbaTyped):
     ----------
     points : array_like, shape (n,) or (n, d)
         Finite values. Their order is kept. With d columns the moments are those of each
-        column, and there is no `cdf` or `ppf`.
+        column, and there is no `cdf`, `sf` or `ppf`.
     weights : array_like, shape (n,), optional
         Non-negative weights, which are normalised. Equal by default.
 
@@ -179,6 +179,11 @@ class Discrete(Stored, NumbaTyped):
         """Return the covariance matrix, of shape (d, d); (1, 1) in one dimension."""
         return self._sample.cov()
 
+    def support(self) -> tuple[FloatOrArray, FloatOrArray]:
+        """Return the least and the greatest value of positive weight, for each of any columns."""
+        low, high = self._sample.extents.reshape(2, *self._sample.point_shape).copy()
+        return as_result(low), as_result(high)
+
     def expect(self, f: Callable[[Any], ArrayLike]) -> FloatOrArray:
         """Return the weighted mean of a function of the points.
 
@@ -202,13 +207,7 @@ class Discrete(Stored, NumbaTyped):
         >>> print(round(repsim.mse_points(stats.norm, 1000).expect(np.cos), 5))
         0.60653
         """
-        points = self._sample.positive.points
-        values = to_numpy(call_elementwise(f, points), "the result of f")
-        if values.shape[:1] != points.shape[:1]:
-            raise ValueError(
-                f"f must return one value for each of the {len(points)} points, "
-                f"not shape {values.shape}"
-            )
+        values = values_at_points(f, self._sample.positive.points)
         return as_result(self._sample.average(values))
 
     @overload
@@ -225,6 +224,21 @@ class Discrete(Stored, NumbaTyped):
         array([0.  , 0.75, 1.  ])
         """
         return self._sample.cdf(x)
+
+    @overload
+    def sf(self, x: Number) -> np.float64: ...
+    @overload
+    def sf(self, x: ArrayLike) -> Array: ...
+    def sf(self, x: ArrayLike) -> FloatOrArray:
+        """Return the weight of the points above x. Unlike ``1 - cdf(x)``, a tiny one is kept.
+
+        Examples
+        --------
+        >>> import repsim
+        >>> repsim.Discrete([3, 1], [1, 3]).sf([0, 1, 3])
+        array([1.  , 0.25, 0.  ])
+        """
+        return self._sample.sf(x)
 
     @overload
     def ppf(self, q: Number) -> np.float64: ...

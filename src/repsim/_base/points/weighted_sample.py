@@ -61,6 +61,11 @@ def _has_few_columns(points: Array) -> bool:
     return points.ndim == 2 and 1 < points.shape[1] <= _sums.MAX_COLUMNS
 
 
+def _heights_at(steps: _steps.StepFunction, x: ArrayLike) -> Any:
+    heights = steps.evaluate_if_small(x, None)
+    return evaluate_steps(steps, x) if heights is None else heights
+
+
 class WeightedSample:
     """Immutable points of shape (n,) or (n, d), with weights that sum to 1.
 
@@ -288,19 +293,28 @@ class WeightedSample:
     @cached
     def ecdf(self) -> EmpiricalCDF:
         """The corners of the CDF."""
-        self.require_univariate("cdf and ppf have")
+        self.require_univariate("cdf, sf and ppf have")
         points, weights = self.ascending
         if weights is None:
             return EmpiricalCDF(points, np.arange(1, len(points) + 1) / len(points))
         return EmpiricalCDF(points, _sums.cumulative(weights))
 
-    @cached
-    def _cdf_steps(self) -> _steps.StepFunction:
-        points, levels = self.ecdf
+    def _steps_at_points(self, heights: Array) -> _steps.StepFunction:
         # A step function's edge belongs to the step below it, and a CDF's to the step
         # above, so each edge moves down by one float.
-        edges = np.nextafter(points, -np.inf)
-        return _steps.StepFunction(edges, np.append(0.0, levels))
+        return _steps.StepFunction(np.nextafter(self.ecdf.points, -np.inf), heights)
+
+    @cached
+    def _cdf_steps(self) -> _steps.StepFunction:
+        return self._steps_at_points(np.append(0.0, self.ecdf.levels))
+
+    @cached
+    def _sf_steps(self) -> _steps.StepFunction:
+        from_top = self.ecdf.levels  # which equal weights have from either end
+        weights = self.ascending.weights
+        if weights is not None:
+            from_top = _sums.cumulative(weights[::-1].copy())
+        return self._steps_at_points(np.append(from_top[::-1], 0.0))
 
     @cached
     def _quantile_steps(self) -> _steps.StepFunction:
@@ -309,12 +323,13 @@ class WeightedSample:
 
     def step_cdf(self, x: ArrayLike) -> Any:
         """Return the weight of the points that are at most x, which is checked."""
-        levels = self._cdf_steps.evaluate_if_small(x, None)
-        if levels is None:
-            return evaluate_steps(self._cdf_steps, x)
-        return levels
+        return _heights_at(self._cdf_steps, x)
 
     cdf = step_cdf  # a sketch has a smoother one
+
+    def sf(self, x: ArrayLike) -> Any:
+        """Return the weight of the points above x, which is checked."""
+        return _heights_at(self._sf_steps, x)
 
     def quantiles(self, levels: Array | float) -> Any:
         """Return the least point of positive weight at which the CDF reaches each level."""

@@ -1,4 +1,7 @@
-"""A law that the caller defines by a formula or a table."""
+"""The public `Law`, which the caller defines by a formula or a table.
+
+`_laws` fits it and `_sampling` draws from it, so it lies above both.
+"""
 
 from __future__ import annotations
 
@@ -10,6 +13,7 @@ import numpy as np
 
 from repsim._base.cached import cached
 from repsim._base.lazy import is_dask_array, map_lazily
+from repsim._base.random import draw_values
 from repsim._base.results import as_result
 from repsim._base.storage import Stored
 from repsim._base.types import (
@@ -18,6 +22,9 @@ from repsim._base.types import (
     FloatOrArray,
     Interval,
     Number,
+    Seed,
+    Shape,
+    Size,
 )
 from repsim._base.validation import (
     as_array,
@@ -28,11 +35,14 @@ from repsim._base.validation import (
     scalar_or_array,
     warn,
 )
+from repsim._laws.expectation import expectation_of_law
 from repsim._laws.formulas import Formulas
 from repsim._laws.panels import Panels, constant_series
 from repsim._laws.pdf_table import PdfTable
 from repsim._laws.search import NO_BREAKPOINTS
+from repsim._laws.target import WHOLE_LINE
 from repsim._laws.univariate import UnivariateLaw
+from repsim._sampling.quantile_table import QuantileTable
 
 # A caller's function, which may be written for arrays or for scalars.
 Formula: TypeAlias = Callable[[Array], ArrayLike] | Callable[[float], ArrayLike]
@@ -65,7 +75,7 @@ class Law(Stored):
     See Also
     --------
     Law.from_pdf_table, Law.from_histogram, Law.from_cdf_table : Laws from tables.
-    InverseSampler : Draws from a law.
+    InverseSampler : Draws between bounds, and in compiled code.
     mse_points : The points that represent a law best.
 
     Notes
@@ -399,3 +409,94 @@ class Law(Stored):
             The square root of `var`, which may be infinite.
         """
         return as_result(math.sqrt(self.var()))
+
+    def skewness(self) -> float:
+        """Return the third central moment over the cube of `std`, or NaN if it is not finite."""
+        return as_result(self._law.standardised_cumulant(3))
+
+    def kurtosis(self) -> float:
+        """Return the excess kurtosis, which may be infinite, and is NaN without a variance."""
+        return as_result(self._law.standardised_cumulant(4))
+
+    def cov(self) -> Array:
+        """Return `var` as a matrix of shape (1, 1)."""
+        return np.full((1, 1), self.var())
+
+    def support(self) -> tuple[float, float]:
+        """Return the `support` that was given, or else the ends of a table or of a `ppf`."""
+        low, high = self._law.support
+        if "ppf" in self._functions and self._support == WHOLE_LINE:
+            low, high = self.ppf([0, 1])
+        return as_result(low), as_result(high)
+
+    def expect(self, f: Callable[[Any], ArrayLike]) -> FloatOrArray:
+        """Return the mean of a function of a draw, to about 1e-10 of the mean of ``abs(f)``.
+
+        Parameters
+        ----------
+        f : callable
+            As in `Discrete.expect`. It may have kinks and jumps.
+
+        Returns
+        -------
+        float or ndarray
+            The mean, with the shape of one of f's values.
+
+        Warns
+        -----
+        RuntimeWarning
+            If the mean may not be finite, or may be off by 1e-6 of that of ``abs(f)``.
+
+        Notes
+        -----
+        The quadrature is adaptive, and starts from some 20,000 values of f. A spike of f that
+        spans under 1e-4 of the law's mass can fall between them, with no warning.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import repsim
+        >>> law = repsim.Law(pdf=lambda x: np.exp(-x), support=(0, None))
+        >>> print(round(law.expect(lambda x: np.maximum(x - 1, 0)), 8))
+        0.36787944
+        """
+        return as_result(expectation_of_law(self._law, f))
+
+    @cached
+    def _quantile_table(self) -> QuantileTable:
+        return QuantileTable.of(self._law)
+
+    @overload
+    def sample(
+        self, size: None = None, *, rng: Seed = None, out: None = None, workers: int = 1
+    ) -> np.float64: ...
+    @overload
+    def sample(
+        self,
+        size: Shape,
+        *,
+        rng: Seed = None,
+        out: Array | None = None,
+        workers: int = 1,
+    ) -> Array: ...
+    @overload
+    def sample(
+        self, size: Size = None, *, rng: Seed = None, out: Array, workers: int = 1
+    ) -> Array: ...
+    def sample(
+        self,
+        size: Size = None,
+        *,
+        rng: Seed = None,
+        out: Array | None = None,
+        workers: int = 1,
+    ) -> FloatOrArray:
+        """Return the draws that ``InverseSampler(law).sample`` does, with the same options.
+
+        Examples
+        --------
+        >>> import repsim
+        >>> repsim.Law(pdf=lambda x: x**2, support=(0, 3)).sample(4, rng=0).shape
+        (4,)
+        """
+        return draw_values(self._quantile_table.sampler, size, out, rng, workers)
