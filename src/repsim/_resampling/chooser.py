@@ -43,16 +43,18 @@ def choose_resampler(
     statistic: CheckedStatistic,
     size: int,
     key: StreamKey,
+    weighted: WeightedSample | None = None,
 ) -> Resampler:
     """Return what computes a statistic of `size` draws from a law, a point set or some rows.
 
-    It takes no shortcut, since `resample` promises that every statistic sees the same draws.
+    It takes no shortcut, since `resample` promises that every statistic sees the same draws. Rows
+    are drawn by the weights of any `weighted`.
     """
     # Drawing by value is faster than by row number, and gives the same resamples.
     if isinstance(source, np.ndarray) and source.dtype == np.float64:
-        source = WeightedSample(source)
+        source = WeightedSample(source, weighted.weights if weighted else None)
     if isinstance(source, np.ndarray):
-        rows, weighted = source, None
+        rows = source
     elif isinstance(source, WeightedSample) and source.point_shape:
         rows, weighted = source.points, source
     else:

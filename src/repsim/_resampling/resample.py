@@ -10,36 +10,46 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeGuard, overload
 
 import numpy as np
-from numpy.typing import NDArray
 
 from repsim._base.memory import check_memory
+from repsim._base.points.discrete import as_weighted_sample
 from repsim._base.points.weighted_sample import WeightedSample
 from repsim._base.progress import progress_bar
 from repsim._base.random import draw_key
 from repsim._base.results import as_result
-from repsim._base.types import Array, Count, Number, Seed, Statistic
+from repsim._base.subsample import FIXED_SEED
+from repsim._base.types import Array, ArrayLike, Count, Number, Seed, Statistic
 from repsim._base.validation import MAX_ROWS, as_count, as_repetitions, as_typed_array
+from repsim._kde.kde import KDE, size_of
 from repsim._laws.source import SourceLike
 from repsim._resampling.chooser import choose_resampler
 from repsim._resampling.driver import Resampler, run_resampler, warn_of_nan
 from repsim._resampling.native import find_native
 from repsim._resampling.results import ResampleResult
+from repsim._resampling.sampler_resampler import (
+    Sampler,
+    SamplerResampler,
+    checked_draws,
+)
 from repsim._resampling.small import values_if_small
-from repsim._resampling.sources import as_population, is_data
+from repsim._resampling.sources import as_population, is_data, needs_own_draws
 from repsim._resampling.statistic import (
+    CheckedStatistic,
     as_python_statistic,
     as_statistic,
     is_python_function,
 )
 from repsim._resampling.summary import Summary, estimates_of_block
-from repsim._sampling.inverse import InverseSampler
-from repsim._sampling.population import Drawable
+from repsim._sampling.population import half_range
+from repsim._sampling.sum_tree import SumTree
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 # Data for a caller's function may be a list of anything, such as dates.
-_Source: TypeAlias = SourceLike | InverseSampler | Sequence[object]
+_Source: TypeAlias = SourceLike | Sampler | SumTree | Sequence[object]
+# So many draws show the shape of a sampler's points, and their rough scale.
+_PILOT_DRAWS = 64
 
 
 def _is_python_callable(statistic: Statistic) -> TypeGuard[Callable[..., Any]]:
@@ -55,37 +65,71 @@ def _as_size(size: Count | None, default: int | None) -> int:
     if size is None:
         size = default
     if size is None:
-        raise TypeError("size is needed to resample from a law")
+        raise TypeError("size is needed to resample from a law or a sampler")
     return as_count(size, "size", high=MAX_ROWS)
 
 
+def _checked_statistic(
+    statistic: Statistic, point_shape: tuple[int, ...], size: int, spread: float
+) -> tuple[CheckedStatistic, tuple[int, ...]]:
+    """Check a statistic of points of some shape, and return the shape in which it takes them.
+
+    Names and C functions take single values, so for them one column is a vector. A Python
+    function gets the shape that the caller gave.
+    """
+    if point_shape and _is_python_callable(statistic):
+        return as_python_statistic(statistic), point_shape
+    if point_shape not in ((), (1,)):
+        raise TypeError(
+            "for points of shape (n, d), statistic must be a Python function"
+        )
+    return as_statistic(statistic, size, spread), ()
+
+
+def _resampler_of_sampler(
+    sampler: Sampler, statistic: Statistic, size: Count | None, rng: Seed
+) -> Resampler:
+    size = _as_size(size, size_of(sampler) if isinstance(sampler, KDE) else None)
+    pilot = checked_draws(sampler, _PILOT_DRAWS, np.random.default_rng(FIXED_SEED))
+    spread = 1.0
+    if not is_python_function(statistic):
+        spread = half_range(*as_weighted_sample(pilot, "the sampler's result").extent)
+    checked, point_shape = _checked_statistic(statistic, pilot.shape[1:], size, spread)
+    check_memory(size * pilot[:1].nbytes, "size")
+    return SamplerResampler(sampler, checked, (size, *point_shape), draw_key(rng))
+
+
 def _checked_resampler(
-    source: _Source, statistic: Statistic, size: Count | None, rng: Seed
+    source: Any,
+    statistic: Statistic,
+    size: Count | None,
+    rng: Seed,
+    weights: ArrayLike | None = None,
 ) -> Resampler:
     """Check the arguments, and return what computes the statistic of their resamples."""
-    drawn: Drawable | NDArray[Any]
-    default_size: int | None
+    has_own_draws = needs_own_draws(source)
+    if weights is not None and (has_own_draws or not is_data(source)):
+        raise TypeError(
+            f"weights go with an array of data, and not with a {type(source).__name__}"
+        )
+    if has_own_draws:
+        return _resampler_of_sampler(source, statistic, size, rng)
+
     if is_python_function(statistic) and is_data(source):
-        drawn = as_typed_array(source, "source", ndim=(1, 2))
-        default_size, spread = len(drawn), 1.0
-    else:
-        drawn, default_size, spread = as_population(source)
+        rows = as_typed_array(source, "source", ndim=(1, 2))
+        size = _as_size(size, len(rows))
+        checked = as_statistic(statistic, size)
+        if weights is None:
+            return choose_resampler(rows, checked, size, draw_key(rng))
+        positions = WeightedSample.from_input(np.arange(len(rows)), weights)
+        return choose_resampler(rows, checked, size, draw_key(rng), positions)
 
-    # Names and C functions take single values, so for them one column is a vector.
-    # A Python function gets the shape that the caller gave.
-    takes_points = None
-    if isinstance(drawn, WeightedSample) and drawn.point_shape:
-        if _is_python_callable(statistic):
-            takes_points = as_python_statistic(statistic)
-        elif drawn.point_shape == (1,):
-            drawn = drawn.flattened()
-        else:
-            raise TypeError(
-                "for points of shape (n, d), statistic must be a Python function"
-            )
-
+    drawn, default_size, spread = as_population(source, weights)
     size = _as_size(size, default_size)
-    checked = takes_points or as_statistic(statistic, size, spread)
+    given_shape = drawn.point_shape if isinstance(drawn, WeightedSample) else ()
+    checked, point_shape = _checked_statistic(statistic, given_shape, size, spread)
+    if isinstance(drawn, WeightedSample) and not point_shape:
+        drawn = drawn.flattened()
     return choose_resampler(drawn, checked, size, draw_key(rng))
 
 
@@ -110,6 +154,7 @@ def resample(
     statistic: Statistic,
     size: Count | None = None,
     *,
+    weights: ArrayLike | None = None,
     n_resamples: Number = 9999,
     rng: Seed = None,
     workers: int = 1,
@@ -123,6 +168,7 @@ def resample(
     statistic: Statistic,
     size: Count | None = None,
     *,
+    weights: ArrayLike | None = None,
     n_resamples: Number = 9999,
     rng: Seed = None,
     workers: int = 1,
@@ -136,6 +182,7 @@ def resample(
     statistic: Statistic,
     size: Count | None = None,
     *,
+    weights: ArrayLike | None = None,
     n_resamples: Number = 9999,
     rng: Seed = None,
     workers: int = 1,
@@ -148,6 +195,7 @@ def resample(
     statistic: Statistic,
     size: Count | None = None,
     *,
+    weights: ArrayLike | None = None,
     n_resamples: Number = 9999,
     rng: Seed = None,
     workers: int = 1,
@@ -159,9 +207,11 @@ def resample(
 
     Parameters
     ----------
-    source : law, Discrete or array_like
+    source : law, Discrete, sampler or array_like
         What to draw from, with replacement. A `KDE` gives the smoothed bootstrap. Other
-        laws go through `InverseSampler`; pass one of those to set it up only once.
+        laws go through `InverseSampler`; pass one of those to set it up only once. A sampler is
+        also a `RejectionSampler`, a `SumTree`, or any object whose method
+        ``sample(count, rng=generator)`` returns so many independent values or rows.
     statistic : str, sequence of str, or callable
         Names run in compiled code, fused with the draws; a sequence gives one column
         each, from the same draws. A callable gets those same draws, in the data's own
@@ -171,6 +221,8 @@ def resample(
         given ``axis=0`` if it takes that.
     size : int, optional
         The size of each sample. By default the number of points; a law needs it.
+    weights : array_like, optional
+        For an array of data, how likely each row is to be drawn.
     n_resamples : int, default 9999
         The number of samples.
     rng : int or numpy.random.Generator, optional
@@ -214,10 +266,11 @@ def resample(
     """
     n_resamples = as_repetitions(n_resamples, "n_resamples")
     values = None
-    if type(workers) is int and workers == 1 and executor is None and not progress:
+    is_serial = type(workers) is int and workers == 1 and executor is None
+    if is_serial and weights is None and not progress:
         values = values_if_small(source, statistic, size, n_resamples, rng)
     if values is None:
-        resampler = _checked_resampler(source, statistic, size, rng)
+        resampler = _checked_resampler(source, statistic, size, rng, weights)
         if keep_values:  # the smallest result is checked before any work
             check_memory(8 * n_resamples, "n_resamples")
         with progress_bar(progress, n_resamples, "resamples") as advance_bar:
