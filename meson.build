@@ -128,7 +128,10 @@ features = {
     'extensions': ['_bins', '_kmeans_1d', '_lloyd'],
     'loops': ['bins', 'partition'],
   },
-  '_quantize/vector': {'extensions': ['_kmeans'], 'loops': ['seeding', 'voronoi']},
+  '_quantize/vector': {
+    'extensions': ['_kmeans', '_swaps'],
+    'loops': ['seeding', 'swaps', 'voronoi'],
+  },
   '_quantize/gauss': {
     'extensions': ['_recombination', '_recurrence', '_series_nodes'],
     'loops': ['lanczos', 'recombination'],
