@@ -19,6 +19,14 @@ numba = pytest.importorskip("numba")
 CODEBOOK = repsim.mse_points(stats.norm, 16)
 
 
+def test_published_levels_encode_and_do_not_draw():
+    levels = repsim.Quantizer.from_points([-1, 0, 0, 4, 4])
+    coded = numba.njit(lambda q, x: (q.encode(x), q.quantize(x)))
+    assert [coded(levels, x) for x in (-3.0, 0.1, 9.0)] == [(0, -1), (1, 0), (3, 4)]
+    with pytest.raises(numba.TypingError, match="sample"):
+        numba.njit(lambda q, rng: q.sample(rng=rng))(levels, np.random.default_rng(0))
+
+
 def test_draws():
     @numba.njit(nogil=True)
     def draw(points, rng):

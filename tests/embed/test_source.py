@@ -50,11 +50,21 @@ def objects():
         "rows": Discrete(rows[:4], [0, 1, 3, 0]),
         "r" * 52: repsim.mse_points(rows, 7, effort="low", rng=0),
         "tiny": repsim.mse_points(rows * 1e-200, 5, effort="low", rng=0),
+        "factors": repsim.mse_points(rows * [1, 1e-3, 50], 6, standardize=True, rng=0),
+        "levels": Quantizer.from_points([-1, 0, 0, 0.5, 2, 2]),
+        "vectors": Quantizer.from_points(rows[:5]),
     }
 
 
 def calls_of(thing, rng):
     """Yield a function's suffix, its arguments, and the results that Python expects."""
+    if isinstance(thing, InverseSampler) or not np.isnan(thing.weights[0]):
+        yield from draws_of(thing, rng)
+    if isinstance(thing, Quantizer):
+        yield from codes_of(thing, rng)
+
+
+def draws_of(thing, rng):
     if isinstance(thing, InverseSampler):
         seams = thing._table.piece_starts
     else:
@@ -69,14 +79,15 @@ def calls_of(thing, rng):
     else:
         positions = Discrete(np.arange(len(thing)), thing.weights).ppf(u)
         yield "index", [*u, *BAD_LEVELS], [*positions, *[-1] * len(BAD_LEVELS)]
-    if not isinstance(thing, Quantizer):
-        return
+
+
+def codes_of(thing, rng):
     if thing.points.ndim == 1:
         edges = thing.boundaries
         x = [*rng.normal(size=999), *edges, *np.nextafter(edges, 9), np.inf, -np.inf]
         yield "encode", [*x, np.nan], [*thing.encode(x).tolist(), -1]
     else:
-        x = rng.normal(size=(999, 3)) * abs(thing.points).max()
+        x = rng.normal(size=(999, 3)) * abs(thing.points).max(axis=0)
         bad = [[0, np.nan, 0], [np.inf, 0, 0]]
         yield "encode", [*x, *bad], [*thing.encode(x).tolist(), -1, -1]
 

@@ -1,4 +1,4 @@
-"""Tables that an immutable object builds at first use."""
+"""Attributes that are computed, such as the tables that an object builds at first use."""
 
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
@@ -23,3 +23,19 @@ class cached(Generic[T]):
         # Once the instance's dict has the name, Python reads it there and never comes here.
         value = self.compute(instance)
         return vars(instance).setdefault(self.compute.__name__, value)
+
+
+class soft_property(Generic[T]):
+    """A property that gives way to an attribute of the same name on the instance.
+
+    It is for a name that a released class lacked, which callers may have set and pickled.
+    """
+
+    def __init__(self, compute: Callable[[Any], T]) -> None:
+        self.compute = compute
+        self.__doc__ = compute.__doc__
+
+    def __get__(self, instance: Any, owner: type | None = None) -> T:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        return self.compute(instance)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from repsim._base.conversion import is_mixed_frame, is_real_number, to_numpy, to_real
+from repsim._base.types import Indices
 from repsim._base.validation import as_choice, is_missing
 
 NanPolicy: TypeAlias = Literal["raise", "omit"]
@@ -75,7 +76,14 @@ def missing_as_zero(weights: Any, name: str) -> NDArray[Any]:
     return np.where(gaps, 0, to_real(values, name)) if gaps.any() else values
 
 
-def complete_rows(data: Any, name: str, **of_rows: Any) -> list[Any]:
+class CompleteRows(NamedTuple):
+    """Arrays without the rows that have gaps, and the numbers that the others had, if any went."""
+
+    arrays: list[Any]
+    row_numbers: Indices | None
+
+
+def complete_rows(data: Any, name: str, **of_rows: Any) -> CompleteRows:
     """Return data, and then each argument that has an entry for each row, without the gaps.
 
     A row goes if anything is missing from it, or from one of those entries. An argument that is
@@ -83,7 +91,7 @@ def complete_rows(data: Any, name: str, **of_rows: Any) -> list[Any]:
     """
     rows, gaps = fill_missing(data, name)
     if not rows.ndim or not rows.size:  # the caller's checks refuse these
-        return [rows, *of_rows.values()]
+        return CompleteRows([rows, *of_rows.values()], None)
     is_complete = ~gaps.reshape(len(rows), -1).any(axis=1)
     arrays: list[Any] = [rows]
     for argument, given in of_rows.items():
@@ -100,4 +108,7 @@ def complete_rows(data: Any, name: str, **of_rows: Any) -> list[Any]:
         arrays.append(entries)
     if not is_complete.any():
         raise ValueError(f"every row of {name} has a missing value, so none is left")
-    return [None if array is None else array[is_complete] for array in arrays]
+    return CompleteRows(
+        [None if array is None else array[is_complete] for array in arrays],
+        None if is_complete.all() else np.flatnonzero(is_complete),
+    )

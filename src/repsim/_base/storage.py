@@ -10,7 +10,8 @@ from repsim._base.validation import as_choice
 # A caller's "attributes" may come with any version, as they change nothing else in a state.
 # Version 2 gives a KDE periods, and bounds for each column. Version 3 gives it scales, gives a
 # Law breakpoints or a table of its density, and has all samplers that are not a table of quintics,
-# and the Sketch.
+# and the Sketch. It also has codebooks that lack weights, or that are standardised. A point set's
+# "indices" and "columns" may come with any version, since an older release can do without them.
 FORMAT_VERSION = 3
 # A state that needs nothing newer is written in this version, which every release reads.
 FIRST_VERSION = 1

@@ -235,10 +235,12 @@ def as_weights(values: Any, n: int, name: str = "weights") -> Array:
     return weights
 
 
-def as_codes(values: Any, name: str, n: int) -> NDArray[Any]:
-    """Return contiguous integers from 0 up to n."""
+def as_codes(
+    values: Any, name: str, n: int, bytes_per_code: int = _WORD_BYTES
+) -> NDArray[Any]:
+    """Return contiguous integers from 0 up to n, if there is memory for what each becomes."""
     codes = to_real(values, name)
-    check_memory(_WORD_BYTES * codes.size, name)
+    check_memory(bytes_per_code * codes.size, name)
     if codes.size == 0:  # an empty list is read as floats
         return np.asarray(codes, np.intp, order="C")
     if codes.dtype.kind not in "iu":

@@ -11,7 +11,7 @@ import numpy as np
 from repsim._base.points.discrete import Discrete
 from repsim._base.types import Array
 from repsim._kde.kde import KDE, univariate_model
-from repsim._quantize.quantizer import Quantizer
+from repsim._quantize.quantizer import Quantizer, has_weights
 from repsim._sampling.conditional import ConditionalSampler, table_of
 from repsim._sampling.counts import CountLaws, OneCountLaw
 from repsim._sampling.inverse import InverseSampler, inverter_of
@@ -41,6 +41,10 @@ def _compact(array: Array) -> Array:
 def sampler_arrays(thing: object) -> tuple[Array | None, Array]:
     """Return a point set's points, or None if they have columns, and its weights."""
     discrete = _instance_of(Discrete, thing)
+    if not has_weights(discrete):
+        raise NotImplementedError(
+            "a codebook from from_points has no weights to draw by"
+        )
     points = _compact(discrete.points) if discrete.points.ndim == 1 else None
     return points, _compact(discrete.weights)
 

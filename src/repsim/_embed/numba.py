@@ -92,6 +92,10 @@ class _QuantizerType(_DiscreteType):
     pass
 
 
+class _LevelsType(_NativeType):
+    """A `Quantizer` that has no weights, and so only encodes."""
+
+
 class _InverseSamplerType(_NativeType):
     kind = "table"
     ndim = 0
@@ -190,6 +194,7 @@ def _register_type(cls: type, type_class: type[_NativeType]) -> None:
     name = f"repsim.{cls.__name__}"
     numba_type = type_class(name)
     rows_type = _RowsType(f"{name} of several dimensions")
+    levels_type = _LevelsType(f"{name} without weights")
 
     def find_type(value: Any, context: Any) -> _NativeType:
         if isinstance(value, InverseSampler):
@@ -202,7 +207,7 @@ def _register_type(cls: type, type_class: type[_NativeType]) -> None:
                 kind = "numbered" if table.arrays.at is None else "interpolated"
                 return _variant(type_class, name, kind)
         elif isinstance(value, Discrete) and not value._native.main.function:
-            return rows_type
+            return levels_type if value._native.cells.function else rows_type
         return numba_type
 
     typeof_impl.register(cls)(find_type)
@@ -259,10 +264,12 @@ def register() -> None:
     _register_type(InverseSampler, _InverseSamplerType)
     _register_type(KDE, _KDEType)
     _register_model(_RowsType)
+    _register_model(_LevelsType)
     _register_method(_PointsType, "sample_indices", methods.choose_sample_indices)
     _register_method(_DiscreteType, "sample", methods.choose_sample)
-    _register_method(_QuantizerType, "encode", methods.of_a_number(methods.encode))
-    _register_method(_QuantizerType, "quantize", methods.of_a_number(methods.quantize))
+    for codebook in (_QuantizerType, _LevelsType):
+        _register_method(codebook, "encode", methods.of_a_number(methods.encode))
+        _register_method(codebook, "quantize", methods.of_a_number(methods.quantize))
     _register_method(_InverseSamplerType, "sample", numba_inverse.choose_sample)
     _register_method(_InverseSamplerType, "ppf", numba_inverse.choose_ppf)
     _register_method(_KDEType, "logpdf", methods.of_a_number(methods.logpdf))

@@ -5,7 +5,7 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from repsim._base.points.discrete import Discrete, as_weighted_sample
+from repsim._base.points.discrete import Discrete
 from repsim._base.types import Array
 from repsim._base.validation import as_choice
 from repsim._embed import source_c, source_fortran
@@ -97,7 +97,7 @@ def _plan_of(obj: object, truncated: bool) -> Plan:
         raise TypeError("truncated=True needs an InverseSampler as obj")
     if isinstance(obj, Discrete):
         _check_size(obj.points.size)
-        return plan_points(obj, as_weighted_sample(obj, "obj"))
+        return plan_points(obj)
     if isinstance(obj, ConditionalSampler):
         return _plan_of_conditional(table_of(obj))
     if obj is keyed_uniforms:
@@ -141,7 +141,8 @@ def to_source(
         - ``NAME_ppf(u)``, which is ``obj.ppf(u)``, and so a draw if u is uniform;
         - for a point set, ``NAME_size``, ``NAME_points``, ``NAME_weights``, and
           ``NAME_index(u)``, the position of the point that ``NAME_ppf`` gives;
-        - for a `Quantizer`, ``NAME_encode(x)``, which is ``obj.encode(x)``.
+        - for a `Quantizer`, ``NAME_encode(x)``, which is ``obj.encode(x)``. One from
+          `Quantizer.from_points` has only that, its size and its points.
 
         Points of several dimensions have ``NAME_dimension`` in place of ``NAME_ppf``.
         A `ConditionalSampler` has ``NAME_ppf(u, given)``. With that go ``NAME_n_laws`` and any

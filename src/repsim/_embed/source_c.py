@@ -70,7 +70,7 @@ static inline double ${name}_ppf(double u)
 static inline int32_t ${name}_encode(double x)
 {
     int32_t code = 0;
-    int32_t remaining = ${name}_size;
+    int32_t remaining = $n_cells;
     while (remaining > 1) {
         const int32_t half = remaining / 2;
         code += half * (${name}_boundaries[code + half - 1] < x);
@@ -90,7 +90,8 @@ static inline int32_t ${name}_encode(const double *x)
     for (int32_t point = 0; point < ${name}_size; point++) {
         double squares = 0;
         for (int32_t axis = 0; axis < ${name}_dimension; axis++) {
-            const double offset = (x[axis] - ${name}_points[point][axis]) * $scale;
+            const double offset =
+                (x[axis] - ${name}_points[point][axis]) * ${name}_factors[axis];
             squares += offset * offset;
         }
         if (squares < least) {

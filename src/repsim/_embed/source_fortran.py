@@ -114,7 +114,7 @@ _FUNCTIONS: dict[Function, str] = {
     real(real64), intent(in) :: x
     integer :: code, remaining, half
     code = 0
-    remaining = ${name}_size
+    remaining = $n_cells
     do while (remaining > 1)
       half = remaining / 2
       if (${name}_boundaries(code + half - 1) < x) code = code + half
@@ -128,13 +128,13 @@ _FUNCTIONS: dict[Function, str] = {
   ! Where two distances differ only by their rounding, repsim may choose the other point.
   pure function ${name}_encode(x) result(code)
     real(real64), intent(in) :: x(${name}_dimension)
-    real(real64), parameter :: factor = $scale
     real(real64) :: least, squares
     integer :: code, point
     code = -1
     least = huge(least)
     do point = 0, ${name}_size - 1
-      squares = sum(((x - ${name}_points(:, point)) * factor)**2)
+      squares = sum(((x - ${name}_points(:, point)) &
+        * ${name}_factors)**2)
       if (squares < least) then
         least = squares
         code = point

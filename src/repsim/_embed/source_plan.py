@@ -11,11 +11,11 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from repsim._base.points.discrete import Discrete
+from repsim._base.points.discrete import Discrete, as_weighted_sample
 from repsim._base.points.weighted_sample import WeightedSample
 from repsim._base.scaling import power_of_two_unit
 from repsim._base.types import Array
-from repsim._quantize.quantizer import Quantizer
+from repsim._quantize.quantizer import Quantizer, has_weights, scales_of
 from repsim._sampling import _conditional, _inverse, _keyed, _truncation
 from repsim._sampling.exact_pieces import QUINTIC_WIDTH, Pieces
 from repsim._sampling.quantile_table import QuantileTable
@@ -241,35 +241,40 @@ def _add_draws(plan: Plan, sample: WeightedSample) -> None:
 
 def _add_encoding(plan: Plan, codebook: Quantizer) -> None:
     if codebook.points.ndim == 1:
-        # The last cell has no upper boundary, but C has no empty arrays.
-        boundaries = np.append(codebook.boundaries, np.finfo(float).max)
+        # Repeats of the last point have no cell. The last cell has no upper boundary, but C has no
+        # empty arrays.
+        edges = codebook.boundaries[codebook.boundaries < np.inf]
+        boundaries = np.append(edges, np.finfo(float).max)
+        plan.words["n_cells"] = len(boundaries)
         comment = "The upper end of each point's cell. The last is not used."
         plan.tables.append(Table("boundaries", boundaries, comment))
         plan.functions.append("encode")
         return
+    scales = scales_of(codebook)
+    if scales is None:
+        scales = np.ones(codebook.points.shape[1])
     # In this unit, the squared distances among the points cannot overflow or underflow.
-    magnitude = np.clip(abs(codebook.points).max() or 1.0, *_UNIT_RANGE)
-    plan.numbers["scale"] = 1 / power_of_two_unit(magnitude)
+    magnitude = np.clip(abs(codebook.points / scales).max() or 1.0, *_UNIT_RANGE)
+    factors = 1 / (scales * power_of_two_unit(magnitude))
+    comment = "What each coordinate is multiplied by, to measure a distance."
+    plan.tables.append(Table("factors", factors, comment))
     plan.functions.append("encode_row")
 
 
-def plan_points(points: Discrete, sample: WeightedSample) -> Plan:
-    """Return the plan for a `Discrete` or a `Quantizer`, and the sample inside it."""
+def plan_points(points: Discrete) -> Plan:
+    """Return the plan for a `Discrete` or a `Quantizer`."""
     plan = Plan(summary=f"{len(points)} weighted points", sizes={"size": len(points)})
-    if sample.point_shape:
-        plan.sizes["dimension"] = sample.point_shape[0]
+    if points.points.ndim > 1:
+        plan.sizes["dimension"] = points.points.shape[1]
     plan.tables.append(Table("points", points.points, "The points.", is_public=True))
-    plan.tables.append(
-        Table(
-            "weights", points.weights, "Their weights, which sum to 1.", is_public=True
-        )
-    )
-    _add_draws(plan, sample)
+    if has_weights(points):
+        comment = "Their weights, which sum to 1."
+        plan.tables.append(Table("weights", points.weights, comment, is_public=True))
+        _add_draws(plan, as_weighted_sample(points, "obj"))
     if isinstance(points, Quantizer):
-        plan.summary = (
-            f"a codebook of {len(points)} points, with a mean squared error of "
-            f"{points.mse:.6g}"
-        )
+        plan.summary = f"a codebook of {len(points)} points"
+        if has_weights(points):
+            plan.summary += f", with a mean squared error of {points.mse:.6g}"
         _add_encoding(plan, points)
     return plan
 

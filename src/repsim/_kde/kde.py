@@ -220,7 +220,7 @@ class KDE(Stored, NumbaTyped):
         if omits(nan_policy) and not isinstance(data_or_discrete, Discrete | Sketch):
             data_or_discrete, weights, scales = complete_rows(
                 data_or_discrete, "data", weights=weights, scales=scales
-            )
+            ).arrays
         try:
             data = as_weighted_sample(data_or_discrete, "data", weights)
         except (TypeError, ValueError) as error:

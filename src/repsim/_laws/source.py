@@ -1,7 +1,7 @@
 """Tell laws from data."""
 
 from collections.abc import Sequence
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeGuard, TypeVar
 
 from repsim._base.missing import NanPolicy, advise_omit, complete_rows, omits
 from repsim._base.points.discrete import Discrete, as_weighted_sample
@@ -16,6 +16,7 @@ from repsim._base.types import (
 from repsim._laws.adapter import find_law, find_multivariate_law
 from repsim._laws.multivariate import MultivariateLaw
 from repsim._laws.univariate import UnivariateLaw
+from repsim._sketch.sample import SketchedSample
 from repsim._sketch.sketch import Sketch
 
 # What a caller may pass, and the three internal types that it becomes.
@@ -62,14 +63,18 @@ def as_source(
             f"{name} is a kind of law that is not supported; in several dimensions pass "
             "a frozen multivariate_normal or multivariate_t, a list of marginals, or draws"
         )
+    row_numbers = None
     if omit and not isinstance(source, Discrete | Sketch):
-        source, weights = complete_rows(source, name, weights=weights)
+        (source, weights), row_numbers = complete_rows(source, name, weights=weights)
     try:
-        return as_weighted_sample(source, name, weights, borrow=borrow)
+        sample = as_weighted_sample(source, name, weights, borrow=borrow)
     except (TypeError, ValueError) as error:
         if name == "source":  # the functions that call it so have a `nan_policy`
             advise_omit(error)
         raise
+    if row_numbers is not None:
+        sample.row_numbers = row_numbers
+    return sample
 
 
 def flattened(source: _AnySource) -> _AnySource | WeightedSample:
@@ -86,3 +91,8 @@ def point_shape(source: Source) -> tuple[int, ...]:
     if isinstance(source, MultivariateLaw):
         return (source.d,)
     return ()
+
+
+def has_rows(source: Source) -> TypeGuard[WeightedSample]:
+    """Whether a source is data or a point set, whose points a result can refer to by number."""
+    return isinstance(source, WeightedSample) and not isinstance(source, SketchedSample)

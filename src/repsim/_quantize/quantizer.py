@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any, TypeAlias, overload
+import math
+from functools import partial
+from typing import Any, NamedTuple, Self, TypeAlias, overload
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
-from repsim._base.blocks import map_array
+from repsim._base.blocks import for_each_block
 from repsim._base.cached import cached
 from repsim._base.lazy import is_dask_array, map_lazily
 from repsim._base.memory import check_memory
@@ -15,15 +17,30 @@ from repsim._base.numba_hook import Cells, NativeTables
 from repsim._base.points import _steps
 from repsim._base.points.discrete import Discrete
 from repsim._base.points.step_function import evaluate_steps
-from repsim._base.points.weighted_sample import WeightedSample
+from repsim._base.points.weighted_sample import UnweighedPoints, WeightedSample
 from repsim._base.results import as_result
-from repsim._base.types import Array, ArrayLike, Count, FloatOrArray, Number
+from repsim._base.types import Array, ArrayLike, Count, FloatOrArray, Indices, Number
 from repsim._base.validation import (
+    as_array,
     as_codes,
     as_real_array,
     check_row_length,
     read_only,
     scalar_or_array,
+)
+from repsim._quantize.columns import (
+    Columns,
+    check_columns,
+    columns_of,
+    columns_of_rows,
+    stored_columns,
+)
+from repsim._quantize.levels import (
+    VERSION_WITH_BARE_POINTS,
+    cell_boundaries,
+    check_levels_ascend,
+    holds_bare_points,
+    points_as,
 )
 from repsim._quantize.vector.nearest import RowEncoder
 
@@ -42,20 +59,23 @@ def too_few_values_error(count: int, n: int, n_fixed: int = 0) -> ValueError:
     )
 
 
-def cell_boundaries(points: Array) -> Array:
-    """Return the midpoints between points that ascend along the last axis."""
-    below = points[..., :-1]
-    above = points[..., 1:]
-    midpoints = below / 2 + above / 2  # halving first cannot overflow
-    # Between neighbouring floats the midpoint may round up to the upper one, which
-    # would then not be its own code.
-    return np.minimum(midpoints, np.nextafter(above, -np.inf))
+class DataTraits(NamedTuple):
+    """What a codebook of rows keeps of its source. Each part is None where it does not apply."""
+
+    scales: Array | None = (
+        None  # by which the columns are divided before distances are taken
+    )
+    columns: Columns = None
+    indices: Indices | None = None
+
+
+_NO_TRAITS = DataTraits()
 
 
 class Quantizer(Discrete):
     """A `Discrete` whose points each stand for the values nearest to them.
 
-    `mse_points` makes these. In one dimension the points ascend.
+    `mse_points` and `Quantizer.from_points` make these. In one dimension the points ascend.
 
     Attributes
     ----------
@@ -66,7 +86,7 @@ class Quantizer(Discrete):
     boundaries : ndarray, shape (n - 1,)
         The midpoints that part the cells, in one dimension.
     mse : float
-        The mean squared error on the source.
+        The mean squared error on the source, which is standardised if the fit was.
     converged : bool
         Whether the solver reached its tolerance.
     iterations : int
@@ -89,31 +109,105 @@ class Quantizer(Discrete):
     _mse: float
     _converged: bool
     _iterations: int
+    _rows_in_source: Indices | None
+    _distance_scales: Array | None = None
+    _fitted_columns: Columns = None
 
-    _own_attributes = ("_sample", "_mse", "_converged", "_iterations")
+    _own_attributes = (
+        *("_sample", "_rows_in_source"),
+        *("_mse", "_converged", "_iterations", "_distance_scales", "_fitted_columns"),
+    )
 
     def __init__(self, *args: Any, **options: Any) -> None:
-        raise TypeError("a Quantizer comes from mse_points or Quantizer.from_dict")
+        raise TypeError(
+            "a Quantizer comes from mse_points, Quantizer.from_points or from_dict"
+        )
+
+    @classmethod
+    def from_points(cls, points: ArrayLike) -> Self:
+        """Return the codebook that has some stored or published points.
+
+        Parameters
+        ----------
+        points : array_like, shape (n,) or (n, d)
+            Finite values of any real type. A point's code is its position here, so in one
+            dimension they must ascend. Of equal points, the first gets the codes.
+
+        Returns
+        -------
+        Quantizer
+            It encodes and decodes. What needs data is NaN: `mse`, `weights` and the moments.
+            It has no CDF, and cannot be drawn from.
+
+        Examples
+        --------
+        >>> import repsim
+        >>> ternary = repsim.Quantizer.from_points([-1, 0, 1])
+        >>> ternary.encode([-0.7, 0.2, 3]), ternary.mse
+        (array([0, 1, 2], dtype=uint8), nan)
+        """
+        quantizer = cls.__new__(cls)
+        quantizer._take_bare_points(points)
+        return quantizer
+
+    def _take_bare_points(self, points: ArrayLike) -> None:
+        array = as_array(points, "points", ndim=(1, 2), copy=True)
+        if array.ndim == 1:
+            check_levels_ascend(array)
+        self._sample = UnweighedPoints(array)
+        self._mse = math.nan
+        self._converged = True
+        self._iterations = 0
+        self._fitted_columns = columns_of(points)
 
     def _state(self) -> dict[str, Any]:
-        return super()._state() | {
-            "mse": self._mse,
-            "converged": self._converged,
-            "iterations": self._iterations,
-        }
+        if has_weights(self):
+            state = super()._state() | {
+                "mse": self._mse,
+                "converged": self._converged,
+                "iterations": self._iterations,
+            }
+        else:
+            state = {"version": VERSION_WITH_BARE_POINTS, "points": self._sample.points}
+        if self._distance_scales is not None:
+            state |= {
+                "version": VERSION_WITH_BARE_POINTS,
+                "scales": self._distance_scales,
+            }
+        if self._fitted_columns is not None:
+            state["columns"] = list(self._fitted_columns)
+        return state
 
     def _restore(self, state: dict[str, Any]) -> None:
-        super()._restore(state)
-        points = self._sample.points
-        if points.ndim == 1 and not (np.diff(points) > 0).all():
-            raise ValueError("the points of a Quantizer must be strictly increasing")
-        self._mse = float(state["mse"])
-        self._converged = bool(state["converged"])
-        self._iterations = int(state["iterations"])
+        if holds_bare_points(state):
+            self._take_bare_points(state["points"])
+        else:
+            super()._restore(state)
+            points = self._sample.points
+            if points.ndim == 1 and not (np.diff(points) > 0).all():
+                raise ValueError(
+                    "the points of a Quantizer must be strictly increasing"
+                )
+            self._mse = float(state["mse"])
+            self._converged = bool(state["converged"])
+            self._iterations = int(state["iterations"])
+        point_shape = self._sample.point_shape
+        self._fitted_columns = stored_columns(state, math.prod(point_shape))
+        if "scales" in state:
+            self._distance_scales = as_array(
+                state["scales"], "scales", ndim=(1,), copy=True
+            )
+            if (
+                self._distance_scales.shape != point_shape
+                or self._distance_scales.min() <= 0
+            ):
+                raise ValueError(
+                    "the stored scales must be positive, one for each column"
+                )
 
     @property
     def mse(self) -> float:
-        """The mean squared error E|X - Q(X)|² on the source, not scaled."""
+        """The mean squared error E|X - Q(X)|² on the source, or NaN if there was none."""
         return as_result(self._mse)
 
     @property
@@ -138,7 +232,8 @@ class Quantizer(Discrete):
 
     @cached
     def _cells(self) -> _steps.StepFunction:
-        return _steps.StepFunction(self._boundaries, self._sample.points)
+        edges = self._boundaries[self._boundaries < np.inf]
+        return _steps.StepFunction(edges, self._sample.points[: len(edges) + 1])
 
     @cached
     def _code_type(self) -> np.dtype[Code]:
@@ -146,20 +241,22 @@ class Quantizer(Discrete):
 
     @cached
     def _native(self) -> NativeTables:
-        draws = self._native_draws()
         if self._sample.point_shape:
-            return draws
+            return self._native_draws()
+        draws = self._native_draws() if has_weights(self) else NativeTables()
         function, handle = self._cells.entry_point()
         points = self._sample.points.ctypes.data
         return draws._replace(cells=Cells(function, handle, points))
 
     @cached
     def _row_encoder(self) -> RowEncoder:
-        return RowEncoder(self._sample.points)
+        return RowEncoder(self._sample.points, self._distance_scales)
 
     def _encode_rows(self, x: ArrayLike, workers: int) -> Any:
         """Encode for points of several dimensions."""
         d = self._sample.points.shape[1]
+        if self._fitted_columns is not None:
+            check_columns(self._fitted_columns, columns_of_rows(x), "x")
         if is_dask_array(x):
             check_row_length(x, "x", d)
             return map_lazily(self.encode, x, self._code_type, of_rows=True)
@@ -178,7 +275,8 @@ class Quantizer(Discrete):
         """Return the position of the point nearest to each value.
 
         A value on a boundary goes to the lower cell, and an infinite one to an outer
-        cell. NaN raises ValueError.
+        cell. NaN raises ValueError. So does a data frame that has the columns of the fit in
+        another order.
 
         Parameters
         ----------
@@ -216,13 +314,20 @@ class Quantizer(Discrete):
     def decode(self, codes: Count) -> FloatOrArray: ...
     @overload
     def decode(self, codes: ArrayLike) -> Array: ...
-    def decode(self, codes: ArrayLike) -> FloatOrArray:
+    @overload
+    def decode(self, codes: ArrayLike, *, dtype: DTypeLike) -> NDArray[Any]: ...
+    def decode(
+        self, codes: ArrayLike, *, dtype: DTypeLike = np.float64
+    ) -> np.float64 | NDArray[Any]:
         """Return the points that the codes stand for.
 
         Parameters
         ----------
         codes : array_like of int
             Positions from 0 to n - 1, in any shape.
+        dtype : dtype, default float64
+            The floating-point type of the result, such as float16 or ml_dtypes' bfloat16.
+            No float64 copy is made on the way.
 
         Returns
         -------
@@ -235,20 +340,24 @@ class Quantizer(Discrete):
         >>> repsim.mse_points([0, 1, 9], 2).decode([1, 0])
         array([9. , 0.5])
         """
+        points = points_as(self._sample.points, dtype)
+        point_shape = self._sample.point_shape
         if is_dask_array(codes):
-            return map_lazily(
-                self.decode, codes, np.float64, new_axis=self._sample.point_shape
-            )
-        codes = as_codes(codes, "codes", len(self))
-        points = self._sample.points
-        if points.ndim > 1:
+            decode = partial(self.decode, dtype=dtype)
+            return map_lazily(decode, codes, points.dtype, new_axis=point_shape)
+        codes = as_codes(codes, "codes", len(self), points.nbytes // len(points))
+        if codes.size <= _CODES_PER_BLOCK:
             return points.take(codes, axis=0)
+        out = np.empty(codes.shape + point_shape, points.dtype)
+        flat_codes = codes.ravel()
+        flat_out = out.reshape(-1, *point_shape)
 
-        def look_up(block: NDArray[Code], out: Array) -> None:
+        def look_up(_: int, start: int, stop: int) -> None:
             # The codes are valid, and "clip" spares NumPy a buffered copy of the output.
-            points.take(block, axis=0, out=out, mode="clip")
+            points.take(flat_codes[start:stop], 0, flat_out[start:stop], mode="clip")
 
-        return map_array(look_up, codes, _CODES_PER_BLOCK)
+        for_each_block(look_up, codes.size, _CODES_PER_BLOCK)
+        return out
 
     @overload
     def quantize(self, x: Number, *, workers: int = 1) -> np.float64: ...
@@ -283,8 +392,23 @@ class Quantizer(Discrete):
         return fields
 
 
+def has_weights(points: Discrete) -> bool:
+    """Whether a point set has weights, as all do but a codebook from `from_points`."""
+    return not math.isnan(points.weights[0])
+
+
+def scales_of(quantizer: Quantizer) -> Array | None:
+    """Return what a standardised codebook divides each column by."""
+    return quantizer._distance_scales
+
+
 def make_quantizer(
-    points: Array, weights: Array, mse: float, converged: bool, iterations: int
+    points: Array,
+    weights: Array,
+    mse: float,
+    converged: bool,
+    iterations: int,
+    traits: DataTraits = _NO_TRAITS,
 ) -> Quantizer:
     """Wrap a solver's result, taking over its arrays."""
     quantizer = Quantizer.__new__(Quantizer)
@@ -292,4 +416,10 @@ def make_quantizer(
     quantizer._mse = float(mse)
     quantizer._converged = converged
     quantizer._iterations = iterations
+    if traits is not _NO_TRAITS:
+        quantizer._distance_scales = traits.scales
+        quantizer._fitted_columns = traits.columns
+        quantizer._rows_in_source = (
+            None if traits.indices is None else read_only(traits.indices)
+        )
     return quantizer

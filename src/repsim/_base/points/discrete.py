@@ -8,12 +8,12 @@ from typing import Any, ClassVar, Self, overload
 
 import numpy as np
 
-from repsim._base.cached import cached
+from repsim._base.cached import cached, soft_property
 from repsim._base.conversion import is_sketch
 from repsim._base.elementwise import values_at_points
 from repsim._base.literals import for_json
 from repsim._base.numba_hook import EntryPoint, NativeTables, NumbaTyped
-from repsim._base.points.weighted_sample import WeightedSample
+from repsim._base.points.weighted_sample import UnweighedPoints, WeightedSample
 from repsim._base.random import draw_values, fill_with_draws
 from repsim._base.results import as_result
 from repsim._base.storage import FIRST_VERSION, Stored, from_exported
@@ -28,8 +28,11 @@ from repsim._base.types import (
     Size,
 )
 from repsim._base.validation import (
+    MAX_ROWS,
+    as_codes,
     as_output,
     as_probabilities,
+    read_only,
     warn,
 )
 
@@ -55,6 +58,8 @@ class Discrete(Stored, NumbaTyped):
         The points, read-only.
     weights : ndarray, shape (n,)
         The weights, read-only. They sum to 1.
+    indices : ndarray of int64, shape (n,), or None
+        If the points were picked among the rows of some data, the number of each one's row.
 
     See Also
     --------
@@ -77,13 +82,19 @@ class Discrete(Stored, NumbaTyped):
     0.75 0.1875
     """
 
-    _own_attributes: ClassVar[tuple[str, ...]] = ("_sample",)
+    _own_attributes: ClassVar[tuple[str, ...]] = ("_sample", "_rows_in_source")
+    _rows_in_source: Indices | None = None
 
     def __init__(self, points: ArrayLike, weights: ArrayLike | None = None) -> None:
         self._sample = WeightedSample.from_input(points, weights)
 
     def _state(self) -> dict[str, Any]:
-        return {"points": self._sample.points, "weights": self._sample.weights}
+        state = {"points": self._sample.points, "weights": self._sample.weights}
+        return (
+            state
+            if self._rows_in_source is None
+            else state | {"indices": self._rows_in_source}
+        )
 
     def _restore(self, state: dict[str, Any]) -> None:
         self._sample = WeightedSample.from_input(state["points"], state["weights"])
@@ -92,6 +103,11 @@ class Discrete(Stored, NumbaTyped):
             # Normalising again could change a last bit, and with it a seeded draw.
             if abs(stored.sum() - 1) < _NORMALISED_TOLERANCE:
                 self._sample = WeightedSample(self._sample.points, stored)
+        if "indices" in state:
+            indices = as_codes(state["indices"], "indices", MAX_ROWS)
+            if indices.shape != (len(self._sample),):
+                raise ValueError("the stored indices must be one for each point")
+            self._rows_in_source = read_only(indices.astype(np.int64))
 
     def to_dict(self) -> dict[str, Any]:
         """Return a versioned dict that `json.dump` can write and `from_dict` reads.
@@ -104,7 +120,9 @@ class Discrete(Stored, NumbaTyped):
         >>> repsim.Discrete([0, 1]).to_dict()
         {'type': 'Discrete', 'version': 1, 'points': [0.0, 1.0], 'weights': [0.5, 0.5]}
         """
-        state = self._state() | {"weights": self._sample.masses}
+        state = self._state()
+        if "weights" in state:  # where equal ones are None
+            state["weights"] = self._sample.masses
         header = {"type": type(self).__name__, "version": FIRST_VERSION}
         return header | {key: for_json(item) for key, item in state.items()}
 
@@ -132,6 +150,15 @@ class Discrete(Stored, NumbaTyped):
     def weights(self) -> Array:
         """The weights, read-only. They sum to 1."""
         return self._sample.masses.view()
+
+    @soft_property
+    def indices(self) -> Indices | None:
+        """The points' row numbers in the data, read-only, or None if they are not rows of data.
+
+        Rows count from 0, and those that `nan_policy` left out count too. So for a data frame
+        the points are ``frame.iloc[indices]``.
+        """
+        return None if self._rows_in_source is None else self._rows_in_source.view()
 
     def __len__(self) -> int:
         return len(self._sample.points)
@@ -369,10 +396,12 @@ def _abbreviate(array: Array) -> str:
     return np.array2string(array, precision=4, threshold=8, separator=", ")
 
 
-def as_discrete(sample: WeightedSample) -> Discrete:
-    """Wrap a sample for a caller."""
+def as_discrete(sample: WeightedSample, indices: Indices | None = None) -> Discrete:
+    """Wrap a sample for a caller, with any rows of the data that its points are."""
     discrete = Discrete.__new__(Discrete)
     discrete._sample = sample
+    if indices is not None:
+        discrete._rows_in_source = read_only(indices)
     return discrete
 
 
@@ -389,6 +418,8 @@ def as_weighted_sample(
             raise TypeError("weights go with an array of data; a Discrete has its own")
         if data._sample.points.ndim not in ndim:
             raise ValueError(f"{name} must hold one-dimensional points")
+        if isinstance(data._sample, UnweighedPoints):
+            data._sample.refuse()
         return data._sample
     # Looking for a hook that is not there takes a notable part of a small call.
     if type(data) is np.ndarray or not is_sketch(data):

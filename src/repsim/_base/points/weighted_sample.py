@@ -8,7 +8,7 @@ their order or a table for draws, is built at first use and kept.
 from __future__ import annotations
 
 import math
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -75,6 +75,8 @@ class WeightedSample:
 
     # The sum of squared deviations from the mean, or 0 if that is not yet known.
     _squares = 0.0
+    # The row of each point in a caller's data, if rows with gaps were left out of those.
+    row_numbers: Indices | None = None
 
     def __init__(self, points: Array, weights: Array | None = None) -> None:
         self.points = read_only(points)
@@ -153,6 +155,10 @@ class WeightedSample:
         if self.point_shape == (1,):
             return WeightedSample(self.points.ravel(), self.weights)
         return self
+
+    def rows_at(self, positions: Indices) -> Indices:
+        """Return the rows of a caller's data in which some of the points stood."""
+        return positions if self.row_numbers is None else self.row_numbers[positions]
 
     def require_univariate(self, subject: str) -> None:
         """Refuse points with columns. `subject` begins the message: "cdf has"."""
@@ -350,6 +356,25 @@ class WeightedSample:
         """Return the positions of so many draws."""
         out = np.empty(count, np.int64)
         return fill_with_draws(self.index_sampler, out, rng, workers)
+
+
+class UnweighedPoints(WeightedSample):
+    """Points whose weights are not known, as for a codebook that was given as its levels.
+
+    The weights are NaN, and so are the moments. What cannot give NaN raises.
+    """
+
+    def __init__(self, points: Array) -> None:
+        super().__init__(points, np.full(len(points), math.nan))
+
+    def refuse(self, *_: object) -> NoReturn:
+        """Raise the error for a call that needs the weights."""
+        raise ValueError(
+            "a codebook from from_points has no weights; for those of some data x, use "
+            "Discrete(codebook.quantize(x))"
+        )
+
+    ecdf = sampler = index_sampler = cached(refuse)
 
 
 def _from_buffers(points: Array, weights: Array | None) -> WeightedSample:

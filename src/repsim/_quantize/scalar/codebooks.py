@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from contextlib import closing
-from typing import Any, Self
+from functools import partial
+from typing import Any, Self, overload
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from repsim._base.blocks import count_workers, run_blocks
-from repsim._base.cached import cached
+from repsim._base.cached import cached, soft_property
 from repsim._base.lazy import apply_at_place, as_task, is_dask_array
 from repsim._base.literals import for_json
 from repsim._base.memory import check_memory
@@ -27,7 +28,15 @@ from repsim._base.validation import (
     as_real_array,
     read_only,
 )
-from repsim._quantize.quantizer import Code, Quantizer, cell_boundaries, make_quantizer
+from repsim._quantize.columns import Columns, check_columns, columns_of, stored_columns
+from repsim._quantize.levels import (
+    VERSION_WITH_BARE_POINTS,
+    cell_boundaries,
+    check_levels_ascend,
+    holds_bare_points,
+    points_as,
+)
+from repsim._quantize.quantizer import Code, Quantizer, make_quantizer
 from repsim._quantize.scalar import _kmeans_1d
 from repsim._quantize.scalar.kmeans_1d import (
     Clusterings,
@@ -43,11 +52,19 @@ _VALUES_PER_BLOCK = 2**15
 _BYTES_PER_POINT = 16  # with its weight
 
 
+def _decode_piece(
+    points: NDArray[Any], numbers: Indices, codes: NDArray[Any], out: NDArray[Any]
+) -> None:
+    # The codes are valid, and "clip" spares NumPy a buffered copy of the output.
+    points.take(numbers * points.shape[1] + codes, out=out, mode="clip")
+
+
 class Codebooks(Stored):
     """A codebook of n points for each slice of an array.
 
-    `codebooks` makes these. Below, ``...`` is the array's shape without the axes along which
-    its slices run. ``books[i]`` is the codebook of one slice, as a `Quantizer`.
+    `codebooks` and `Codebooks.from_points` make these. Below, ``...`` is the array's shape without
+    the axes along which its slices run. ``books[i]`` is the codebook of one slice, as a
+    `Quantizer`.
 
     Attributes
     ----------
@@ -56,6 +73,8 @@ class Codebooks(Stored):
         last point, and those repeats are never given as codes.
     weights : ndarray, shape (..., n)
         The share of the slice's weight in each point's cell.
+    boundaries : ndarray, shape (..., n - 1)
+        The midpoints that part the cells. They are infinite between those repeats.
     mse : ndarray, shape (...)
         The weighted mean squared error of each slice.
 
@@ -76,22 +95,86 @@ class Codebooks(Stored):
 
     _slicing: Slicing
     _table: Clusterings  # with one row for each slice
+    _fitted_columns: Columns = None  # if each slice was a column of a table
 
-    _own_attributes = ("_slicing", "_table")
+    _own_attributes = ("_slicing", "_table", "_fitted_columns")
 
     def __init__(self, *args: Any, **options: Any) -> None:
-        raise TypeError("Codebooks come from codebooks or Codebooks.from_dict")
+        raise TypeError(
+            "Codebooks come from codebooks, Codebooks.from_points or from_dict"
+        )
+
+    @classmethod
+    def from_points(
+        cls, points: ArrayLike, *, axis: Count | Sequence[Count] = -1
+    ) -> Self:
+        """Return the codebooks that have some stored points, such as float16 ones.
+
+        Parameters
+        ----------
+        points : array_like, shape (..., n)
+            Laid out as `Codebooks.points`, whatever the `axis`: each codebook ascends along the
+            last axis. Of equal points, the first gets the codes.
+        axis : int or tuple of int, default -1
+            The axis or axes along which a slice of the data runs, as in `codebooks`.
+
+        Returns
+        -------
+        Codebooks
+            They encode and decode. Their `weights` and `mse` need data, and are NaN.
+
+        Examples
+        --------
+        >>> import repsim
+        >>> by_column = repsim.Codebooks.from_points([[0, 1], [10, 20]], axis=0)
+        >>> by_column.quantize([[0.9, 12], [0.2, 99]])
+        array([[ 1., 10.],
+               [ 0., 20.]])
+        """
+        books = cls.__new__(cls)
+        books._take_bare_points(points, axis)
+        return books
+
+    def _take_bare_points(self, points: ArrayLike, axis: Any) -> None:
+        array = as_array(points, "points", copy=True)
+        if not (array.ndim and array.size):
+            raise ValueError(f"points must have shape (..., n), not {array.shape}")
+        check_levels_ascend(array)
+        batch_shape = array.shape[:-1]
+        axes = as_axes(axis, len(batch_shape) + np.size(axis))
+        self._slicing = Slicing(axes, batch_shape)
+        rows = array.reshape(self._slicing.n_slices, -1)
+        self._table = Clusterings(
+            points=rows,
+            weights=np.broadcast_to(math.nan, rows.shape),
+            mse=np.full(len(rows), math.nan),
+            passes=np.zeros(len(rows), np.int64),
+        )
+
+    @property
+    def _has_weights(self) -> bool:
+        return not math.isnan(self._table.weights[0, 0])
 
     def _state(self) -> dict[str, Any]:
-        return {
+        state: dict[str, Any] = {
             "axes": list(self._slicing.axes),
             "points": self.points,
+        }
+        if not self._has_weights:
+            return state | {"version": VERSION_WITH_BARE_POINTS}
+        state |= {
             "weights": self.weights,
             "mse": self.mse,
             "iterations": self._with_batch_shape(self._table.passes),
         }
+        if self._fitted_columns is not None:
+            state["columns"] = list(self._fitted_columns)
+        return state
 
     def _restore(self, state: dict[str, Any]) -> None:
+        if holds_bare_points(state):
+            self._take_bare_points(state["points"], state["axes"])
+            return
         points = as_array(state["points"], "points", copy=True)
         weights = as_array(state["weights"], "weights", copy=True)
         errors = np.array(state["mse"], float)  # which also reads "inf"
@@ -114,6 +197,7 @@ class Codebooks(Stored):
         self._table = Clusterings(
             rows, weights.reshape(rows.shape), mse.ravel(), passes.ravel()
         )
+        self._fitted_columns = stored_columns(state, mse.size)
 
     def to_dict(self) -> dict[str, Any]:
         """Return a versioned dict that `json.dump` can write and `from_dict` reads.
@@ -156,6 +240,11 @@ class Codebooks(Stored):
         """The mass of each point's cell, read-only."""
         return self._with_batch_shape(self._table.weights)
 
+    @soft_property
+    def boundaries(self) -> Array:
+        """The midpoints between each slice's points, read-only."""
+        return self._with_batch_shape(self._upper_edges)[..., :-1]
+
     @property
     def mse(self) -> Array:
         """The mean squared error of each slice, read-only."""
@@ -178,6 +267,8 @@ class Codebooks(Stored):
                 f"codebooks of shape {self._slicing.batch_shape} take one integer for each "
                 "axis; for several codebooks, index their points"
             )
+        if not self._has_weights:
+            return Quantizer.from_points(self._table.points[number])
         best = self._table.row(number)
         return make_quantizer(
             best.points, best.weights, best.mse, converged=True, iterations=best.passes
@@ -194,8 +285,7 @@ class Codebooks(Stored):
         """The upper edge of each cell. It is inf for the last point, and for its repeats."""
         points = self._table.points
         edges = np.full(points.shape, np.inf)
-        is_below_last = points[:, :-1] < points[:, -1:]
-        np.copyto(edges[:, :-1], cell_boundaries(points), where=is_below_last)
+        edges[:, :-1] = cell_boundaries(points)
         return edges
 
     def _encode_piece(self, numbers: Indices, x: Array, codes: NDArray[Any]) -> None:
@@ -204,24 +294,24 @@ class Codebooks(Stored):
             where = self._slicing.locate(numbers[np.isnan(x).argmax()])
             raise ValueError(f"x contains NaN{where}; fill those entries first")
 
-    def _decode_piece(self, numbers: Indices, codes: NDArray[Any], out: Array) -> None:
-        points = self._table.points
-        # The codes are valid, and "clip" spares NumPy a buffered copy of the output.
-        points.take(numbers * points.shape[1] + codes, out=out, mode="clip")
-
     def _as_slices(self, values: ArrayLike, name: str) -> NDArray[Any]:
+        check_columns(self._fitted_columns, columns_of(values), name)
         array = as_real_array(values, name)
         self._slicing.check_shape(array.shape, name)
         return array
 
-    def _map_lazily(self, method: str, x: Any, dtype: DTypeLike) -> Any:
+    def _map_lazily(
+        self, method: str, x: Any, out_type: DTypeLike, **options: Any
+    ) -> Any:
         """Return a Dask array, for each chunk of which a method gets that chunk's codebooks."""
         self._slicing.check_shape(x.shape, "x")
-        meta = np.empty((0,) * x.ndim, dtype)
-        task = as_task(self._of_chunk)
-        return x.map_blocks(apply_at_place, task, method, dtype=dtype, meta=meta)
+        meta = np.empty((0,) * x.ndim, out_type)
+        task = as_task(partial(self._of_chunk, **options))
+        return x.map_blocks(apply_at_place, task, method, dtype=out_type, meta=meta)
 
-    def _of_chunk(self, chunk: Any, place: list[slice], method: str) -> Any:
+    def _of_chunk(
+        self, chunk: Any, place: list[slice], method: str, **options: Any
+    ) -> Any:
         axes = self._slicing.axes
         numbers = self._numbers[
             tuple(rows for k, rows in enumerate(place) if k not in axes)
@@ -231,13 +321,14 @@ class Codebooks(Stored):
         part._table = Clusterings._make(
             field[np.ravel(numbers)] for field in self._table
         )
-        return getattr(part, method)(chunk)
+        return getattr(part, method)(chunk, **options)
 
     def encode(self, x: ArrayLike, *, workers: int = 1) -> NDArray[Code]:
         """Return the position of the nearest point to each value, in its slice's codebook.
 
         A value on a boundary goes to the lower cell, and an infinite one to an outer cell.
-        NaN raises ValueError.
+        NaN raises ValueError. With a codebook for each column of a data frame, so does a frame
+        that has those columns in another order.
 
         Parameters
         ----------
@@ -270,20 +361,30 @@ class Codebooks(Stored):
             workers=workers,
         )
 
-    def decode(self, codes: ArrayLike, *, workers: int = 1) -> Array:
+    @overload
+    def decode(self, codes: ArrayLike, *, workers: int = 1) -> Array: ...
+    @overload
+    def decode(
+        self, codes: ArrayLike, *, dtype: DTypeLike, workers: int = 1
+    ) -> NDArray[Any]: ...
+    def decode(
+        self, codes: ArrayLike, *, dtype: DTypeLike = np.float64, workers: int = 1
+    ) -> NDArray[Any]:
         """Return the points that the codes stand for.
 
         Parameters
         ----------
         codes : array_like of int
             Positions from 0 to n - 1, shaped as for `encode`.
+        dtype : dtype, default float64
+            The floating-point type of the result. No float64 copy is made on the way.
         workers : int, default 1
             Threads; -1 for all cores.
 
         Returns
         -------
         ndarray
-            float64 values in the shape of the codes.
+            The values, in the shape of the codes.
 
         Examples
         --------
@@ -292,14 +393,15 @@ class Codebooks(Stored):
         array([[0.5],
                [7. ]])
         """
+        points = points_as(self._table.points, dtype)
         if is_dask_array(codes):
-            return self._map_lazily("decode", codes, np.float64)
-        checked = as_codes(codes, "codes", self._table.points.shape[1])
+            return self._map_lazily("decode", codes, points.dtype, dtype=dtype)
+        slices = self._as_slices(codes, "codes")
         return self._slicing.map(
-            self._decode_piece,
-            self._as_slices(checked, "codes"),
-            kernel_types=(np.int64, np.float64),
-            out_type=np.float64,
+            partial(_decode_piece, points),
+            as_codes(slices, "codes", points.shape[1], points.itemsize),
+            kernel_types=(np.int64, points.dtype),
+            out_type=points.dtype,
             workers=workers,
         )
 
@@ -322,7 +424,7 @@ class Codebooks(Stored):
         def quantize_piece(numbers: Indices, values: Array, out: Array) -> None:
             codes = np.empty(len(values), np.uint32)
             self._encode_piece(numbers, values, codes)
-            self._decode_piece(numbers, codes, out)
+            _decode_piece(self._table.points, numbers, codes, out)
 
         return self._slicing.map(
             quantize_piece,
@@ -433,6 +535,7 @@ def codebooks(
     array([[ 0., 10.],
            [-3.,  0.]])
     """
+    columns = columns_of(data)
     gaps = None
     if omits(nan_policy):
         data, gaps = fill_missing(data, "data")
@@ -476,4 +579,6 @@ def codebooks(
     books = Codebooks.__new__(Codebooks)
     books._slicing = slicing
     books._table = table
+    if columns is not None and slicing.axes == (0,):
+        books._fitted_columns = columns
     return books

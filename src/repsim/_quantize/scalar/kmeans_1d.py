@@ -77,7 +77,7 @@ def as_fixed_points(fixed: Any, n: int) -> Array:
     given = as_array(fixed, "fixed")
     if given.ndim > 1 and given.shape[1:] != (1,):
         raise ValueError(
-            f"fixed is for one dimension, and must have shape (m,), not {given.shape}"
+            f"in one dimension, fixed must have shape (m,), not {given.shape}"
         )
     points = np.unique(given)
     check_fixed_count(len(points), n)

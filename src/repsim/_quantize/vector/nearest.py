@@ -69,9 +69,15 @@ def rows_per_block(n: int, d: int) -> int:
 
 
 class RowEncoder:
-    """Finds the nearest of some points, of shape (n, d), to a caller's rows."""
+    """Finds the nearest of some points, of shape (n, d), to a caller's rows.
 
-    def __init__(self, points: Array) -> None:
+    With `scales`, distances are taken after each column has been divided by its own.
+    """
+
+    def __init__(self, points: Array, scales: Array | None) -> None:
+        self._scales = scales
+        if scales is not None:
+            points = points / scales
         self._block_size = rows_per_block(*points.shape)
         # Tiny points are enlarged, with the rows, so that squared distances do not underflow.
         magnitude = float(abs(points).max())
@@ -86,6 +92,9 @@ class RowEncoder:
 
         def encode_block(_: int, start: int, stop: int) -> None:
             rows = as_array(x[start:stop], "x", allow="nan")
+            if self._scales is not None:
+                with np.errstate(over="ignore"):
+                    rows = rows / self._scales
             if self._factor != 1:
                 with np.errstate(over="ignore"):
                     rows = rows * self._factor
