@@ -64,8 +64,8 @@ class PlainBatches:
         return WeightedPoints(self.points.take(indices, axis=0), None)
 
 
-def one_trial(batch, n, rng):
-    return greedy_centres(batch, n, 1, rng)
+def one_trial(batch, n, runner):
+    return greedy_centres(batch, n, 1, runner.rng)
 
 
 def unshrunk(rows, seeds, runner):
@@ -78,7 +78,7 @@ def only_steps(rows, seeds, n_steps, runner):
 
 
 def trials_for_splits(rows, best, count, noise, rng):
-    runner = kmeans_lloyd.Runner(rng, 1, lambda _: None)
+    runner = kmeans_lloyd.Runner(rng, 1, lambda _: None, fixed=rows.points[:0])
     return kmeans_lloyd._centres_by_trials(rows, best, count, runner)
 
 

@@ -21,14 +21,10 @@ from repsim._law import Law
 from repsim._quantize.cdf_distance import cdf_distance
 from repsim._quantize.energy.distance import energy_distance
 from repsim._quantize.energy.thin import thin
+from repsim._quantize.equal_points import quantile_points, random_points, support_points
+from repsim._quantize.moment_points import moment_points
+from repsim._quantize.mse_points import mse_points
 from repsim._quantize.quantizer import Quantizer
-from repsim._quantize.representative_points import (
-    moment_points,
-    mse_points,
-    quantile_points,
-    random_points,
-    support_points,
-)
 from repsim._quantize.scalar.codebooks import Codebooks, codebooks
 from repsim._resampling.bootstrap import bootstrap
 from repsim._resampling.resample import resample

@@ -10,13 +10,10 @@ from repsim._base.types import LawLike
 from repsim._embed.source import MAX_NUMBERS, WRITERS, to_source
 from repsim._laws.adapter import find_law
 from repsim._laws.scipy_laws import shape_names_of
+from repsim._quantize.equal_points import quantile_points, random_points
 from repsim._quantize.export import FORMATS
-from repsim._quantize.representative_points import (
-    moment_points,
-    mse_points,
-    quantile_points,
-    random_points,
-)
+from repsim._quantize.moment_points import moment_points
+from repsim._quantize.mse_points import mse_points
 from repsim._sampling.inverse import InverseSampler
 from repsim._study.comparison import compare
 

@@ -1,7 +1,10 @@
 """The internal type for a law in several dimensions."""
 
+from __future__ import annotations
+
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +13,7 @@ from repsim._laws.univariate import UnivariateLaw
 
 # The error that is allowed in a correlation: the rounding of some thousands of terms.
 _COVARIANCE_TOLERANCE = 1e-12
+_CORRELATION_DECIMALS = 12
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,26 @@ class MultivariateLaw:
         if self.degrees_of_freedom is not None:
             return order < self.degrees_of_freedom
         return all(factor.has_moment(order) for factor in self.factors)
+
+    def stds(self) -> Array:
+        """Return the standard deviation of each coordinate, which must be finite."""
+        if self.axes is None:
+            return np.array([factor.std() for factor in self.factors])
+        stds = np.hypot.reduce(self.axes, axis=1, initial=0)
+        if self.degrees_of_freedom is None:
+            return stds
+        return stds / math.sqrt(1 - 2 / self.degrees_of_freedom)
+
+    def in_units(self, units: Array) -> MultivariateLaw:
+        """Return the law of X / units, which are of the size of its standard deviations."""
+        if self.axes is None:
+            factors = tuple(map(UnivariateLaw.in_units, self.factors, units))
+            return replace(self, factors=factors)
+        axes = self.axes / units[:, None]
+        # The principal axes turn with the units. Rounding keeps the last bits from deciding their
+        # signs, which for two columns are always a tie.
+        shape = np.round(axes @ axes.T, _CORRELATION_DECIMALS)
+        return replace(self, centre=self.centre / units, axes=principal_axes(shape))
 
     def clip_offsets(self, offsets: Array) -> Array:
         """Return rows of X - centre, each moved into the support of any marginal laws."""

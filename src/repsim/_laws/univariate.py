@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -122,6 +122,12 @@ class UnivariateLaw:
     def to_standard(self, x: Array) -> Array:
         """Map values of X to values of Z."""
         return (x - self.loc) / self.scale
+
+    def in_units(self, unit: float) -> "UnivariateLaw":
+        """Return the law of X / unit."""
+        return replace(
+            self, loc=self.loc / unit, scale=self.scale / unit, given_logpdf=None
+        )
 
     def quantiles(self, q: Array) -> Array:
         """Return the quantiles of X at the levels q."""
@@ -252,6 +258,10 @@ class UnivariateLaw:
             return math.nan if order % 2 == 1 else math.inf
         moment = self._standard_moment(order) * self.scale**order
         return moment + self.loc if order == 1 else moment
+
+    def std(self) -> float:
+        """Return the standard deviation of X, which must have a variance."""
+        return math.sqrt(self._standard_moment(2)) * self.scale
 
     def standardised_cumulant(self, order: int) -> float:
         """Return the skewness for order 3, and the excess kurtosis for order 4.

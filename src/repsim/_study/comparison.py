@@ -29,13 +29,10 @@ from repsim._kde.kde import KDE, univariate_model
 from repsim._laws.adapter import as_law
 from repsim._laws.univariate import UnivariateLaw
 from repsim._quantize.cdf_distance import cdf_distance
+from repsim._quantize.equal_points import quantile_points, random_points
 from repsim._quantize.gauss.gauss import NoRuleError
 from repsim._quantize.gauss.univariate import MAX_GAUSS_POINTS, rule_of_law
-from repsim._quantize.representative_points import (
-    mse_points,
-    quantile_points,
-    random_points,
-)
+from repsim._quantize.mse_points import mse_points
 from repsim._resampling.resample import resample, summary_of_resamples
 
 _MOMENT_NAMES: tuple[StatisticName, ...] = ("mean", "var", "skewness", "kurtosis")

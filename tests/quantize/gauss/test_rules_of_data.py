@@ -217,5 +217,4 @@ def test_an_outlier_that_hides_the_other_values(outlier):
 
 def test_columns():
     assert moment_points(Z[:, None], 3).points.shape == (3, 1)
-    with pytest.raises(ValueError, match="pass degree"):
-        moment_points(Z.reshape(50, 2), 3)
+    assert moment_points(Z.reshape(50, 2), 3).points.shape == (3, 2)

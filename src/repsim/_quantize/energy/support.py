@@ -28,6 +28,7 @@ from repsim._quantize.energy.mean_distances import (
     mean_distances,
     mean_distances_with_gradients,
 )
+from repsim._quantize.energy.spreads import winsorised_stds
 from repsim._quantize.energy.stratified import is_worth_sampling, stratified_rows
 
 # The sizes below are round numbers that trade time against accuracy. The first two give
@@ -57,12 +58,22 @@ _STATUS_LIMIT_REACHED = 1
 
 
 def _sample_target(
-    target: WeightedSample | MultivariateLaw, n: int, rng: np.random.Generator
+    target: WeightedSample | MultivariateLaw,
+    n: int,
+    standardize: bool,
+    rng: np.random.Generator,
 ) -> WeightedPoints:
     """Return the rows that stand for the target, for a fit of n points."""
     size = next_power_of_two(max(_LEAST_TARGET_ROWS, _TARGET_ROWS_PER_POINT * n))
     if isinstance(target, MultivariateLaw):
-        offsets = SobolBatches(target).draw(size, rng).points
+        if standardize and target.axes is not None:  # whose draws turn with the units
+            units = np.hypot.reduce(target.axes, axis=1, initial=0)
+            units[units == 0] = 1
+            offsets = (
+                units * SobolBatches(target.in_units(units)).draw(size, rng).points
+            )
+        else:
+            offsets = SobolBatches(target).draw(size, rng).points
         return WeightedPoints(offsets + target.centre, None)
 
     rows, weights = target.positive
@@ -165,22 +176,27 @@ def _minimise_energy(
 def solve_support(
     target: WeightedSample | MultivariateLaw,
     n: int,
+    standardize: bool,
     rng: np.random.Generator,
     workers: int,
 ) -> WeightedSample:
     """Return n support points for data or a law in several dimensions."""
-    rows, weights = _sample_target(target, n, rng)
+    rows, weights = _sample_target(target, n, standardize, rng)
     low = rows.min(axis=0)
     high = rows.max(axis=0)
 
-    # Standardise by medians, which no outlier affects. All columns get the same scale,
-    # since separate ones would change the distance that is minimised.
+    # The centre and the scale are medians, which no outlier affects. Unless the caller asks, all
+    # columns get the same scale, since separate ones change the distance that is minimised.
     centre = _column_medians(rows, weights)
     rows = rows - centre
     if not rows.any():
         return WeightedSample(np.tile(centre, (n, 1)))
-    scale = _median_radius(rows, weights)
+    spreads = winsorised_stds(rows, weights) if standardize else 1.0
+    scale = spreads * _median_radius(rows / spreads, weights)
     rows = _clip_radius(rows / scale, _MAX_RADIUS)
+    if standardize:
+        # A change of units alters the last bits, and the descent would magnify that.
+        rows = rows.astype(np.float32).astype(np.float64)
 
     start = _initial_points(rows, weights, n, rng, workers)
     # Bringing outliers closer leaves more digits for the changes in the objective.

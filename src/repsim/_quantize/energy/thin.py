@@ -18,6 +18,7 @@ from repsim._base.validation import as_array, as_choice, as_count, as_weights, w
 from repsim._quantize.batches import MAX_MULTIVARIATE_POINTS, next_power_of_two
 from repsim._quantize.energy.herding import kernel_herding
 from repsim._quantize.energy.mean_distances import mean_distances
+from repsim._quantize.energy.spreads import winsorised_stds
 from repsim._quantize.energy.stratified import stratified_rows
 from repsim._quantize.vector.kmeans_effort import EffortName
 
@@ -41,11 +42,6 @@ _EFFORTS: dict[EffortName, _Effort] = {
     "high": _Effort(128, 2**14, 2**16, 12, max_sweeps=10),
 }
 
-# A column's typical deviation is this quantile of its distances from its median. It is
-# high enough to span the bulk, and lets a tenth of the values be stray.
-_TYPICAL_QUANTILE = 0.9
-# In typical deviations. Only a stray value, or a far mode, lies beyond.
-_OUTLIER_FENCE = 30
 # In standard deviations. From this far out a row acts only by its direction, and still
 # larger distances would drown the others in a sum.
 _MAX_COORDINATE = 1e6
@@ -73,19 +69,9 @@ def _count_candidates(n: int, effort: _Effort) -> int:
 
 
 def _standardise(rows: Array) -> Array:
-    """Return columns of median 0, divided by their winsorised standard deviations.
-
-    With the plain standard deviation, one stray value would shrink the rest of its
-    column to nothing.
-    """
+    """Return columns of median 0, divided by their winsorised standard deviations."""
     rows = rows - np.median(rows, axis=0)
-    for column in rows.T:
-        if not column.any():
-            continue
-        # Zeros are left out, so that a chain that is mostly stuck still has a scale.
-        deviations = abs(column[column != 0])
-        column /= np.quantile(deviations, _TYPICAL_QUANTILE, method="lower")
-        column /= column.clip(-_OUTLIER_FENCE, _OUTLIER_FENCE).std()
+    rows /= winsorised_stds(rows, None)
     return rows.clip(-_MAX_COORDINATE, _MAX_COORDINATE)
 
 

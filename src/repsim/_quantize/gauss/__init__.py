@@ -7,5 +7,5 @@ are nodes as they stand, once `bulk.py` has made them short, and `polish.py` men
 rule beside a far outlier.
 
 In several dimensions `recombination.py` keeps a few rows of data, or of the product of
-Gauss rules that `multivariate.py` forms for a law.
+Gauss rules that `multivariate.py` forms for a law. `budget.py` spends a given number of rows.
 """

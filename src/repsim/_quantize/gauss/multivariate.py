@@ -15,8 +15,14 @@ from repsim._base.types import Array
 from repsim._laws.formulas import Formulas
 from repsim._laws.multivariate import MultivariateLaw
 from repsim._laws.univariate import UnivariateLaw
+from repsim._quantize.gauss.budget import rows_within_budget
 from repsim._quantize.gauss.gauss import NoRuleError, Rule
-from repsim._quantize.gauss.recombination import count_monomials, recombine_sample
+from repsim._quantize.gauss.recombination import (
+    count_monomials,
+    highest_degree,
+    positive_points,
+    recombine_sample,
+)
 from repsim._quantize.gauss.univariate import rule_of_degree, with_largest_size
 
 # With so many degrees of freedom, a t law's moments are the normal law's to rounding.
@@ -92,3 +98,17 @@ def recombine_law(law: MultivariateLaw, degree: int) -> WeightedSample:
     # A linear map keeps the degree of a polynomial. If it is singular, points can coincide.
     points = law.centre + sample.points @ law.axes.T
     return recombine_sample(WeightedSample(points, sample.weights), degree)
+
+
+def law_within_budget(law: MultivariateLaw, n: int) -> WeightedSample:
+    """Return at most n points, chosen among those that keep one degree more than fits."""
+    degree = highest_degree(law.d, n)
+    try:
+        sample = recombine_law(law, degree + 1)
+    except (
+        ValueError
+    ):  # that degree has too many monomials, or the law lacks its moments
+        return recombine_law(law, degree)
+    points, weights = positive_points(sample)
+    kept = rows_within_budget(points, weights, n)
+    return WeightedSample(points[kept.rows], kept.weights)

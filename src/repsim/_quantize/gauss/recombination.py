@@ -36,11 +36,26 @@ _VALUES_PER_COPY = 2**15
 _BLOCK_SIZE = 64
 
 
-class _Monomials(NamedTuple):
+class Monomials(NamedTuple):
     """Monomial 0 is the constant, and each later one is its parent times its variable."""
 
     parents: Indices
     variables: Indices
+
+
+class WeightedRows(NamedTuple):
+    """The numbers of some rows, and their weights."""
+
+    rows: Indices
+    weights: Array
+
+
+def highest_degree(d: int, count: int) -> int:
+    """Return the highest degree up to which d variables have at most so many monomials."""
+    degree = 0
+    while math.comb(d + degree + 1, d) <= count:
+        degree += 1
+    return degree
 
 
 def count_monomials(d: int, degree: int) -> int:
@@ -48,9 +63,7 @@ def count_monomials(d: int, degree: int) -> int:
     count = math.comb(d + degree, degree)
     if count <= MAX_MONOMIALS:
         return count
-    largest = 0
-    while math.comb(d + largest + 1, d) <= MAX_MONOMIALS:
-        largest += 1
+    largest = highest_degree(d, MAX_MONOMIALS)
     advice = (
         f"the largest degree that works is {largest}"
         if largest
@@ -62,7 +75,7 @@ def count_monomials(d: int, degree: int) -> int:
     )
 
 
-def _list_monomials(d: int, degree: int) -> _Monomials:
+def list_monomials(d: int, degree: int) -> Monomials:
     """Return every monomial in d variables up to a degree, the lower degrees first."""
     parents = [0]
     variables = [0]
@@ -75,11 +88,11 @@ def _list_monomials(d: int, degree: int) -> _Monomials:
             parents.extend([parent] * len(later_variables))
             variables.extend(later_variables)
         start = end
-    return _Monomials(np.array(parents, np.int64), np.array(variables, np.int64))
+    return Monomials(np.array(parents, np.int64), np.array(variables, np.int64))
 
 
-def _group_sums(
-    columns: Array, weights: Array, monomials: _Monomials, edges: Indices
+def group_sums(
+    columns: Array, weights: Array, monomials: Monomials, edges: Indices
 ) -> Array:
     """Return the sums of the weighted monomials, with a row for each run of points."""
     parents, variables = monomials
@@ -134,10 +147,10 @@ def _caratheodory(sums: Array) -> Array:
     return multipliers
 
 
-def _standardised_columns(points: Array, weights: Array) -> Array:
+def standardised_columns(points: Array, weights: Array) -> Array:
     """Return a row for each column of the points, centred, with no value past 2."""
     columns = np.empty(points.shape[::-1])
-    step = _VALUES_PER_COPY // len(columns)
+    step = max(_VALUES_PER_COPY // len(columns), 1)
     for start in range(0, len(points), step):
         columns[:, start : start + step] = points[start : start + step].T
     for column in columns:
@@ -151,34 +164,44 @@ def _standardised_columns(points: Array, weights: Array) -> Array:
     return columns
 
 
-def _merge_repeats(points: Array, weights: Array) -> WeightedSample:
-    """Give the weight of equal points to the first of them."""
+def merge_repeats(points: Array, kept: WeightedRows) -> WeightedRows:
+    """Give the weight of equal points to the first of them, among some ascending rows."""
     _, first, labels = np.unique(
-        points + 0.0, axis=0, return_index=True, return_inverse=True
+        points[kept.rows] + 0.0, axis=0, return_index=True, return_inverse=True
     )
     order = first.argsort()
-    merged = np.bincount(labels.ravel(), weights)
-    return WeightedSample(points[first[order]], merged[order] / merged.sum())
+    merged = np.bincount(labels.ravel(), kept.weights)
+    return WeightedRows(kept.rows[first[order]], merged[order] / merged.sum())
 
 
-def recombine_sample(sample: WeightedSample, degree: int) -> WeightedSample:
-    """Return a few of a sample's own points, of shape (n,) or (n, d), in their order."""
-    points, weights = sample.positive
-    if weights is None:
-        weights = np.full(len(points), 1 / len(points))
+def recombine_rows(points: Array, weights: Array, degree: int) -> WeightedRows:
+    """Return a few ascending rows of points of shape (N,) or (N, d), whose weights are positive."""
     table = points.reshape(len(points), -1)
     n_monomials = count_monomials(table.shape[1], degree)
-    monomials = _list_monomials(table.shape[1], degree)
-    columns = _standardised_columns(table, weights)
+    monomials = list_monomials(table.shape[1], degree)
+    columns = standardised_columns(table, weights)
 
     rows = np.arange(len(points))
     while len(rows) > n_monomials:
         n_groups = min(2 * n_monomials, len(rows))
         edges = np.arange(n_groups + 1) * len(rows) // n_groups
-        multipliers = _caratheodory(_group_sums(columns, weights, monomials, edges))
+        multipliers = _caratheodory(group_sums(columns, weights, monomials, edges))
         weights = weights * np.repeat(multipliers, np.diff(edges))
         is_kept = weights > 0
         rows = rows[is_kept]
         weights = weights[is_kept]
         columns = columns.compress(is_kept, axis=1)
-    return _merge_repeats(points[rows], weights)
+    return merge_repeats(points, WeightedRows(rows, weights))
+
+
+def positive_points(sample: WeightedSample) -> tuple[Array, Array]:
+    """Return a sample's points of positive weight, and those weights even if they are equal."""
+    points, weights = sample.positive
+    return points, np.full(len(points), 1 / len(points)) if weights is None else weights
+
+
+def recombine_sample(sample: WeightedSample, degree: int) -> WeightedSample:
+    """Return a few of a sample's own points, in their order."""
+    points, weights = positive_points(sample)
+    kept = recombine_rows(points, weights, degree)
+    return WeightedSample(points[kept.rows], kept.weights)

@@ -1,5 +1,6 @@
 """The points of least mean squared error in several dimensions, by k-means.
 
-`kmeans.py` describes the phases, and is the place to start reading. `nearest.py` has the
-search for the nearest centre, which a `Quantizer` also uses to encode.
+`codebook.py` prepares a source for k-means, whose phases `kmeans.py` describes, or for
+`medoids.py`. `nearest.py` has the search for the nearest centre, which a `Quantizer` also uses to
+encode.
 """

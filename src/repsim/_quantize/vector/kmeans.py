@@ -21,7 +21,8 @@ There are four phases, and `kmeans_effort.py` says how much each may do:
 4. Lloyd's steps finish the work, and measure the masses and the error. For a law
    they use very large batches, and for data all the rows.
 
-`kmeans_law.py` and `kmeans_data.py` run the phases, and this file has their result.
+`kmeans_law.py` and `kmeans_data.py` run the phases, and this file has their result. Fixed centres
+take part in every search for the nearest, and no phase moves or removes them.
 
 References
 ----------
@@ -33,10 +34,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import numpy as np
-
-from repsim._base.types import Array
-from repsim._quantize.quantizer import Quantizer, make_quantizer
+from repsim._base.types import Array, Indices
 
 
 class Solution(NamedTuple):
@@ -47,12 +45,6 @@ class Solution(NamedTuple):
     mse: float
     converged: bool
     mse_error: float = 0.0  # the standard error, if it was measured on draws
-
-
-def as_quantizer(solution: Solution, n_steps: int) -> Quantizer:
-    """Return the public result, with sorted centres."""
-    # The last key of lexsort is its primary one, and that should be the first column.
-    order = np.lexsort(solution.centres.T[::-1])
-    centres = solution.centres[order]
-    weights = solution.masses[order] / solution.masses.sum()
-    return make_quantizer(centres, weights, solution.mse, solution.converged, n_steps)
+    rows: Indices | None = (
+        None  # those of the data that the centres are, if they are medoids
+    )

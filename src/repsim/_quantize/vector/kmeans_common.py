@@ -16,7 +16,7 @@ from repsim._base.blocks import run_blocks
 from repsim._base.points.point_cloud import as_point_cloud, points_per_block
 from repsim._base.points.weighted_sample import WeightedPoints
 from repsim._base.progress import Advance
-from repsim._base.types import Array
+from repsim._base.types import Array, Indices
 from repsim._quantize.vector import _kmeans
 from repsim._quantize.vector.nearest import Rescaling, rows_per_block
 
@@ -68,12 +68,30 @@ class CellSums:
 
 @dataclass
 class Runner:
-    """What the phases of one call share. Threads do not affect the result."""
+    """What the phases of one call share. Threads do not affect the result.
+
+    The `fixed` centres, of which there may be none, come first in every codebook.
+    """
 
     rng: np.random.Generator
     workers: int
     advance: Advance  # of the progress bar, by steps
+    fixed: Array  # in the coordinates of the rows
     n_steps: int = 0
+
+    @property
+    def n_fixed(self) -> int:
+        """The number of fixed centres."""
+        return len(self.fixed)
+
+    def pinned(self, centres: Array) -> Array:
+        """Put the fixed centres of a codebook back in their places, and return it."""
+        centres[: self.n_fixed] = self.fixed
+        return centres
+
+    def empty_cells(self, masses: Array) -> Indices:
+        """Return the centres that have no mass, and that may move to find some."""
+        return self.n_fixed + np.flatnonzero(masses[self.n_fixed :] == 0)
 
     def count_step(self) -> None:
         """Note one step of a codebook, on a batch or on all the rows."""
@@ -124,12 +142,12 @@ class Rows:
         size = max(rows_per_block(*centres.shape), _LEAST_ROWS_PER_BLOCK)
         return reduce(add, run_blocks(sum_block, len(self), size, workers=workers))
 
-    def relocate_empty_clusters(self, centres: Array, masses: Array) -> Array:
-        """Return centres with each that has no mass moved onto the worst served row."""
+    def relocate_empty_clusters(self, centres: Array, empty_cells: Indices) -> Array:
+        """Return centres with each of some that have no mass moved onto the worst served row."""
         moved = centres.copy()
         self.cell_sums(centres)
         squared_distances = self.squared_distances.copy()
-        for empty in np.flatnonzero(masses == 0):
+        for empty in empty_cells:
             errors = self.weights * squared_distances
             if not errors.any():  # they have underflowed
                 errors = squared_distances
@@ -165,6 +183,14 @@ def greedy_centres(
     return centres
 
 
-def kmeans_plusplus(batch: WeightedPoints, n: int, rng: np.random.Generator) -> Array:
+def kmeans_plusplus(batch: WeightedPoints, n: int, runner: Runner) -> Array:
     """Return first centres by greedy k-means++, with as many trials as scikit-learn takes."""
-    return greedy_centres(batch, n, 2 + int(math.log(n)), rng)
+    n_trials = 2 + int(math.log(n))
+    if not runner.n_fixed:
+        return greedy_centres(batch, n, n_trials, runner.rng)
+    rows = Rows(batch)
+    rows.cell_sums(runner.fixed, runner.workers)
+    free = greedy_centres(
+        batch, n - runner.n_fixed, n_trials, runner.rng, rows.squared_distances
+    )
+    return np.vstack([runner.fixed, free])

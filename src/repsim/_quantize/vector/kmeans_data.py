@@ -6,15 +6,13 @@ import math
 
 import numpy as np
 
-from repsim._base.points.weighted_sample import WeightedPoints, WeightedSample
+from repsim._base.points.weighted_sample import WeightedPoints
 from repsim._base.random import priority_sample
-from repsim._base.scaling import power_of_two_unit
 from repsim._base.subsample import probe_rows
 from repsim._base.types import Array
-from repsim._base.validation import warn
 from repsim._quantize.batches import CoresetBatches
-from repsim._quantize.quantizer import Quantizer, too_few_values_error
-from repsim._quantize.vector.kmeans import Solution, as_quantizer
+from repsim._quantize.quantizer import too_few_values_error
+from repsim._quantize.vector.kmeans import Solution
 from repsim._quantize.vector.kmeans_common import Rows, Runner, kmeans_plusplus
 from repsim._quantize.vector.kmeans_effort import FULL_SIZE, Effort, work_of_step
 from repsim._quantize.vector.kmeans_lloyd import Lloyd, breathe, measure, shrunk_means
@@ -30,8 +28,6 @@ _FINEST_TOLERANCE = 1e-8
 _LEAST_CENTRES_FOR_SAMPLE = 128
 # A round number of rows, whose range costs next to nothing.
 _ROWS_FOR_RANGE = 2**12
-# Data of a magnitude between these keep their unit. Their squares neither overflow nor underflow.
-_SAFE_MAGNITUDES = (2.0**-30, 2.0**100)
 
 
 def _draw_rows(
@@ -61,12 +57,12 @@ def _start_on_data(
     # Seeding costs about ten steps on its rows, so where steps are plenty it gets them all.
     seeding_size = effort.seeding_size * n if n_steps > affordable else len(sample)
     few_rows = _draw_rows(sample, seeding_size, runner.rng, by_weight=sample is whole)
-    centres = kmeans_plusplus(few_rows, n, runner.rng)
+    centres = kmeans_plusplus(few_rows, n, runner)
     if len(centres) < n:  # among repeated rows, a sample can miss the rare ones
         every_row = WeightedPoints(whole.points, whole.weights)
-        centres = kmeans_plusplus(every_row, n, runner.rng)
+        centres = kmeans_plusplus(every_row, n, runner)
     if len(centres) < n:
-        raise too_few_values_error(len(centres), n)
+        raise too_few_values_error(len(centres), n, runner.n_fixed)
     return breathe(sample, centres, n_steps, runner).means
 
 
@@ -90,7 +86,7 @@ def _search_on_long_data(
 ) -> Array:
     """Return the centres from which the last phase starts, after work on samples alone."""
     pilot_rows = _draw_rows(rows, effort.seeding_size * n, runner.rng, by_weight=True)
-    batches = CoresetBatches(rows, kmeans_plusplus(pilot_rows, n, runner.rng), runner)
+    batches = CoresetBatches(rows, kmeans_plusplus(pilot_rows, n, runner), runner)
     sample = Rows(batches.draw(sample_size, runner.rng), rows.rescaling)
     start = _start_on_data(sample, rows, n, effort, runner)
     stages = data_stages(start, len(rows), effort)
@@ -117,7 +113,7 @@ def _finish_on_data(
 ) -> Solution:
     """Take Lloyd's steps on all the rows, until they gain too little.
 
-    It stops only at centres that have no empty cell, so it may take a few steps more than
+    It stops only where no free centre has an empty cell, so it may take a few steps more than
     `max_iter`.
     """
     n, d = centres.shape
@@ -132,41 +128,23 @@ def _finish_on_data(
         converged = state.gain <= effort.tolerance * state.mse
         # Momentum or rounding can leave a centre just past the data. Moving it back brings
         # it nearer to every row.
-        inside = _within_range(state.centres, rows.points)
+        inside = runner.pinned(_within_range(state.centres, rows.points))
         if (inside != state.centres).any():
             state = measure(rows, inside, runner)
-        if state.sums.masses.all():
+        empty_cells = runner.empty_cells(state.sums.masses)
+        if not empty_cells.size:
             return Solution(state.centres, state.sums.masses, state.mse, converged)
-        centres = rows.relocate_empty_clusters(state.centres, state.sums.masses)
+        centres = rows.relocate_empty_clusters(state.centres, empty_cells)
 
 
 def kmeans_of_data(
-    data: WeightedSample, n: int, effort: Effort, max_iter: int, runner: Runner
-) -> Quantizer:
-    """Return a locally optimal codebook of n centres for data of shape (N, d).
-
-    `max_iter` limits the steps of the last phase.
-    """
-    points, weights = data.positive
-    magnitude = max(map(abs, data.extent))
-    unit = 1.0
-    if not _SAFE_MAGNITUDES[0] < magnitude < _SAFE_MAGNITUDES[1]:
-        unit = float(power_of_two_unit(magnitude))
-        points = points / unit
-    rows = Rows(WeightedPoints(points, weights))
+    rows: Rows, n: int, effort: Effort, max_iter: int, runner: Runner
+) -> Solution:
+    """Return a locally optimal codebook of n centres. `max_iter` limits the last phase's steps."""
     sample_size = effort.sample_size * max(n, _LEAST_CENTRES_FOR_SAMPLE)
     # A sample of half the rows saves too little against exact steps on all of them.
     if sample_size < len(rows) / 2:
         centres = _search_on_long_data(rows, n, sample_size, effort, runner)
     else:
         centres = _search_on_short_data(rows, n, effort, runner)
-    best = _finish_on_data(rows, centres, effort, max_iter, runner)
-    if not best.converged:
-        warn(
-            f"mse_points stopped after {max_iter} steps on all the rows without converging; "
-            "raise max_iter"
-        )
-    in_original_unit = best._replace(
-        centres=best.centres * unit, mse=best.mse * unit * unit
-    )
-    return as_quantizer(in_original_unit, runner.n_steps)
+    return _finish_on_data(rows, centres, effort, max_iter, runner)

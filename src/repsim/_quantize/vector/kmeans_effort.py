@@ -45,6 +45,10 @@ class Effort(NamedTuple):
     law_batch_size: int
     # The share of the full last batch on which a law's codebook is measured first.
     law_final_share: float
+    # A search for medoids aims at so many products for each pair of rows, and makes at most so
+    # many perturbations. FasterPAM and its matrix take the time of about 300.
+    medoid_work: float
+    medoid_perturbations: int
 
 
 # With this many rows for each centre, a step on all of them places the centres well.
@@ -65,6 +69,8 @@ EFFORTS: dict[EffortName, Effort] = {
         law_steps=4.5,
         law_batch_size=2048,
         law_final_share=0.25,
+        medoid_work=30,
+        medoid_perturbations=0,
     ),
     "medium": Effort(
         seeding_size=32,
@@ -80,6 +86,8 @@ EFFORTS: dict[EffortName, Effort] = {
         law_steps=math.inf,
         law_batch_size=256,
         law_final_share=1,
+        medoid_work=200,
+        medoid_perturbations=12,
     ),
     "high": Effort(
         seeding_size=128,
@@ -95,6 +103,8 @@ EFFORTS: dict[EffortName, Effort] = {
         law_steps=math.inf,
         law_batch_size=256,
         law_final_share=1,
+        medoid_work=10_000,
+        medoid_perturbations=120,
     ),
 }
 

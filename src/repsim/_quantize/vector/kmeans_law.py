@@ -8,9 +8,7 @@ from repsim._base.types import Array
 from repsim._base.validation import warn
 from repsim._laws.multivariate import MultivariateLaw
 from repsim._quantize.batches import SobolBatches, next_power_of_two
-from repsim._quantize.quantizer import Quantizer
-from repsim._quantize.scalar.lloyd_max import infinite_variance_error
-from repsim._quantize.vector.kmeans import Solution, as_quantizer
+from repsim._quantize.vector.kmeans import Solution
 from repsim._quantize.vector.kmeans_common import Rows, Runner, kmeans_plusplus
 from repsim._quantize.vector.kmeans_effort import Effort
 from repsim._quantize.vector.kmeans_lloyd import breathe
@@ -56,7 +54,7 @@ def _start_on_law(batches: SobolBatches, n: int, runner: Runner) -> Array:
     size = next_power_of_two(_LAW_START_POINTS_PER_CENTRE * n + _LAW_START_EXTRA_POINTS)
     while True:
         batch = batches.draw(size, runner.rng)
-        centres = kmeans_plusplus(batch, n, runner.rng)
+        centres = kmeans_plusplus(batch, n, runner)
         if len(centres) == n:
             return breathe(Rows(batch), centres, _LAW_BREATHING_STEPS, runner).means
         if size >= _FINAL_LEAST_POINTS:
@@ -69,10 +67,8 @@ def _start_on_law(batches: SobolBatches, n: int, runner: Runner) -> Array:
 
 def kmeans_of_law(
     law: MultivariateLaw, n: int, effort: Effort, runner: Runner
-) -> Quantizer:
-    """Return a locally optimal codebook of n centres for a law in several dimensions."""
-    if not law.has_moment(2):
-        raise infinite_variance_error()
+) -> Solution:
+    """Return a locally optimal codebook of n centres, as offsets from the law's centre."""
     batches = SobolBatches(law)
     n_starts = count_law_starts(n, effort)
     starts = np.array([_start_on_law(batches, n, runner) for _ in range(n_starts)])
@@ -82,7 +78,7 @@ def kmeans_of_law(
     for share in sorted({effort.law_final_share, 1}):
         size = _final_batch_size(n, share)
         solution = _finish_on_law(
-            law, centres, trainer, batches, size, tolerance, runner.rng
+            law, centres, trainer, batches, size, tolerance, runner
         )
         if solution.converged and solution.mse_error <= _MSE_AIM * solution.mse:
             break
@@ -96,9 +92,7 @@ def kmeans_of_law(
             "measured well: mse and the small weights are only rough; use fewer points, or "
             "truncate the law"
         )
-    # The batches, and so the centres until here, are offsets from the law's centre.
-    shifted = solution._replace(centres=solution.centres + law.centre)
-    return as_quantizer(shifted, runner.n_steps)
+    return solution
 
 
 def _final_batch_size(n: int, share: float) -> int:
@@ -120,7 +114,7 @@ def _finish_on_law(
     batches: SobolBatches,
     batch_size: int,
     tolerance: float,
-    rng: np.random.Generator,
+    runner: Runner,
 ) -> Solution:
     """Take plain Lloyd steps on very large batches, until one would gain too little.
 
@@ -128,9 +122,12 @@ def _finish_on_law(
     overfitting.
     """
     for _ in range(_MAX_FINAL_STEPS):
-        centres = law.clip_offsets(centres)  # momentum can carry one past an edge
+        # Momentum can carry a centre past an edge.
+        centres = runner.pinned(law.clip_offsets(centres))
         sums, mse_error = trainer.measure_on_new_batch(centres, batch_size)
         shifts = sums.lloyd_shifts()
+        shifts[: runner.n_fixed] = 0
+        empty_cells = runner.empty_cells(sums.masses)
         mse = float(sums.squared_errors.sum())
         gain = sums.masses @ (shifts**2).sum(axis=1)
         # The mean of m independent points misses that of their cell by a squared distance
@@ -138,12 +135,12 @@ def _finish_on_law(
         counts = np.maximum(sums.masses * batch_size, 1)
         noise = (sums.squared_errors / counts).sum()
         is_settled = gain <= tolerance * mse + _NOISE_MARGIN * noise
-        converged = bool(is_settled and sums.masses.all())
+        converged = bool(is_settled and not empty_cells.size)
         solution = Solution(centres, sums.masses, mse, converged, mse_error)
         if converged:
             break
         centres = centres + shifts
-        if not sums.masses.all():
-            rows = Rows(batches.draw(_RELOCATION_BATCH_SIZE, rng))
-            centres = rows.relocate_empty_clusters(centres, sums.masses)
+        if empty_cells.size:
+            rows = Rows(batches.draw(_RELOCATION_BATCH_SIZE, runner.rng))
+            centres = rows.relocate_empty_clusters(centres, empty_cells)
     return solution

@@ -69,7 +69,7 @@ def measure(rows: Rows, centres: Array, runner: Runner) -> Measured:
     """Take one pass over the rows."""
     sums = rows.cell_sums(centres, runner.workers)
     runner.count_step()
-    means = centres + sums.lloyd_shifts()
+    means = runner.pinned(centres + sums.lloyd_shifts())
     # The shift is taken after rounding. One that is too small to move its centre then
     # counts as no gain, and does not keep a loop going.
     gain = float(sums.masses @ ((means - centres) ** 2).sum(axis=1))
@@ -129,7 +129,7 @@ def shrunk_means(rows: Rows, seeds: Array, runner: Runner) -> Array:
     shrinkage = np.divide(
         noise, squares, out=most, where=noise < _MAX_SHRINKAGE * squares
     )
-    return state.means - shrinkage[:, None] * offsets
+    return runner.pinned(state.means - shrinkage[:, None] * offsets)
 
 
 def _with_noise(scores: Array, noise: float, rng: np.random.Generator) -> Array:
@@ -180,7 +180,7 @@ def _most_useful(centres: Array, utilities: Array, n: int) -> NDArray[np.bool_]:
     """Return a mask of the n centres to keep.
 
     Two that are close each seem useless, but one is needed. So the nearest neighbour of a
-    removed centre is spared. At most half of the centres may be asked to go.
+    removed centre is spared. At most half of the centres of finite utility may be asked to go.
     """
     is_kept = np.ones(len(centres), bool)
     is_spared = np.zeros(len(centres), bool)
@@ -218,13 +218,15 @@ def breathe(rows: Rows, seeds: Array, n_steps: int, runner: Runner) -> Measured:
 
     first = settle(shrunk_means(rows, seeds, runner), _EXHALED_TOLERANCE)
     best = _Assigned.latest(rows, first)
-    deepest = min(1 + math.ceil(n / _CENTRES_PER_MOVE), n)
+    deepest = min(1 + math.ceil(n / _CENTRES_PER_MOVE), n - runner.n_fixed)
+    if n == 1 or not deepest:
+        return first
     splitting = _Depth(deepest)
     greedy = _Depth(deepest)
     n_failures = 0  # in a row
     pause = 1  # the breaths that split between two greedy ones
     until_greedy = pause
-    while runner.n_steps < last_step and n > 1 and best.state.mse > 0:
+    while runner.n_steps < last_step and best.state.mse > 0:
         noise = min(_NOISE_PER_FAILURE * n_failures, _MAX_NOISE)
         depth = splitting if until_greedy else greedy
         if depth is greedy:
@@ -233,6 +235,7 @@ def breathe(rows: Rows, seeds: Array, n_steps: int, runner: Runner) -> Measured:
             added = _centres_by_splitting(rows, best, depth.count, noise, runner.rng)
         inhaled = settle(np.vstack([best.state.means, added]), _INHALED_TOLERANCE)
         utilities = _with_noise(inhaled.sums.utilities, noise / 2, runner.rng)
+        utilities[: runner.n_fixed] = np.inf
         is_kept = _most_useful(inhaled.means, utilities, n)
         if depth is greedy:
             # Where no new centre is worth keeping, there are probably no small clusters.

@@ -207,6 +207,7 @@ class MiniBatchKMeans:
             masses = np.maximum(sums.masses, typical_masses)
             masses = np.maximum(masses, least_mass)
             shifts = sums.offsets * (step_length / masses)[..., None]
+            shifts[:, : self._runner.n_fixed] = 0
 
             velocity = momentum * velocity + shifts
             codebooks = codebooks + velocity
