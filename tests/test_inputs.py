@@ -42,6 +42,12 @@ OF_DATA = {
     "moment_points": lambda x: repsim.moment_points(x, 3).weights,
     "moment_points degree": lambda x: repsim.moment_points(x, degree=2).weights,
     "moment_points weights": lambda x: repsim.moment_points(CLEAN, 3, weights=x).points,
+    "medoids": lambda x: repsim.mse_points(x, 3, medoids=True, rng=0).indices,
+    "from_points": lambda x: repsim.Quantizer.from_points(x).encode([3, 9]),
+    "Codebooks.from_points": lambda x: repsim.Codebooks.from_points(x).points,
+    "quantile_points weights": lambda x: (
+        repsim.quantile_points(CLEAN, 3, weights=x).points
+    ),
     "quantile_points": lambda x: repsim.quantile_points(x, 3).points,
     "random_points": lambda x: repsim.random_points(x, 3, rng=0).points,
     "support_points": lambda x: repsim.support_points(x, 3).points,
@@ -251,6 +257,10 @@ def test_every_form_of_input(name):
         lambda x: Discrete(x).cov(),
         lambda x: repsim.mse_points(x, 2, rng=0).encode(x),
         lambda x: repsim.support_points(x, 2, rng=0).points,
+        lambda x: repsim.mse_points(x, 2, medoids=True, standardize=True, rng=0).encode(
+            x
+        ),
+        lambda x: repsim.moment_points(x, 4).indices,
         lambda x: KDE(x).pdf(x),
         lambda x: repsim.thin(x, 2, rng=0),
         lambda x: repsim.energy_distance(x, [[0, 0]]),

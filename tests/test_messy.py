@@ -543,11 +543,15 @@ def test_searches_among_rows(data, rng):
     def energy(points):
         return repsim.energy_distance(points, x[abs(x - x[0]).max(axis=1) < 1e5])
 
-    peer = KMeans(5, n_init=1, random_state=0).fit(x - x[0]).inertia_ / len(x)
+    fit = KMeans(5, n_init=1, random_state=0).fit(x - x[0])
+    peer = fit.inertia_ / len(x)
+    nearest_to_peers = x[cdist(fit.cluster_centers_, x - x[0]).argmin(axis=1)]
     by_chance = np.median([energy(rng.choice(x, 12)) for _ in range(21)])
     given = [(table(data), lambda points: points), *variants(x, rng)]
     for source, back in [*given, (Discrete(rows, counts), lambda points: points)]:
         assert error(back(repsim.mse_points(source, 5, rng=0).points)) < 1.1 * peer
+        medoids = repsim.mse_points(source, 5, medoids=True, rng=0)
+        assert error(back(medoids.points)) < 1.1 * error(nearest_to_peers)
         assert (
             energy(back(repsim.support_points(source, 12, rng=0).points))
             < 0.6 * by_chance

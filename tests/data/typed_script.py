@@ -197,3 +197,17 @@ def varying_laws(x: Array, u: Array) -> None:
     assert_type(repsim.poisson_ppf(0.5, 3, low=1), np.float64)
     assert_type(repsim.binomial_ppf(u, 9, x), Array)
     repsim.to_source(sampler, "c", name="a", truncated=True)
+
+
+def scenarios(x: Array) -> None:
+    days = repsim.mse_points(x, 8, medoids=True, standardize=True, fixed=x[0])
+    assert_type(days.indices, Indices | None)
+    assert_type(days.sf(0.5), np.float64)
+    levels = repsim.Quantizer.from_points([-1, 0, 1])
+    levels.decode(levels.encode(x), dtype=np.float16).sum()
+    assert_type(repsim.Codebooks.from_points(x, axis=0).boundaries, Array)
+    law = repsim.Law(pdf=np.exp, support=(0, 1))
+    assert_type(law.sample(3, rng=0), Array)
+    repsim.resample(repsim.RejectionSampler(law, law), "mean", 9)
+    repsim.resample(repsim.InverseSampler(law), "mean", 9)
+    repsim.resample(x, "mean", weights=x)
