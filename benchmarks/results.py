@@ -14,6 +14,7 @@ PACKAGES = (
     *("arviz-stats", "dask", "datasketches", "fastdigest", "fast-histogram"),
     *("fast1dkmeans", "flash1dkmeans", "foostrap", "goodpoints", "iminuit", "KDEpy"),
     *(
+        "kmedoids",
         "komm",
         "mkl_random",
         "pyrecombine",

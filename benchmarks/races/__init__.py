@@ -5,7 +5,7 @@ from .bias import finite  # noqa: F401
 from .embed import embedding  # noqa: F401
 from .fitting import likelihood  # noqa: F401
 from .kde import cloud_density, density, group_density  # noqa: F401
-from .quantize import codebooks, moments, points, spatial, vectors  # noqa: F401
+from .quantize import codebooks, medoids, moments, points, spatial, vectors  # noqa: F401
 from .resampling import bootstrap, bootstrap_tables, resampling  # noqa: F401
 from .sampling import fresh_weights, sampling, simulation, varying_laws  # noqa: F401
 from .sketch import sketches  # noqa: F401
