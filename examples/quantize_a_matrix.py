@@ -37,7 +37,7 @@ def report(name: str, matrix: np.ndarray, rounded: np.ndarray) -> None:
 
 
 def main() -> None:
-    """Compare three sets of levels."""
+    """Compare four sets of levels."""
     matrix = make_matrix()
     report("uniform levels", matrix, round_uniformly(matrix))
 
@@ -50,8 +50,13 @@ def main() -> None:
     with_zero = repsim.codebooks(matrix, N_LEVELS, fixed=0, workers=-1)
     report("with exact zero", matrix, with_zero.quantize(matrix))
 
-    packed = codes[:, 0::2] << 4 | codes[:, 1::2]  # two codes to a byte
-    bits = 8 * (packed.nbytes + books.points.nbytes) / matrix.size
+    # What is shipped is two codes to a byte, and the levels as float16.
+    levels = books.points.astype(np.float16)
+    shipped = repsim.Codebooks.from_points(levels)
+    codes = shipped.encode(matrix, workers=-1)
+    report("float16 levels", matrix, shipped.decode(codes, dtype=np.float32))
+    packed = codes[:, 0::2] << 4 | codes[:, 1::2]
+    bits = 8 * (packed.nbytes + levels.nbytes) / matrix.size
     print(
         f"{SIZE} codebooks and the codes took {seconds:.1f} s, and {bits} bits a value"
     )

@@ -69,7 +69,7 @@ def test_manual(page, tmp_path, monkeypatch):
     [
         ("calibrated_monte_carlo", 3, ["100: "]),
         ("thin_a_chain", 1, ["thin: energy distance 0.00"]),
-        ("quantize_a_matrix", 0, ["uniform levels", "4.25 bits"]),
+        ("quantize_a_matrix", 0, ["uniform levels", "4.0625 bits"]),
         ("option_price", 0, ["7.12806467", "8.5e-08"]),
         (
             "sampling_and_checks",
@@ -84,6 +84,22 @@ def test_example(name, figures, words, tmp_path, monkeypatch, capsys):
     printed = capsys.readouterr().out
     assert [word for word in words if word not in printed] == []
     assert len(list(tmp_path.glob("*.png"))) == figures
+
+
+def test_fifty_points_beat_a_latin_hypercube_on_correlated_inputs():
+    errors = runpy.run_path(str(ROOT / "examples/correlated_inputs.py"))[
+        "relative_errors"
+    ]()
+    assert errors["moment points"] < errors["Latin hypercube"] / 20
+    assert errors["support points"] < errors["Latin hypercube"] / 2
+    assert errors["Latin hypercube"] < errors["random draws"]
+
+
+def test_the_bermudan_put_converges_to_the_trees_price():
+    example = runpy.run_path(str(ROOT / "examples/bermudan_put.py"))
+    exact = example["tree_price"]()
+    coarse, fine = (example["quantized_price"](n) - exact for n in (100, 400))
+    assert abs(fine) < min(abs(coarse) / 8, 1e-3)
 
 
 def test_shared_random_numbers_lower_the_epidemics_noise():
