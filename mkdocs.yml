@@ -14,6 +14,7 @@ nav:
   - embedding.md
   - clusters.md
   - scipy.md
+  - recipes.md
   - study.md
   - benchmarks.md
   - limits.md
