@@ -70,8 +70,18 @@ def test_a_fit_that_failed_has_no_covariance():
 @pytest.mark.parametrize("level", [0.5, 0.95, 0.9999])
 def test_an_interval_takes_a_level_and_unpacks(level):
     fit = repsim.fit_likelihood(stats.norm.logpdf, X, {"loc": 0})
-    low, high = fit.interval("loc", confidence_level=level)
+    interval = fit.interval("loc", confidence_level=level)
+    low, high = interval
+    assert np.array([interval]).tolist() == [[low, high]] and interval[-1] == high
     assert_allclose([low, high], stats.norm.interval(level, X.mean(), 0.05), rtol=1e-7)
+
+
+def test_a_column_that_meets_a_vector_warns():
+    def logpdf(rows, slope):
+        return stats.norm.logpdf(rows[:, 1:], slope * rows[:, 0])
+
+    with pytest.warns(RuntimeWarning, match=r"shape \(10, 10\)"):
+        repsim.fit_likelihood(logpdf, X[:20].reshape(10, 2), {"slope": 1})
 
 
 def test_bad_levels():

@@ -27,12 +27,24 @@ ARCSINE = repsim.Law(pdf=stats.arcsine.pdf, support=(0, 1))
         (CAUCHY, lambda x: abs(x) ** 0.5, 2**0.5),
         (EXPONENTIAL, np.log, -np.euler_gamma),
         (EXPONENTIAL, lambda x: x**-0.9, special.gamma(0.1)),
+        (repsim.Law(pdf=stats.beta(2, 0.1).pdf, support=(0, 1)), lambda x: x, 2 / 2.1),
         (ARCSINE, np.log, -math.log(4)),
         (UNIFORM, lambda x: abs(x - 0.7531) < 6e-5, 1.2e-4),
     ],
 )
 def test_closed_forms(law, f, exact):
     assert law.expect(f) == pytest.approx(exact, rel=1e-10, abs=0)
+
+
+@pytest.mark.parametrize("law", [NORMAL, repsim.KDE([0], bandwidth=1)])
+@pytest.mark.parametrize("place", [0, 0.3, 1])
+@pytest.mark.parametrize("power", [-0.1, -0.5])
+def test_a_pole_inside_the_support(law, place, power):
+    kummer = special.hyp1f1(-power / 2, 0.5, -(place**2) / 2)
+    exact = 2 ** (power / 2) * special.gamma((1 + power) / 2) / math.pi**0.5 * kummer
+    assert law.expect(lambda x: abs(x - place) ** power) == pytest.approx(
+        exact, rel=1e-7
+    )
 
 
 @given(st.floats(-5, 5))
@@ -50,6 +62,9 @@ def test_a_jump_or_a_kink_anywhere(k):
         (EXPONENTIAL, np.exp),
         (EXPONENTIAL, lambda x: 1 / x),
         (UNIFORM, lambda x: 1 / (1 - x)),
+        (NORMAL, lambda x: (x - 0.3) ** -2),
+        (NORMAL, np.log),
+        (repsim.Law(pdf=stats.beta(2, 0.1).pdf, support=(0, 1)), lambda x: 1 / (1 - x)),
     ],
 )
 def test_a_mean_that_does_not_exist_warns(law, f):
@@ -88,6 +103,18 @@ def test_moments_that_are_not_finite():
     assert abs(student.skewness()) < 1e-9
     assert student.kurtosis() == math.inf
     assert np.isnan([CAUCHY.skewness(), CAUCHY.kurtosis()]).all()
+
+
+@pytest.mark.parametrize("scale", [1e-100, 1e100])
+def test_the_shape_of_a_law_at_any_scale(scale):
+    law = repsim.Law.from_pdf_table(np.array([0, 1]) * scale, [1, 0])
+    assert [law.skewness(), law.kurtosis()] == pytest.approx([8**0.5 / 5, -0.6])
+
+
+@pytest.mark.sweep
+def test_quantiles_that_round_to_the_upper_end_keep_their_mass():
+    law = repsim.Law(ppf=stats.beta(0.3, 0.2).ppf, support=(0, 1))
+    assert law.mean() == pytest.approx(0.6, rel=1e-9)
 
 
 def test_a_law_draws_as_its_sampler_does():

@@ -80,6 +80,9 @@ def test_rows_of_a_kde():
 def test_a_function_gets_a_samplers_own_type():
     counts = repsim.resample(Dice(), lambda x: np.bincount(x, minlength=7), 6, rng=0)
     assert_allclose(counts.mean, [0, 1, 1, 1, 1, 1, 1], atol=0.04)
+    assert (
+        repsim.resample(repsim.SumTree([0, 0, 1]), lambda i: VALUES[i].mean()).mean == 6
+    )
 
 
 @pytest.mark.sweep

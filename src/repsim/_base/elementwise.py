@@ -127,6 +127,7 @@ def values_at_points(f: Callable[[Any], Any], points: Array) -> NDArray[Any]:
     if values.shape[:1] != points.shape[:1]:
         raise ValueError(
             f"f must return one value for each of the {len(points)} points, "
-            f"not shape {values.shape}"
+            f"not shape {values.shape}; it gets them all at once, so write it as in "
+            "np.column_stack([x, x**2]), or for rows as in x[:, 0] * x[:, 1]"
         )
     return values

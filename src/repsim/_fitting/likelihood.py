@@ -37,7 +37,7 @@ _ONE_SIGMA_DELTA = 0.5
 class LikelihoodInterval(Result):
     """A profile-likelihood interval, as `LikelihoodFit.interval` returns it.
 
-    It unpacks as the pair ``low, high``.
+    It also acts as the pair ``low, high``.
 
     Attributes
     ----------
@@ -65,6 +65,12 @@ class LikelihoodInterval(Result):
 
     def __iter__(self) -> Iterator[float]:
         return iter((self.low, self.high))
+
+    def __len__(self) -> int:
+        return 2
+
+    def __getitem__(self, index: int) -> float:
+        return (self.low, self.high)[index]
 
 
 def _as_delta(delta: Number | None, confidence_level: Number | None) -> float:
@@ -139,6 +145,20 @@ def _adapt_to_scalar_logpdf(
     except ARRAY_ERRORS:
         return replace(cost, is_for_scalars=True)
     return cost
+
+
+def _warn_if_broadcast(cost: _NegativeLogLikelihood, start: Array) -> None:
+    """Warn of the usual slip with rows: a column of shape (n, 1) that meets a vector."""
+    n = len(cost.data)
+    if (
+        cost.data.ndim == 2
+        and cost.data.shape[1] < n
+        and cost.log_densities(start).shape == (n, n)
+    ):
+        warn(
+            f"logpdf returns shape ({n}, {n}) for {n} observations, and all of that is summed; "
+            "take a column of the data as data[:, k], and not as data[:, k:]"
+        )
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -412,6 +432,7 @@ def fit_likelihood(
     cost = _adapt_to_scalar_logpdf(cost, x)
     if cost(x) == math.inf:
         raise ValueError("the log-likelihood is not finite at start; choose another")
+    _warn_if_broadcast(cost, x)
 
     minimum = minimise(cost, x, search_bounds)
     converged = minimum.outcome is Outcome.MINIMUM

@@ -14,12 +14,11 @@ computer. Numerische Mathematik 2, 197-205.
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from numpy.typing import NDArray
 
 from repsim._base.elementwise import values_at_points
 from repsim._base.types import Array, Indices, Mask
@@ -37,11 +36,11 @@ _LEAST_INTERVALS = 2**10
 # as a pole at zero needs.
 _MAX_SPLITS = 2**16
 _MAX_ROUNDS = 900
-# An interval of so few floats is not halved, and all of its integral counts as an error.
-_LEAST_FLOATS = 4
+# An interval of so few floats is not halved.
+_LEAST_FLOATS = 8
 # The outer nodes lie just inside their interval, as the function may have a pole at its end.
 _NODES = NODES.clip(2.0**-24, 1 - 2.0**-24)
-# An open end that has less mass past its last panel's inner edge is a tail that was cut short.
+# A panel of less mass than this is far out. At an open end, it is where the tail was cut short.
 _FAR_MASS = 1e-12
 # Of the powers of ten by which such a tail falls, the function must not rest on the last fifth.
 _TRUSTED_DEPTH = 0.8
@@ -95,35 +94,50 @@ class _Integrals(NamedTuple):
     can_split: Mask
 
 
-def _integrate(
-    values_at: Callable[[Array], NDArray[Any]],
-    law: UnivariateLaw,
-    intervals: _Intervals,
-) -> _Integrals:
-    panels = law.panels
+def _nodes_of(panels: Panels, intervals: _Intervals) -> tuple[Array, Array]:
+    """Return the nodes, and the density there times the width, in a column for each interval."""
     panel, start, stop = intervals
-    # There is a row for each node, and a column for each interval.
     shares = start + (stop - start) * _NODES[:, None]
     low = panels.edges[panel]
-    high = panels.edges[panel + 1]
-    z = low + (high - low) * shares
-    z = z.clip(np.nextafter(low, high), np.nextafter(high, low))
+    z = low + (panels.edges[panel + 1] - low) * shares
     heights = chebyshev.chebval(2 * shares - 1, panels.series[panel].T, tensor=False)
-    masses = np.maximum(heights, 0) * (stop - start)
+    return z, np.maximum(heights, 0) * (stop - start)
 
-    values = values_at(law.from_standard(z))
-    values = values.reshape(*z.shape, *values.shape[1:])
-    with np.errstate(all="ignore"):  # f may be infinite, and the result then shows that
-        terms = np.einsum("ij,ij...->ij...", masses, values)
-        sums = np.einsum("ki,i...->k...", _rule(), terms)
-        absolute = np.einsum("i,i...->...", _rule()[0], abs(terms))
-        misfits = abs(panels.series[panel, -_LAST_TERMS:]).sum(axis=1) * (stop - start)
-        density_errors = np.einsum("i,j,ij...->j...", _rule()[0], misfits, abs(values))
-    errors = abs(sums[1:]).sum(axis=0)
-    one_float = np.maximum(np.spacing(stop), np.spacing(abs(z[0])) / (high - low))
+
+def _integrate(
+    values_at: Callable[[Array], Array], panels: Panels, intervals: _Intervals
+) -> _Integrals:
+    panel, start, stop = intervals
+    z, masses = _nodes_of(panels, intervals)
+    values = values_at(z)
+    widths = np.diff(panels.edges)[panel]
+    one_float = np.maximum(np.spacing(stop), np.spacing(abs(z[0])) / widths)
     can_split = stop - start > _LEAST_FLOATS * one_float
-    errors[~can_split] = absolute[~can_split]
-    return _Integrals(sums[0], absolute, errors, density_errors, can_split)
+
+    # A node may fall on a pole. The median then stands for the function until the interval has been
+    # halved. So it does where floats can get no nearer, and the nodes' spread is then its error.
+    is_finite = np.isfinite(values)
+    is_doubtful = np.asarray(~is_finite.all(axis=0))
+    is_doubtful[~can_split] = True
+    finest = np.where(is_finite, values, 0)[:, ~can_split]
+    spreads = abs(finest - finest[0]).max(axis=0)
+    values[:, is_doubtful] = np.sort(values[:, is_doubtful], axis=0)[TERMS // 2]
+
+    weights = _rule()[0]
+    signed = np.einsum("i,ij,ij...->j...", weights, masses, values)
+    absolute = np.einsum("i,ij,ij...->j...", weights, masses, abs(values))
+    # The rule is exact for the density times a constant, so only the rest has an error.
+    varying = np.einsum("ij,ij...->ij...", masses, values - values[TERMS // 2])
+    errors = abs(np.einsum("ki,i...->k...", _rule()[1:], varying)).sum(axis=0)
+    errors[is_doubtful] = np.inf
+    errors[~can_split] = np.einsum(
+        "j,j...->j...", masses[:, ~can_split].mean(axis=0), spreads
+    )
+    # Only far out may the fit of the density err by much of itself.
+    misfits = abs(panels.series[panel, -_LAST_TERMS:]).sum(axis=1) * (stop - start)
+    misfits[panels.masses[panel] > _FAR_MASS] = 0
+    density_errors = np.einsum("i,j,ij...->j...", weights, misfits, abs(values))
+    return _Integrals(signed, absolute, errors, density_errors, can_split)
 
 
 def _rests_on_far_tail(law: UnivariateLaw, panel: Indices, parts: Array) -> bool:
@@ -138,17 +152,20 @@ def _rests_on_far_tail(law: UnivariateLaw, panel: Indices, parts: Array) -> bool
     return False
 
 
-def expectation_of_law(
-    law: UnivariateLaw, f: Callable[[Any], Any], point_shape: tuple[int, ...] = ()
-) -> Any:
-    """Return E f(X), in the shape of one of f's values. f takes points of shape () or (1,)."""
+class _Total(NamedTuple):
+    """E f(X), E|f(X)|, and an estimate of the error of the first."""
 
-    def values_at(x: Array) -> NDArray[Any]:
-        return values_at_points(f, x.reshape(-1, *point_shape))
+    mean: Any
+    size: Any
+    error: Any
 
-    intervals = _Intervals.covering(law.panels)
-    latest = _integrate(values_at, law, intervals)
-    rests_on_tail = _rests_on_far_tail(law, intervals.panel, latest.absolute)
+
+def _refine(
+    integrate: Callable[[_Intervals], _Integrals],
+    intervals: _Intervals,
+    latest: _Integrals,
+) -> _Total:
+    """Halve intervals, whose integrals are given, until each is accurate or the work runs out."""
     mean = size = error = 0.0
     n_splits = 0
     for n_rounds in range(1, _MAX_ROUNDS + 1):
@@ -158,23 +175,44 @@ def expectation_of_law(
         n_splits += int(is_rough.sum())
         if n_splits > _MAX_SPLITS or n_rounds == _MAX_ROUNDS:
             is_rough[:] = False
-        with np.errstate(invalid="ignore"):
-            mean += latest.signed[~is_rough].sum(axis=0)
+        mean += latest.signed[~is_rough].sum(axis=0)
         size += latest.absolute[~is_rough].sum(axis=0)
         error += (latest.errors + latest.density_errors)[~is_rough].sum(axis=0)
         if not is_rough.any():
             break
         intervals = intervals.halves(is_rough)
-        latest = _integrate(values_at, law, intervals)
+        latest = integrate(intervals)
+    return _Total(mean, size, error)
 
-    if rests_on_tail:
+
+def expectation_of_law(
+    law: UnivariateLaw, f: Callable[[Any], Any], point_shape: tuple[int, ...] = ()
+) -> Any:
+    """Return E f(X), in the shape of one of f's values. f takes points of shape () or (1,)."""
+
+    def values_at(z: Array) -> Array:
+        values = values_at_points(f, law.from_standard(z).reshape(-1, *point_shape))
+        as_numbers = values.astype(complex if values.dtype.kind == "c" else float)
+        return as_numbers.reshape(*z.shape, *values.shape[1:])
+
+    integrate = partial(_integrate, values_at, law.panels)
+    intervals = _Intervals.covering(law.panels)
+    with np.errstate(all="ignore"):  # f is called at its poles, and far out
+        first = integrate(intervals)
+        total = _refine(integrate, intervals, first)
+    if not np.isfinite(total.mean).all():
+        warn(
+            "the mean of f may be wrong: f is infinite or NaN on part of the law's range, "
+            "perhaps only because its formula overflows far out in a tail"
+        )
+    elif _rests_on_far_tail(law, intervals.panel, first.absolute):
         warn(
             "the mean of f may be far off, or not finite: it rests on the law's tail, farther "
             "out than that is known"
         )
-    elif np.any(error > _MAX_SILENT_ERROR * size):
+    elif np.any(total.error > _MAX_SILENT_ERROR * total.size):
         warn(
-            f"the mean of f may be off by {np.max(error):.1g}; f is noisy, swings too fast, "
-            "has a pole, or rests on values that are too rare"
+            f"the mean of f may be off by {np.max(total.error):.1g}; f is noisy, swings too "
+            "fast, has a pole, or rests on values that are too rare"
         )
-    return mean
+    return total.mean

@@ -33,6 +33,7 @@ _NEGATIVE_ROUNDING = 1e-14
 _MAX_MASS_PAST_OPEN_END = 1e-3
 # The least positive float, and so the least level at which a ppf is called.
 _MIN_LEVEL = math.ulp(0.0)
+_MAX_LEVEL = math.nextafter(1, 0)
 # Each value of a CDF that comes from a ppf costs up to 64 calls. That is too many to
 # resolve its every flaw.
 _MAX_PANELS_FROM_PPF = 3000
@@ -106,7 +107,9 @@ class Formulas:
         """Return the given CDF or the inverse of the given ppf, whatever the support."""
         if "cdf" not in self.given:
             levels = invert_increasing(self.ppf, x, _MIN_LEVEL, 1.0)
-            return np.where(levels > _MIN_LEVEL, levels, 0)
+            # Beside a pole at the upper end, many levels have that end as their quantile.
+            is_past_all = x >= self.ppf(np.array([_MAX_LEVEL]))
+            return np.where(is_past_all, 1, np.where(levels > _MIN_LEVEL, levels, 0))
         values = self.given["cdf"].evaluate(x)
         # Formulas such as exp(x) / (1 + exp(x)) overflow far out, where they mean 0 or 1.
         has_overflowed = np.isnan(values)

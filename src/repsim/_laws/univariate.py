@@ -5,9 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Literal
 
-import numpy as np
-
 from repsim._base.cached import cached
+from repsim._base.scaling import power_of_two_unit
 from repsim._base.types import Array, Function
 from repsim._base.validation import warn
 from repsim._laws.atoms import UNIFORM_FOURTH_MOMENT, UNIFORM_VARIANCE, Atoms
@@ -264,11 +263,15 @@ class UnivariateLaw:
         return math.sqrt(self._standard_moment(2)) * self.scale
 
     def standardised_cumulant(self, order: int) -> float:
-        """Return the skewness for order 3, and the excess kurtosis for order 4.
+        """Return the skewness for order 3, and the excess kurtosis for order 4, of a density.
 
         Both are NaN without a variance, and otherwise not finite as in `moment`.
         """
         if not self.has_moment(2):
             return math.nan
-        variance = np.float64(self.moment(2))
-        return self.moment(order) / variance ** (order / 2) - NORMAL_MOMENTS[order]
+        # In the unit of the interquartile range, fourth powers stay within the range of floats.
+        panels = self.panels
+        unit = power_of_two_unit(panels.iqr)
+        scaled = Panels(panels.edges / unit, panels.series, panels.tails)
+        law = UnivariateLaw.from_panels(scaled)
+        return law.moment(order) / law.moment(2) ** (order / 2) - NORMAL_MOMENTS[order]

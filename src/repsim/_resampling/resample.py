@@ -114,6 +114,8 @@ def _checked_resampler(
         )
     if has_own_draws:
         return _resampler_of_sampler(source, statistic, size, rng)
+    if isinstance(source, SumTree):  # whose draws are positions
+        source, weights = np.arange(len(source)), source[:]
 
     if is_python_function(statistic) and is_data(source):
         rows = as_typed_array(source, "source", ndim=(1, 2))

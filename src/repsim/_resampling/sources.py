@@ -55,8 +55,6 @@ def as_population(
     source: Any, weights: ArrayLike | None = None
 ) -> Population[Drawable]:
     """Check the `source` argument of `resample`, and return its population."""
-    if isinstance(source, SumTree):  # whose draws are positions
-        source = Discrete(np.arange(len(source)), source[:])
     # A KDE is also a law, but data plus noise are exact draws that need no table.
     if isinstance(source, KDE):
         model = univariate_model(source, "resample")
