@@ -13,7 +13,7 @@ import pyarrow as pa
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from ml_dtypes import bfloat16
+from ml_dtypes import bfloat16, float4_e2m1fn
 from numpy.testing import assert_array_equal
 
 import repsim
@@ -145,6 +145,8 @@ def test_decode_makes_no_wide_copy(kind):
 def test_a_type_that_cannot_hold_the_points(make):
     with pytest.raises(ValueError, match="float16 cannot hold"):
         make([0, 1e5]).decode([0], dtype=np.float16)
+    with pytest.raises(ValueError, match="cannot hold"):
+        make([0, 9]).decode([0], dtype=float4_e2m1fn)
     for dtype in (np.uint8, bool, complex, str):
         with pytest.raises(TypeError, match="floating-point"):
             make([0, 1]).decode([0], dtype=dtype)

@@ -13,12 +13,19 @@ from numpy.typing import ArrayLike
 # with a margin of over fifty powers of ten for the number and spread of its terms.
 _LEAST_SAFE_SQUARES = 1e-250
 _MOST_SAFE_SQUARES = 1e250
+# The floats over which the results of a short computation may scatter.
+_ROUNDING_FLOATS = 16
 
 
 def power_of_two_unit(magnitude: ArrayLike) -> Any:
     """Return the largest power of two that is at most each magnitude; 1/2 for zero."""
     _, exponent = np.frexp(magnitude)  # magnitude = fraction * 2^exponent, fraction < 1
     return np.ldexp(1.0, exponent - 1)
+
+
+def is_constant(low: Any, high: Any) -> Any:
+    """Whether values between these ends differ only by rounding, as totals of shares do."""
+    return high / 2 - low / 2 <= _ROUNDING_FLOATS / 2 * np.spacing(abs(high))
 
 
 def is_safe_sum_of_squares(squares: Any) -> Any:

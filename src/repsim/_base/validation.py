@@ -331,6 +331,13 @@ def as_bins(bins: Any, low: float, high: float, allow: Allowed = "finite") -> Ar
     return np.histogram_bin_edges([low, high], as_count(bins, "bins"))
 
 
+def as_flag(value: Any, name: str) -> bool:
+    """Return True or False. A string or an array in their place is surely a slip."""
+    if not isinstance(value, bool | np.bool_ | int | None):
+        raise TypeError(f"{name} must be True or False, not {type(value).__name__}")
+    return bool(value)
+
+
 def as_choice(value: Any, name: str, choices: Collection[_Choice]) -> _Choice:
     """Return a string that is one of the choices."""
     if not isinstance(value, str) or value not in choices:

@@ -11,7 +11,7 @@ from repsim._base.points.step_function import evaluate_steps
 from repsim._base.points.weighted_sample import WeightedSample
 from repsim._base.random import as_generator, fill_with_draws
 from repsim._base.types import Array, ArrayLike, Count, Indices, Seed
-from repsim._base.validation import as_count, as_output
+from repsim._base.validation import as_count, as_flag, as_output
 from repsim._laws.multivariate import MultivariateLaw
 from repsim._laws.source import (
     SourceLike,
@@ -194,8 +194,8 @@ def support_points(
     weights : array_like, optional
         Weights for an array of data.
     standardize : bool, default False
-        Measure each column in its standard deviations, so that its unit does not matter. Stray
-        values are left out of those, as in `thin`. The points keep the source's units.
+        Measure each column in its standard deviations, so that its unit does not matter. Long
+        tails are cut short for those. The points keep the source's units.
     nan_policy : {"raise", "omit"}, default "raise"
         "omit" leaves out each row of data in which a value or the weight is missing.
     rng : int or numpy.random.Generator, optional
@@ -226,11 +226,12 @@ def support_points(
     ((30, 2), array([0., 1.]))
     """
     target = as_source(source, weights, nan_policy=nan_policy)
+    standardize = as_flag(standardize, "standardize")
     shape = point_shape(target)
     if isinstance(target, UnivariateLaw) or (
         isinstance(target, WeightedSample) and shape in ((), (1,))
     ):
         return _quantile_points(target, as_count(n, "n"), shape)
     n = as_count(n, "n", high=MAX_MULTIVARIATE_POINTS)
-    points = solve_support(target, n, bool(standardize), as_generator(rng), workers)
+    points = solve_support(target, n, standardize, as_generator(rng), workers)
     return as_discrete(points)

@@ -52,9 +52,11 @@ def points_as(points: Array, dtype: DTypeLike) -> NDArray[Any]:
             f"dtype must be a floating-point type, not {kind}; for integers, use "
             "points.round().astype(dtype)[codes]"
         )
-    with np.errstate(over="ignore"):
+    with np.errstate(over="ignore", invalid="ignore"):
         rounded = points.astype(kind)
-    if not np.isfinite(rounded).all():
+        # The narrowest types have no infinity, and give their largest value in its place.
+        is_clipped = abs(points).max() > float(np.array(np.inf).astype(kind))
+    if is_clipped or not np.isfinite(rounded).all():
         raise ValueError(
             f"the points reach {abs(points).max():g}, which {kind} cannot hold; pass a wider dtype"
         )

@@ -13,7 +13,7 @@ from repsim._base.points.weighted_sample import WeightedSample
 from repsim._base.progress import progress_bar
 from repsim._base.random import as_generator
 from repsim._base.types import Array, ArrayLike, Count, Number, Seed
-from repsim._base.validation import as_choice, as_count, as_repetitions
+from repsim._base.validation import as_choice, as_count, as_flag, as_repetitions
 from repsim._laws.multivariate import MultivariateLaw
 from repsim._laws.source import (
     SourceLike,
@@ -116,6 +116,7 @@ def mse_points(
     standardize : bool, default False
         Measure each column in its standard deviations, so that its unit does not matter. The
         points keep the source's units, ``mse`` does not, and ``encode`` measures as the fit did.
+        To store such a codebook, pickle it or use ``to_dict``: its points alone do not tell that.
     method : {"auto", "newton", "lloyd"}, default "auto"
         For a law with a density, "lloyd" is the plain fixed-point iteration, which
         needs on the order of n² steps. "newton", which "auto" picks, needs about five.
@@ -187,6 +188,8 @@ def mse_points(
     n = as_count(n, "n")
     as_choice(method, "method", _METHODS)
     settings = EFFORTS[as_choice(effort, "effort", EFFORTS)]
+    medoids = as_flag(medoids, "medoids")
+    standardize = as_flag(standardize, "standardize")
     if max_iter is not None:
         max_iter = as_repetitions(max_iter, "max_iter")
     target = as_source(source, weights, borrow=True, nan_policy=nan_policy)
@@ -220,8 +223,8 @@ def mse_points(
         request = Request(
             n=n,
             fixed=fixed_rows,
-            medoids=bool(medoids),
-            standardize=bool(standardize),
+            medoids=medoids,
+            standardize=standardize,
             effort=settings,
             max_iter=max_iter or _DEFAULT_KMEANS_STEPS,
             rng=generator,

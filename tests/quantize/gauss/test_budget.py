@@ -54,10 +54,12 @@ def test_fewer_rows_than_columns_come_near_the_mean(rng):
 
 
 def test_columns_that_need_few_rows_leave_room_for_a_higher_degree():
-    x = np.column_stack([X[:, :2], X[:, 2] > 2, np.full(len(X), 0.3), -2 * X[:, 0]])
+    x = np.column_stack([X[:, :2], X[:, 2] > 2, 0.3 * X[:, 1] / X[:, 1], -2 * X[:, 0]])
     few = moment_points(
         x, 16
     )  # of the 56 cubic monomials, only so many are independent
+    x[:, 3] = 0.3  # which it is but for rounding
+    few = Discrete(x[few.indices], few.weights)
     assert max(miss(few, x, k) for k in (1, 2, 3)) < 1e-12
 
 
@@ -90,9 +92,10 @@ def test_a_law():
     assert len(few) <= 17 and few.indices is None
     assert_allclose(few.cov(), np.diag([2, 1, 1 / 12]), atol=1e-12)
     assert_allclose(few.skewness(), [2**0.5, 0, 0], atol=0.2)
-    # This one has no third moments to come near.
-    heavy = moment_points([stats.t(3), stats.norm], 8)
+    # This one has no third moments to keep.
+    heavy = moment_points([stats.t(3), stats.norm], 20)
     assert_allclose(heavy.cov(), np.diag([3, 1]), atol=1e-9)
+    assert moment_points([stats.norm], 3).kurtosis() == pytest.approx([0], abs=1e-12)
 
 
 @pytest.mark.sweep

@@ -131,6 +131,31 @@ def test_constant_columns_stay_so(find, rng):
     assert_array_equal(points[:, 1:], [[0.1, 0]] * 4)
 
 
+@pytest.mark.parametrize("find", [mse_points, support_points])
+def test_a_column_that_varies_only_by_rounding_is_constant(find, rng):
+    x = rng.gamma(2, size=(300, 3))
+    totals = (x / x.sum(axis=1, keepdims=True)).sum(axis=1)
+    noisy, exact = (
+        find(np.column_stack([x, last]), 5, standardize=True, rng=0)
+        for last in (totals, np.ones(300))
+    )
+    assert np.ptp(totals) > 0
+    assert_allclose(noisy.points, exact.points)
+
+
+def test_support_points_keep_the_bulk_of_a_long_tailed_column():
+    points = support_points(
+        [stats.cauchy, stats.norm], 40, standardize=True, rng=0
+    ).points
+    assert np.quantile(points[:, 0], [0.25, 0.75]) == pytest.approx([-1, 1], abs=0.3)
+
+
+def test_a_flag_is_not_a_list_of_scales():
+    for find in (mse_points, support_points):
+        with pytest.raises(TypeError, match="standardize must be True or False"):
+            find(np.eye(3), 2, standardize=UNITS)
+
+
 def test_a_stray_value_does_not_hide_its_column_from_support_points(rng):
     x = rng.normal(size=(2000, 2))
     spoilt = np.vstack([x, [0, 1e9]])

@@ -19,6 +19,7 @@ from __future__ import annotations
 import numpy as np
 
 from repsim._base.points.weighted_sample import WeightedPoints, WeightedSample
+from repsim._base.scaling import is_constant
 from repsim._base.types import Array
 from repsim._base.validation import warn
 from repsim._laws.multivariate import MultivariateLaw
@@ -49,6 +50,10 @@ _JITTER = 1e-3
 _FAR_FACTOR = 1e4
 # However few the points, a column with 1 / 32 of the widest one's spread moves freely.
 _LEAST_POINTS_FOR_SPACING = 32
+
+# A column is standardised as if clipped at so many typical deviations of `spreads.py`, or 3.3 sd
+# for a normal law. Free points would leave the bulk of a column that a long tail had shrunk.
+_TAIL_FENCE = 2
 
 # The descent stops when a step lowers the objective by less than about this length.
 _TOLERANCE = 1e-6
@@ -189,9 +194,12 @@ def solve_support(
     # columns get the same scale, since separate ones change the distance that is minimised.
     centre = _column_medians(rows, weights)
     rows = rows - centre
+    spreads = np.ones(len(centre))
+    if standardize:
+        spreads = winsorised_stds(rows, weights, _TAIL_FENCE)
+        rows[:, is_constant(low, high)] = 0
     if not rows.any():
         return WeightedSample(np.tile(centre, (n, 1)))
-    spreads = winsorised_stds(rows, weights) if standardize else 1.0
     scale = spreads * _median_radius(rows / spreads, weights)
     rows = _clip_radius(rows / scale, _MAX_RADIUS)
     if standardize:

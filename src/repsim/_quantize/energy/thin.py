@@ -42,6 +42,8 @@ _EFFORTS: dict[EffortName, _Effort] = {
     "high": _Effort(128, 2**14, 2**16, 12, max_sweeps=10),
 }
 
+# In the typical deviations of `spreads.py`. Only a stray value, or a far mode, lies beyond.
+_OUTLIER_FENCE = 30
 # In standard deviations. From this far out a row acts only by its direction, and still
 # larger distances would drown the others in a sum.
 _MAX_COORDINATE = 1e6
@@ -71,7 +73,7 @@ def _count_candidates(n: int, effort: _Effort) -> int:
 def _standardise(rows: Array) -> Array:
     """Return columns of median 0, divided by their winsorised standard deviations."""
     rows = rows - np.median(rows, axis=0)
-    rows /= winsorised_stds(rows, None)
+    rows /= winsorised_stds(rows, None, _OUTLIER_FENCE)
     return rows.clip(-_MAX_COORDINATE, _MAX_COORDINATE)
 
 

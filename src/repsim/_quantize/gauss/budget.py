@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from repsim._base.points.weighted_sample import WeightedSample
+from repsim._base.scaling import is_constant
 from repsim._base.subsample import probe_positions
 from repsim._base.types import Array, Indices
 from repsim._quantize.gauss.recombination import (
@@ -201,9 +202,10 @@ def _stepwise(problem: _Problem, fit: _Fit, n: int) -> _Fit:
 
 def _standard_columns(points: Array, weights: Array) -> Array:
     """Return a row for each column of the points that varies, with mean 0 and variance 1."""
-    columns = standardised_columns(
-        points[:, points.min(axis=0) < points.max(axis=0)], weights
-    )
+    varies = ~is_constant(points.min(axis=0), points.max(axis=0))
+    if not varies.any():  # then their last bits are all that there is to keep
+        varies = points.min(axis=0) < points.max(axis=0)
+    columns = standardised_columns(points[:, varies], weights)
     columns /= WeightedSample(columns.T, weights).std()[:, None]
     return columns
 

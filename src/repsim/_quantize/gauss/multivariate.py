@@ -6,6 +6,7 @@ recombined before the next.
 """
 
 import math
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -18,6 +19,7 @@ from repsim._laws.univariate import UnivariateLaw
 from repsim._quantize.gauss.budget import rows_within_budget
 from repsim._quantize.gauss.gauss import NoRuleError, Rule
 from repsim._quantize.gauss.recombination import (
+    MAX_MONOMIALS,
     count_monomials,
     highest_degree,
     positive_points,
@@ -45,6 +47,14 @@ def _radius_law(degrees_of_freedom: float) -> UnivariateLaw:
     law.loc = 1.0
     law.scale = scale
     return law
+
+
+def _factors(law: MultivariateLaw) -> list[UnivariateLaw]:
+    """Return the law of each independent coordinate, and then that of any radius."""
+    factors = list(law.factors[-law.d :])
+    if law.degrees_of_freedom and law.degrees_of_freedom < _NORMAL_DEGREES_OF_FREEDOM:
+        factors.append(_radius_law(law.degrees_of_freedom))
+    return factors
 
 
 def _factor_rules(
@@ -78,9 +88,7 @@ def _product(sample: WeightedSample, rule: Rule) -> WeightedSample:
 def recombine_law(law: MultivariateLaw, degree: int) -> WeightedSample:
     """Return at most C(d + degree, degree) points with the law's moments up to a degree."""
     count_monomials(law.d, degree)
-    factors = list(law.factors[-law.d :])
-    if law.degrees_of_freedom and law.degrees_of_freedom < _NORMAL_DEGREES_OF_FREEDOM:
-        factors.append(_radius_law(law.degrees_of_freedom))
+    factors = _factors(law)
     rules = with_largest_size(
         partial(_factor_rules, factors, law.axes is None), degree, "degree"
     )
@@ -100,15 +108,22 @@ def recombine_law(law: MultivariateLaw, degree: int) -> WeightedSample:
     return recombine_sample(WeightedSample(points, sample.weights), degree)
 
 
+def _highest_finite_degree(law: MultivariateLaw, wanted: int) -> int:
+    """Return the highest degree, from one that is wanted down to 1, for which there are rules."""
+    factors = _factors(law)
+    for degree in range(wanted, 1, -1):
+        with suppress(NoRuleError):
+            _factor_rules(factors, law.axes is None, degree)
+            return degree
+    return 1
+
+
 def law_within_budget(law: MultivariateLaw, n: int) -> WeightedSample:
     """Return at most n points, chosen among those that keep one degree more than fits."""
-    degree = highest_degree(law.d, n)
-    try:
-        sample = recombine_law(law, degree + 1)
-    except (
-        ValueError
-    ):  # that degree has too many monomials, or the law lacks its moments
-        return recombine_law(law, degree)
+    if law.d == 1:  # a Gauss rule keeps twice as much
+        return recombine_law(law, 2 * n - 1)
+    wanted = min(highest_degree(law.d, n) + 1, highest_degree(law.d, MAX_MONOMIALS))
+    sample = recombine_law(law, _highest_finite_degree(law, wanted))
     points, weights = positive_points(sample)
     kept = rows_within_budget(points, weights, n)
     return WeightedSample(points[kept.rows], kept.weights)

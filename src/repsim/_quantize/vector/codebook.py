@@ -12,8 +12,8 @@ import numpy as np
 
 from repsim._base.points.weighted_sample import WeightedPoints, WeightedSample
 from repsim._base.progress import Advance
-from repsim._base.scaling import power_of_two_unit
-from repsim._base.types import Array, Indices
+from repsim._base.scaling import is_constant, power_of_two_unit
+from repsim._base.types import Array, Indices, Mask
 from repsim._base.validation import as_array, warn
 from repsim._laws.multivariate import MultivariateLaw
 from repsim._quantize.columns import Columns, check_columns, columns_of_rows
@@ -56,7 +56,7 @@ def as_fixed_rows(fixed: Any, n: int, d: int, columns: Columns) -> Array:
         return np.empty((0, d))
     check_columns(columns, columns_of_rows(fixed), "fixed")
     given = as_array(fixed, "fixed")
-    if given.size and d > 1 and given.shape[-1:] != (d,):
+    if given.size and (d > 1 or given.ndim > 1) and given.shape[-1:] != (d,):
         raise ValueError(
             f"fixed must be one row of {d} values or a matrix of such rows, not shape "
             f"{given.shape}; a list of numbers is for one dimension"
@@ -67,9 +67,20 @@ def as_fixed_rows(fixed: Any, n: int, d: int, columns: Columns) -> Array:
     return rows
 
 
-def _as_scales(stds: Array, means: Array) -> Array:
+def _as_scales(stds: Array, values: Array, is_flat: Mask) -> Array:
     """Return what standardises each column. A constant one is measured by its value, if not 0."""
-    return np.where(stds > 0, stds, np.where(means == 0, 1, abs(means)))
+    return np.where(is_flat, np.where(values == 0, 1, abs(values)), stds)
+
+
+def _scales_of_law(law: MultivariateLaw) -> Array:
+    stds = law.stds()
+    return _as_scales(stds, law.centre, stds == 0)
+
+
+def _scales_of_data(data: WeightedSample) -> Array:
+    low, high = data.extents
+    stds = data.std()
+    return _as_scales(stds, high, is_constant(low, high) | (stds == 0))
 
 
 def _as_quantizer(solution: Solution, n_steps: int, traits: DataTraits) -> Quantizer:
@@ -92,7 +103,7 @@ def codebook_of_law(law: MultivariateLaw, request: Request) -> Quantizer:
     """Return a locally optimal codebook for a law."""
     if not law.has_moment(2):
         raise infinite_variance_error()
-    scales = _as_scales(law.stds(), law.centre) if request.standardize else None
+    scales = _scales_of_law(law) if request.standardize else None
     units = np.ones(law.d) if scales is None else scales
     standard = law if scales is None else law.in_units(scales)
     runner = request.runner(request.fixed / units - standard.centre)
@@ -105,7 +116,7 @@ def codebook_of_law(law: MultivariateLaw, request: Request) -> Quantizer:
 
 
 def _positions_of(fixed: Array, data: WeightedSample) -> Indices:
-    """Return the first row of the data that equals each fixed point."""
+    """Return a row of the data that equals each fixed point: the first of the heaviest."""
     table = data.points.reshape(len(data), -1)
     positions = np.empty(len(fixed), np.int64)
     for k, point in enumerate(fixed):
@@ -113,8 +124,9 @@ def _positions_of(fixed: Array, data: WeightedSample) -> Indices:
         matches = suspects[(table[suspects] == point).all(axis=1)]
         if not matches.size:
             raise ValueError(
-                f"with medoids=True, each fixed point must be a row of the data, and "
-                f"{np.array2string(point, threshold=6)} is not"
+                "with medoids=True, each fixed point must be a row of the data, and "
+                f"{np.array2string(point, threshold=6)} is not; take it from the data as "
+                "they are passed"
             )
         positions[k] = matches[data.masses[matches].argmax()]
     return positions
@@ -164,12 +176,12 @@ def codebook_of_data(data: WeightedSample, request: Request) -> Quantizer:
     fixed_positions = _positions_of(request.fixed, data) if request.medoids else None
     points, weights = data.positive
     points = points.reshape(len(points), -1)
-    scales = _as_scales(data.std(), points[0]) if request.standardize else None
+    scales = _scales_of_data(data) if request.standardize else None
     unit = _safe_unit(data, request.fixed) if scales is None else 1.0
     units = np.full(points.shape[1], unit) if scales is None else scales
-    rows = Rows(
-        WeightedPoints(points / units if (units != 1).any() else points, weights)
-    )
+    if (units != 1).any():
+        points = points / units
+    rows = Rows(WeightedPoints(points, weights))
     runner = request.runner(request.fixed / units)
     solve = _solve if scales is None else _solve_rounded
     solution = solve(rows, request, runner)
@@ -181,9 +193,8 @@ def codebook_of_data(data: WeightedSample, request: Request) -> Quantizer:
 
     indices = None
     if fixed_positions is not None:
-        positions = np.append(np.flatnonzero(data.masses), fixed_positions)[
-            solution.rows
-        ]
+        searched = np.append(np.flatnonzero(data.masses), fixed_positions)
+        positions = searched[solution.rows]
         centres = data.points[positions]
         indices = data.rows_at(positions)
     else:

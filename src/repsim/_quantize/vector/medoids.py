@@ -178,9 +178,8 @@ def _search(rows: Rows, n: int, effort: Effort, runner: Runner) -> _Search:
     if n == runner.n_fixed:
         return search
     search.descend(central[: _CENTRAL_ROWS * n])
-    candidates = central[
-        : max(_MAX_ROWS_TO_SCREEN**2 // len(rows), _PROMISING_ROWS * n)
-    ]
+    n_candidates = max(_MAX_ROWS_TO_SCREEN**2 // len(rows), _PROMISING_ROWS * n)
+    candidates = central[:n_candidates]
     shortlist = search.shortlist(candidates)
     has_changed = search.descend(shortlist)
     for _ in range(n_perturbations):
