@@ -82,6 +82,10 @@ def test_a_column_that_meets_a_vector_warns():
 
     with pytest.warns(RuntimeWarning, match=r"shape \(10, 10\)"):
         repsim.fit_likelihood(logpdf, X[:20].reshape(10, 2), {"slope": 1})
+    with pytest.warns(RuntimeWarning, match=r"shape \(10, 10\)"):
+        repsim.fit_likelihood(
+            lambda y, a: -((y - a * X[:10, None]) ** 2), X[:10], {"a": 1}
+        )
 
 
 def test_bad_levels():

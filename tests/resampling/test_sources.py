@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import repsim
+from repsim._resampling.scheduling import resamples_per_block
 
 VALUES = np.array([1, 2, 6, 40])
 WEIGHTS = [1, 2, 5, 0]
@@ -66,6 +67,8 @@ def test_any_sampler(make, law):
     exact = [unit * law.mean(), unit**2 * law.var()]
     assert (abs(result.mean - exact) < 4 * result.mc_error).all()
     assert result.std[0] == pytest.approx(unit * law.std() / 10, rel=0.02)
+    blocks = result.values[: 2 * resamples_per_block(100)].reshape(2, -1)
+    assert (blocks[0] != blocks[1]).mean() > 0.8
     again = repsim.resample(sampler, lambda x: x.mean(), workers=2, **options)
     assert_allclose(again.values, result.values[:, 0], atol=1e-12)
 

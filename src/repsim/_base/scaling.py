@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from repsim._base.types import Array, Mask
+
 # A sum of squares between these has neither overflowed nor lost terms to underflow,
 # with a margin of over fifty powers of ten for the number and spread of its terms.
 _LEAST_SAFE_SQUARES = 1e-250
 _MOST_SAFE_SQUARES = 1e250
 # The floats over which the results of a short computation may scatter.
-_ROUNDING_FLOATS = 16
+_ROUNDING_FLOATS = 8
 
 
 def power_of_two_unit(magnitude: ArrayLike) -> Any:
@@ -23,9 +25,17 @@ def power_of_two_unit(magnitude: ArrayLike) -> Any:
     return np.ldexp(1.0, exponent - 1)
 
 
-def is_constant(low: Any, high: Any) -> Any:
-    """Whether values between these ends differ only by rounding, as totals of shares do."""
-    return high / 2 - low / 2 <= _ROUNDING_FLOATS / 2 * np.spacing(abs(high))
+def is_constant(low: Array, high: Array) -> Mask:
+    """Whether values between these ends differ only by rounding, as totals of shares do.
+
+    Ends that float32 can hold, unless both are whole numbers, are taken to have been rounded to it.
+    """
+    ends = np.array([low, high])
+    with np.errstate(over="ignore", invalid="ignore"):
+        narrow = ends.astype(np.float32)
+        is_narrow = (narrow == ends).all(axis=0) & (ends % 1).any(axis=0)
+        step = np.where(is_narrow, np.spacing(abs(narrow[1])), np.spacing(abs(high)))
+        return high - low <= _ROUNDING_FLOATS * step
 
 
 def is_safe_sum_of_squares(squares: Any) -> Any:

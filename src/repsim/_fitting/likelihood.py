@@ -148,16 +148,12 @@ def _adapt_to_scalar_logpdf(
 
 
 def _warn_if_broadcast(cost: _NegativeLogLikelihood, start: Array) -> None:
-    """Warn of the usual slip with rows: a column of shape (n, 1) that meets a vector."""
+    """Warn if logpdf has set a column of shape (n, 1) against a vector, which is a usual slip."""
     n = len(cost.data)
-    if (
-        cost.data.ndim == 2
-        and cost.data.shape[1] < n
-        and cost.log_densities(start).shape == (n, n)
-    ):
+    if cost.data.size < n * n and cost.log_densities(start).shape == (n, n):
         warn(
             f"logpdf returns shape ({n}, {n}) for {n} observations, and all of that is summed; "
-            "take a column of the data as data[:, k], and not as data[:, k:]"
+            f"flatten any column of shape ({n}, 1) in it"
         )
 
 

@@ -108,7 +108,7 @@ class Formulas:
         if "cdf" not in self.given:
             levels = invert_increasing(self.ppf, x, _MIN_LEVEL, 1.0)
             # Beside a pole at the upper end, many levels have that end as their quantile.
-            is_past_all = x >= self.ppf(np.array([_MAX_LEVEL]))
+            is_past_all = x >= self._last_quantile
             return np.where(is_past_all, 1, np.where(levels > _MIN_LEVEL, levels, 0))
         values = self.given["cdf"].evaluate(x)
         # Formulas such as exp(x) / (1 + exp(x)) overflow far out, where they mean 0 or 1.
@@ -117,6 +117,10 @@ class Formulas:
             limits = np.where(x > self._rough_median, 1.0, 0.0)
             return np.where(has_overflowed, limits, values)
         return values
+
+    @cached
+    def _last_quantile(self) -> float:
+        return float(self.ppf(np.array([_MAX_LEVEL]))[0])
 
     @cached
     def _rough_median(self) -> float:

@@ -10,6 +10,7 @@ from sklearn.cluster import KMeans
 
 import repsim
 from repsim import Quantizer, mse_points, support_points
+from repsim._quantize.vector.kmeans_common import Rows
 
 UNITS = np.array([1e5, 1.8, 3e-7])
 
@@ -36,6 +37,15 @@ def test_the_free_points_are_the_means_of_their_cells(size, standardize, rng):
     assert codebook.mse == pytest.approx(squares.min(axis=1).mean())
     for k in set(range(9)) - set(held):
         assert_allclose(codebook.points[k], x[codes == k].mean(axis=0), atol=0.01)
+
+
+def test_every_phase_measures_the_fixed_points_in_their_places(spy, rng):
+    """A phase that lost one, and had it put back later, would only leave a worse codebook."""
+    steps = spy(Rows, "cell_sums")
+    fixed = [[-9.0, 0], [0.1, 0.1]]
+    mse_points(rng.normal(size=(40_000, 2)), 12, fixed=fixed, rng=0)
+    assert len(steps) > 100
+    assert all(step.args[1][:2].tolist() == fixed for step in steps)
 
 
 def test_the_free_points_go_where_the_fixed_ones_are_not(rng):
@@ -132,15 +142,21 @@ def test_constant_columns_stay_so(find, rng):
 
 
 @pytest.mark.parametrize("find", [mse_points, support_points])
-def test_a_column_that_varies_only_by_rounding_is_constant(find, rng):
-    x = rng.gamma(2, size=(300, 3))
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_a_column_that_varies_only_by_rounding_is_constant(find, dtype, rng):
+    x = rng.gamma(2, size=(300, 3)).astype(dtype)
     totals = (x / x.sum(axis=1, keepdims=True)).sum(axis=1)
     noisy, exact = (
         find(np.column_stack([x, last]), 5, standardize=True, rng=0)
         for last in (totals, np.ones(300))
     )
     assert np.ptp(totals) > 0
-    assert_allclose(noisy.points, exact.points)
+    assert_allclose(noisy.points[:, :3], exact.points[:, :3])
+
+
+def test_large_whole_numbers_are_not_rounding(rng):
+    x = np.column_stack([rng.random(200), 2**23 + np.arange(200) % 2])
+    assert np.ptp(mse_points(x, 2, standardize=True, rng=0).points[:, 1]) == 1
 
 
 def test_support_points_keep_the_bulk_of_a_long_tailed_column():
