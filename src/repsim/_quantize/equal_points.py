@@ -13,19 +13,12 @@ from repsim._base.random import as_generator, fill_with_draws
 from repsim._base.types import Array, ArrayLike, Count, Indices, Seed
 from repsim._base.validation import as_count, as_flag, as_output
 from repsim._laws.multivariate import MultivariateLaw
-from repsim._laws.source import (
-    SourceLike,
-    as_source,
-    has_rows,
-    point_shape,
-)
+from repsim._laws.source import SourceLike, as_source, has_rows, point_shape
 from repsim._laws.univariate import UnivariateLaw
 from repsim._quantize.batches import MAX_MULTIVARIATE_POINTS
 from repsim._quantize.energy.support import solve_support
 from repsim._quantize.hammersley import hammersley_set
-from repsim._sketch.sample import (
-    warn_if_ranks_are_coarse,
-)
+from repsim._sketch.sample import warn_if_ranks_are_coarse
 
 
 def _first_positions(data: WeightedSample, values: Array) -> Indices:

@@ -62,9 +62,7 @@ def too_few_values_error(count: int, n: int, n_fixed: int = 0) -> ValueError:
 class DataTraits(NamedTuple):
     """What a codebook of rows keeps of its source. Each part is None where it does not apply."""
 
-    scales: Array | None = (
-        None  # by which the columns are divided before distances are taken
-    )
+    scales: Array | None = None  # divide the columns before distances are taken
     columns: Columns = None
     indices: Indices | None = None
 

@@ -158,9 +158,8 @@ class _Problem:
         kept = slice(None if with_next else self._n_kept)
         terms = self._values[kept, fit.members] * fit.weights
         misses = self._misses(fit.members, fit.weights)[kept]
-        weights = fit.weights * (
-            1 + np.linalg.lstsq(terms, misses, rcond=None)[0]
-        ).clip(0)
+        changes, *_ = np.linalg.lstsq(terms, misses, rcond=None)
+        weights = fit.weights * (1 + changes).clip(0)
         is_exact = abs(self._misses(fit.members, weights)[kept]).max() < _EXACT
         return weights if is_exact else None
 
@@ -232,14 +231,13 @@ def rows_within_budget(points: Array, weights: Array, n: int) -> WeightedRows:
         problem = _Problem(columns, weights, pool, degree)
         start = problem.fit(pool.searchsorted(best.rows))
         fit = _stepwise(problem, start, n)
-        with_next = problem.mended(fit, with_next=True) if problem.is_met(fit) else None
-        mended = (
-            problem.mended(fit, with_next=False) if with_next is None else with_next
-        )
-        if mended is None:
-            break
-        best = WeightedRows(pool[fit.members[mended > 0]], mended[mended > 0])
-        if with_next is None:
+        mended = problem.mended(fit, with_next=True) if problem.is_met(fit) else None
+        keeps_next = mended is not None
+        if not keeps_next:
+            mended = problem.mended(fit, with_next=False)
+        if mended is not None:
+            best = WeightedRows(pool[fit.members[mended > 0]], mended[mended > 0])
+        if not keeps_next:
             break
         degree += 1
     order = best.rows.argsort()
