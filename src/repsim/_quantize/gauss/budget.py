@@ -147,8 +147,9 @@ class _Problem:
         return np.lexsort((fit.weights * steps, others.min(axis=0) < 0))
 
     def is_met(self, fit: _Fit) -> bool:
-        """Whether a fit all but keeps the next degree too."""
-        return bool(abs(self._misses(fit.members, fit.weights)).max() < _NEARLY_EXACT)
+        """Whether a fit can be mended to keep the next degree too."""
+        is_near = abs(self._misses(fit.members, fit.weights)).max() < _NEARLY_EXACT
+        return is_near and self.mended(fit, with_next=True) is not None
 
     def mended(self, fit: _Fit, with_next: bool) -> Array | None:
         """Return a fit's weights, with the least relative change that makes its moments exact.
@@ -231,10 +232,8 @@ def rows_within_budget(points: Array, weights: Array, n: int) -> WeightedRows:
         problem = _Problem(columns, weights, pool, degree)
         start = problem.fit(pool.searchsorted(best.rows))
         fit = _stepwise(problem, start, n)
-        mended = problem.mended(fit, with_next=True) if problem.is_met(fit) else None
-        keeps_next = mended is not None
-        if not keeps_next:
-            mended = problem.mended(fit, with_next=False)
+        keeps_next = problem.is_met(fit)
+        mended = problem.mended(fit, with_next=keeps_next)
         if mended is not None:
             best = WeightedRows(pool[fit.members[mended > 0]], mended[mended > 0])
         if not keeps_next:
