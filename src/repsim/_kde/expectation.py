@@ -17,6 +17,7 @@ import numpy as np
 from repsim._base.elementwise import values_at_points
 from repsim._base.sobol import SobolNet
 from repsim._base.subsample import FIXED_SEED
+from repsim._base.types import Array, Indices
 from repsim._base.validation import warn
 from repsim._kde.multivariate import MultivariateModel
 
@@ -27,13 +28,8 @@ _NET_SIZE = 2**16
 _MAX_SILENT_ERROR = 0.01
 
 
-def _one_estimate(
-    model: MultivariateModel, f: Callable[[Any], Any], rng: np.random.Generator
-) -> tuple[Any, Any]:
-    """Return unbiased estimates of E f(X) and of E|f(X)|."""
-    from scipy.special import ndtri
-
-    masses = model.data.masses
+def _share_draws(masses: Array) -> tuple[Indices, Array]:
+    """Return the kernel of each draw, and the weight that it has with either sign."""
     kernels = np.flatnonzero(masses)
     # A run of points whose length is a power of two, and whose start a multiple of that, is a net
     # itself. So each kernel takes such a run, and the longest come first.
@@ -42,6 +38,18 @@ def _one_estimate(
     order = np.argsort(-counts, kind="stable")
     positions = np.repeat(kernels[order], counts[order])
     weights = np.repeat((masses[kernels] / (2 * counts))[order], counts[order])
+    return positions, weights
+
+
+def _one_estimate(
+    model: MultivariateModel,
+    f: Callable[[Any], Any],
+    positions: Indices,
+    weights: Array,
+    rng: np.random.Generator,
+) -> tuple[Any, Any]:
+    """Return unbiased estimates of E f(X) and of E|f(X)|."""
+    from scipy.special import ndtri
 
     net = SobolNet(model.d, _NET_SIZE)
     mean = size = 0.0
@@ -58,7 +66,10 @@ def _one_estimate(
 def expectation_by_draws(model: MultivariateModel, f: Callable[[Any], Any]) -> Any:
     """Return E f(X), in the shape of one of f's values."""
     rng = np.random.default_rng(FIXED_SEED)
-    estimates = [_one_estimate(model, f, rng) for _ in range(_N_SCRAMBLINGS)]
+    positions, weights = _share_draws(model.data.masses)
+    estimates = [
+        _one_estimate(model, f, positions, weights, rng) for _ in range(_N_SCRAMBLINGS)
+    ]
     means, sizes = map(np.array, zip(*estimates, strict=True))
     with np.errstate(all="ignore"):  # f may be infinite, and the result then shows that
         error = means.std(axis=0, ddof=1) / math.sqrt(_N_SCRAMBLINGS)

@@ -27,7 +27,6 @@ from repsim._quantize.gauss.multivariate import law_within_budget, recombine_law
 from repsim._quantize.gauss.recombination import (
     MAX_MONOMIALS,
     WeightedRows,
-    positive_points,
     recombine_rows,
 )
 from repsim._quantize.gauss.univariate import (
@@ -46,7 +45,7 @@ def _rows_of_data(
     data: WeightedSample, choose: Callable[[Array, Array], WeightedRows]
 ) -> Discrete:
     """Return the points that a function keeps, given those of positive weight and the weights."""
-    kept = choose(*positive_points(data))
+    kept = choose(data.positive.points, data.positive.masses)
     positions = kept.rows
     if len(data.positive.points) < len(data):
         positions = np.flatnonzero(data.masses)[positions]

@@ -213,9 +213,8 @@ def mse_points(
         )
         return _with_relative_mse(codebook, target) if standardize else codebook
 
-    n = as_count(
-        n, "n", high=MAX_MULTIVARIATE_POINTS
-    )  # these searches allow fewer points
+    # These searches allow fewer points.
+    n = as_count(n, "n", high=MAX_MULTIVARIATE_POINTS)
     columns = columns_of(source)
     fixed_rows = as_fixed_rows(fixed, n, d, columns)
     generator = as_generator(rng)

@@ -358,9 +358,8 @@ class Sketch(Stored, NumbaTyped):
         """
         bins = self._bins()
         if is_dask_array(x):
-            return map_lazily(
-                (0 + self).cdf, x, np.float64
-            )  # of a copy, which stays as it is
+            snapshot = 0 + self  # a copy, which later updates leave as it is
+            return map_lazily(snapshot.cdf, x, np.float64)
         return scalar_or_array(bins.cdf(as_array(x, "x", allow="infinite")))
 
     @overload

@@ -90,11 +90,9 @@ class Discrete(Stored, NumbaTyped):
 
     def _state(self) -> dict[str, Any]:
         state = {"points": self._sample.points, "weights": self._sample.weights}
-        return (
-            state
-            if self._rows_in_source is None
-            else state | {"indices": self._rows_in_source}
-        )
+        if self._rows_in_source is None:
+            return state
+        return state | {"indices": self._rows_in_source}
 
     def _restore(self, state: dict[str, Any]) -> None:
         self._sample = WeightedSample.from_input(state["points"], state["weights"])

@@ -29,6 +29,13 @@ class WeightedPoints(NamedTuple):
     points: Array
     weights: Array | None
 
+    @property
+    def masses(self) -> Array:
+        """The weights as an array, even if they are equal."""
+        if self.weights is None:
+            return np.full(len(self.points), 1 / len(self.points))
+        return self.weights
+
 
 class Centred(NamedTuple):
     """Points as mean + unit * deviations, with deviations below 2 in each column."""

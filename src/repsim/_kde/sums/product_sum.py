@@ -41,10 +41,8 @@ def log_product_sum(
     """
     if sharpness is None:
         sharpness = np.ones(len(sources.points))
-    points, weights = sources
-    log_weights = np.log(
-        np.full(len(points), 1 / len(points)) if weights is None else weights
-    )
+    points = sources.points
+    log_weights = np.log(sources.masses)
     folds = list(map(folds_for_digits, domains, scales / sharpness.min()))
     out = np.full(len(targets), -np.inf)
 

@@ -22,7 +22,6 @@ from repsim._quantize.gauss.recombination import (
     MAX_MONOMIALS,
     count_monomials,
     highest_degree,
-    positive_points,
     recombine_sample,
 )
 from repsim._quantize.gauss.univariate import rule_of_degree, with_largest_size
@@ -124,6 +123,6 @@ def law_within_budget(law: MultivariateLaw, n: int) -> WeightedSample:
         return recombine_law(law, 2 * n - 1)
     wanted = min(highest_degree(law.d, n) + 1, highest_degree(law.d, MAX_MONOMIALS))
     sample = recombine_law(law, _highest_finite_degree(law, wanted))
-    points, weights = positive_points(sample)
-    kept = rows_within_budget(points, weights, n)
+    points = sample.positive.points
+    kept = rows_within_budget(points, sample.positive.masses, n)
     return WeightedSample(points[kept.rows], kept.weights)

@@ -194,14 +194,8 @@ def recombine_rows(points: Array, weights: Array, degree: int) -> WeightedRows:
     return merge_repeats(points, WeightedRows(rows, weights))
 
 
-def positive_points(sample: WeightedSample) -> tuple[Array, Array]:
-    """Return a sample's points of positive weight, and those weights even if they are equal."""
-    points, weights = sample.positive
-    return points, np.full(len(points), 1 / len(points)) if weights is None else weights
-
-
 def recombine_sample(sample: WeightedSample, degree: int) -> WeightedSample:
     """Return a few of a sample's own points, in their order."""
-    points, weights = positive_points(sample)
-    kept = recombine_rows(points, weights, degree)
+    points = sample.positive.points
+    kept = recombine_rows(points, sample.positive.masses, degree)
     return WeightedSample(points[kept.rows], kept.weights)

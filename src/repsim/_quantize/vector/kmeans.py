@@ -45,6 +45,4 @@ class Solution(NamedTuple):
     mse: float
     converged: bool
     mse_error: float = 0.0  # the standard error, if it was measured on draws
-    rows: Indices | None = (
-        None  # those of the data that the centres are, if they are medoids
-    )
+    rows: Indices | None = None  # where medoids stand in the data

@@ -111,11 +111,9 @@ class Rows:
     def __init__(
         self, batch: WeightedPoints, rescaling: Rescaling | None = None
     ) -> None:
-        points, weights = batch
+        points = batch.points
         self.points = np.ascontiguousarray(points)
-        self.weights = (
-            np.full(len(points), 1 / len(points)) if weights is None else weights
-        )
+        self.weights = batch.masses
         self.rescaling = (
             Rescaling.around(self.points) if rescaling is None else rescaling
         )
