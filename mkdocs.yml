@@ -12,7 +12,7 @@ nav:
   - sketches.md
   - bias.md
   - embedding.md
-  - clusters.md
+  - threads.md
   - scipy.md
   - recipes.md
   - study.md
