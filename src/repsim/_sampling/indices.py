@@ -164,10 +164,16 @@ def sample_indices(
     ascending result is not a fair sample, so shuffle it before you split it.
 
     Without replacement, "systematic" includes position i with the chance min(1, c w[i]), where
-    c makes those add up to m. Some pairs are then never included together, unless you shuffle
-    the weights first. The chances of "random" are not proportional to the weights, but more even.
+    c makes those add up to m, and the result is ascending. Some pairs are then never included
+    together, unless you shuffle the weights first. The chances of "random" are not proportional
+    to the weights, but more even.
 
     The CDF is summed in float64. So a u within its rounding of a step may fall on either side.
+
+    For float64 and float32 weights, the working memory is at most a few per cent of theirs, plus
+    32 kB. Draws without replacement take up to 64 bytes each, and many draws at your own `u` take
+    8 bytes a weight. With `axis`, slices of over 256 weights are several times as fast if each is
+    contiguous.
 
     Examples
     --------

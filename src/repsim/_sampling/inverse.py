@@ -40,13 +40,15 @@ class InverseSampler(Stored, NumbaTyped):
     Attributes
     ----------
     u_error : float
-        The largest ``abs(cdf(ppf(u)) - u)`` that was measured during set-up. For a discrete
-        law, it is how far u may be from the step of the CDF that it is given.
+        The largest ``abs(cdf(ppf(u)) - u)`` that the set-up measured, against its own fit of the
+        CDF. For a discrete law, it is how far u may be from the step of the CDF that it is given.
 
     Warns
     -----
     RuntimeWarning
-        If `u_error` is above 1e-10.
+        If `u_error` is above 1e-10. So do `resample`, `expected_statistic` and the other
+        functions that draw by inversion. Also if a tail still has mass past 1e100, as that of
+        ``zipf(1.05)`` does.
 
     See Also
     --------
@@ -61,12 +63,25 @@ class InverseSampler(Stored, NumbaTyped):
     value of that fit at a uniform level, so its cost does not depend on that of the law's
     formula. A law from `Law.from_pdf_table` is inverted in closed form.
 
-    A law on the integers is listed if it has up to 2¹⁸ values that matter. A wider one is
-    tabulated, and is itself asked for each quantile that the table leaves in doubt.
+    The CDF at a quantile differs from its level by at most 1e-10. In a tail the difference is
+    also under about 1e-5 of the probability that is left, out to probabilities of 1e-12. Beyond
+    that it is about 1e-17, which is less than the spacing of the uniform numbers.
 
-    A density is called during set-up, and once more for its far tails: at the first use of
-    `low` or `high`, or when the sampler is first pickled or passed to Numba. If it has changed
-    by then, the sampler keeps to the law that was set up, and reaches less far.
+    Where a density is infinite, as that of beta(½, ½) is at 1, two neighbouring floats can have
+    more probability between them than the error allows. The result is then within a float or two
+    of the true quantile, with no warning. Applying a `loc` or a `scale` adds its own rounding.
+
+    The quantile of a discrete law is SciPy's, as float64: the least value at which the CDF
+    reaches u. At u = 0 it is the least of the support, where SciPy gives one less.
+
+    A law on the integers is *listed* if its probabilities fall under 1e-35 within about 2·10⁵
+    values, or for a Poisson or binomial law, if its standard deviation is at most 256. A wider
+    Poisson or binomial law is inverted as in `poisson_ppf`. Any other is tabulated, and is itself
+    asked for each quantile that the table leaves in doubt, so compiled code cannot draw from it.
+
+    A density is used during set-up, and later for its far tails: at the first use of `low` or
+    `high`, or when the sampler is first pickled or passed to Numba. If it has changed by then,
+    the sampler keeps to the law that was set up, and reaches less far.
 
     References
     ----------
@@ -151,9 +166,9 @@ class InverseSampler(Stored, NumbaTyped):
             Levels from 0 to 1, such as uniform draws or Sobol' points of your own. At 0 and 1
             the result is an end of the support, or else the bound.
         low, high : array_like, optional
-            The law is conditioned on the values from low to high, both included. The error is
-            then at most 1e-10 of the probability between them. Equal bounds give their value, if
-            the law can take it.
+            The law is conditioned on the values from low to high, both included. They are values
+            of the law with its `loc` and `scale` applied. Equal bounds give their value, if it is
+            in the support of a density or is a known value of a discrete law.
 
         Returns
         -------
@@ -164,6 +179,28 @@ class InverseSampler(Stored, NumbaTyped):
         ------
         ValueError
             If the law has no probability between two bounds, or too little to be known there.
+
+        Notes
+        -----
+        With bounds, the error is at most 1e-10 of the probability between them, beyond the
+        rounding of x, of the bounds and of (x - loc) / scale. That holds for a short interval, in
+        a valley between peaks, and far out in a tail. A law that warned of a greater `u_error` is
+        held to ten times that `u_error`.
+
+        How little probability may lie between the bounds depends on the law:
+
+        - A density from a formula or a table is known down to about 1e-280, and a power tail out
+          to 1e30 times its scale. Beside a pole or a zero at 0 the limit is about 1e-50, but no
+          less than 1e10 times the probability of x < 1e-280. A formula that loses its digits
+          reaches less far.
+        - A law with only a `cdf` or a `ppf` is known down to between 1e-3 and 1e-5 in the upper
+          tail, and to 1e-18 in the lower.
+        - A discrete law is known down to 1e-280 if it is Poisson or binomial, or if its tail
+          underflows within 16,000 values. Any other is known down to 1e-15.
+
+        The first call with bounds takes some 20 ms to set up, which samplers with arrays of `loc`
+        or `scale` share. For a Poisson or binomial law with a standard deviation of up to 4,096,
+        a draw with bounds takes a time in proportion to that, unless the sampler has only one law.
         """
         if self._table is not None and low is None and high is None:
             return scalar_or_array(self._table.ppf(as_probabilities(u, "u")))
@@ -201,7 +238,7 @@ class InverseSampler(Stored, NumbaTyped):
         out: Array | None = None,
         workers: int = 1,
     ) -> FloatOrArray:
-        """Draw from the law.
+        """Draw from the law, which is to take `ppf` at random levels.
 
         Parameters
         ----------

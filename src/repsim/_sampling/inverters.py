@@ -33,8 +33,7 @@ _MAX_LISTED = 2**18
 # A single Poisson or binomial law is listed up to this standard deviation: a table draws five
 # times as fast, and serves `to_source`. From about 400 on, SciPy's Poisson CDF errs in its tails.
 _MAX_LISTED_DEVIATION = 256
-# The standard laws that are kept for arrays of loc and scale. With its bounds, each takes 2 MB, and
-# 20 ms to set up.
+# The standard laws that are kept for arrays of loc and scale. With its bounds, each takes 2 MB.
 _KEPT_STANDARD_LAWS = 8
 
 

@@ -130,6 +130,9 @@ class RejectionSampler(Stored):
     [1]_. For a normalised target, a draw thus takes `bound` proposals on average. If that
     probability passes 1 by more than 1e-9, the draws would be wrong, so it is an error.
 
+    A given bound is checked at every draw, and on a grid through the target. The error says by
+    how much it is too low, and gives a bound that holds everywhere.
+
     References
     ----------
     .. [1] L. Devroye, "Non-Uniform Random Variate Generation", Springer, 1986.
@@ -405,7 +408,8 @@ class RejectionSampler(Stored):
         ValueError
             If the target exceeds the envelope.
         RuntimeError
-            If the budget is spent, or plainly will not suffice.
+            If the budget is spent, or plainly will not suffice. The message gives the acceptance
+            rate.
         """
         result = as_output(size, out)
         flat = np.asarray(result).ravel()
