@@ -76,7 +76,8 @@ def keyed_uniforms(
     Parameters
     ----------
     ids : int or array_like of ints
-        Who each number is for. Any integers of up to 64 bits, signed or not.
+        Who each number is for. Any integers of up to 64 bits, signed or not. Turn labels into
+        ids with a stable hash, such as `pandas.util.hash_array`, and not with Python's `hash`.
     step : int or array_like of ints, default 0
         What it is for, such as a day. It broadcasts against `ids`. For k decisions a day,
         use ``k * day + decision``: equal arguments give an equal number.

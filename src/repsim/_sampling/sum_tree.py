@@ -72,7 +72,8 @@ class SumTree(Stored, NumbaTyped):
     Parameters
     ----------
     weights : array_like, shape (n,)
-        Non-negative weights, which may all be zero. They are copied, and n stays fixed.
+        Non-negative weights, which may all be zero. They are copied, and n stays fixed, so give
+        a replay buffer its full length in zeros.
 
     Attributes
     ----------
@@ -91,7 +92,10 @@ class SumTree(Stored, NumbaTyped):
 
     Each sum is recomputed from its parts. So the total and the draws depend only on the present
     weights, and a zero weight is never drawn, whatever updates came before. The total has a
-    relative error of at most log₂(n) roundings. The tree takes 9.2 bytes a weight.
+    relative error of at most log₂(n) roundings, and is exactly 0 when the weights are. The tree
+    takes 9.2 bytes a weight.
+
+    `pickle` and `copy.copy` work. Compiled threads must not share a tree that any of them updates.
 
     Examples
     --------
@@ -210,7 +214,8 @@ class SumTree(Stored, NumbaTyped):
             A seed or a generator. In a loop pass a generator, as a seed repeats its draw.
         u : array_like, optional
             Your own uniforms from 0 to 1, in place of `rng`. Each gives the first positive weight
-            at which the running sum reaches that share of the total.
+            at which the running sum reaches that share of the total, to within rounding. For a
+            stratified batch of k, pass ``(np.arange(k) + rng.random(k)) / k``.
 
         Returns
         -------
