@@ -68,6 +68,7 @@ class ConditionalSampler(Stored, NumbaTyped, Generic[_Draw]):
     at : array_like, optional
         An increasing value for each law, such as an energy or a shape parameter. A draw may
         then be given any value in their range. Without `at`, it is given the number of a law.
+        Laws on the integers take no `at`.
 
     See Also
     --------
@@ -77,9 +78,16 @@ class ConditionalSampler(Stored, NumbaTyped, Generic[_Draw]):
     Notes
     -----
     Between two values of `at`, the quantile at each level is interpolated linearly. So a peak
-    that moves between two laws is in between, and not at both places. With a spacing h, a
-    quantile Q is off by up to h² / 8 times its second derivative in `at`. To interpolate in a
+    that moves between two laws is in between, and not at both places. To interpolate in a
     logarithm, pass logarithms as both `at` and `given`.
+
+    With a spacing h, a quantile is off by up to h² / 8 times its second derivative in `at`. So a
+    location or a scale that is linear in `at` has no such error. For gamma laws with shapes from
+    1 to 4, the largest error in probability is 4e-4 if each shape is 10% above the last, and 4e-6
+    if it is 1% above.
+
+    Interpolation also moves a spectral line or an edge that should keep its place. For such laws
+    leave `at` out, and choose one of the two neighbours at random, as the last example does.
 
     Examples
     --------
@@ -91,6 +99,17 @@ class ConditionalSampler(Stored, NumbaTyped, Generic[_Draw]):
     >>> weather = repsim.ConditionalSampler.from_weights([[0.9, 0.1], [0.5, 0.5]])
     >>> weather.ppf(0.7, given=[0, 1])
     array([0, 1])
+
+    Here each energy takes the law of a neighbour on the grid, more often that of the nearer:
+
+    >>> import numpy as np
+    >>> rng = np.random.default_rng(0)
+    >>> grid, energies = [1, 2], np.full(10_000, 1.25)
+    >>> lines = repsim.ConditionalSampler([stats.norm(0), stats.norm(10)])
+    >>> place = np.interp(energies, grid, np.arange(len(grid)))
+    >>> numbers = (place + rng.random(len(place))).astype(int)
+    >>> print(np.mean(lines.sample(numbers, rng=rng) > 5).round(2))
+    0.25
     """
 
     _own_attributes = ("_table",)
@@ -172,7 +191,13 @@ class ConditionalSampler(Stored, NumbaTyped, Generic[_Draw]):
         -------
         float or ndarray of float64
             The quantiles. For a matrix of weights they are int64: the first column of positive
-            weight at which the row's CDF reaches u.
+            weight at which the row's CDF reaches u. A u within rounding of a step may fall on
+            either side of it.
+
+        Raises
+        ------
+        ValueError
+            If a given value is outside the range of `at`.
         """
         return self._table.ppf(u, given)
 
@@ -197,7 +222,7 @@ class ConditionalSampler(Stored, NumbaTyped, Generic[_Draw]):
         out: NDArray[_Draw] | None = None,
         workers: int = 1,
     ) -> _Draw | NDArray[_Draw]:
-        """Draw once for each given value, independently.
+        """Draw once for each given value, by `ppf` at independent random levels.
 
         Parameters
         ----------

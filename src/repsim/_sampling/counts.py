@@ -163,6 +163,9 @@ def poisson_ppf(
     The method is that of [1]_. A level that is above a step of the CDF by less than 2e-13 of
     the nearer tail counts as on it.
 
+    The counts are exact. They differ from SciPy's only if u is within rounding of a step, or
+    where SciPy is wrong: past 4.5 standard deviations above a mean of about 10⁶ or more.
+
     References
     ----------
     .. [1] M. B. Giles, "Algorithm 955: approximation of the inverse Poisson cumulative
@@ -228,7 +231,7 @@ def binomial_ppf(
 
     See Also
     --------
-    poisson_ppf : The same method, and its source.
+    poisson_ppf : The same method and accuracy, and the method's source.
 
     Examples
     --------
