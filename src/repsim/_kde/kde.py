@@ -106,14 +106,17 @@ class KDE(Stored, NumbaTyped):
         standard deviations or a covariance matrix. A string names a rule:
 
         - "scott" [1]_ and "silverman" [2]_ are the normal reference rules, as in SciPy.
+          They use the data's full covariance.
         - "sheather-jones" is the solve-the-equation plug-in rule [3]_.
         - "isj" is its improvement [4]_, which assumes no normal reference. Where that
           has no solution, as for very small samples, it gives "sheather-jones".
         - "cv" is least-squares leave-one-out cross-validation.
         - "adaptive" gives narrow kernels where the data are dense, and wide ones where
-          they are sparse [6]_. It suits long tails, outliers and maps.
+          they are sparse [6]_. It suits long tails, outliers and maps. Under 12
+          observations get Scott's kernel.
 
         "sheather-jones" and "isj" are for one dimension, and "adaptive" for up to three.
+        One column, of shape (n, 1), takes every rule.
     scales : array_like, shape (n,), optional
         Each point's factor on the kernel's standard deviations. For measurement errors,
         pass those with ``bandwidth=1``. A rule chooses as it would without them.
@@ -122,9 +125,11 @@ class KDE(Stored, NumbaTyped):
         an end, or a whole column, open.
     period : float or a sequence of d floats, optional
         Make the density periodic, as for angles or times of day, with a mass of 1 in
-        each period. None stands for a column that has no period. Draws, intervals and
-        moments are given from 0 to the period, or from minus to plus half of it if the
-        data are signed in that way. To choose, pass `bounds` that are one period apart.
+        each period. None stands for a column that has no period. The data, and the places
+        given to `pdf` and `logpdf`, may lie in any period. Draws, grids, intervals, `cdf`,
+        `ppf` and moments run from 0 to the period. If some data are negative, and all lie
+        within half a period of 0, they run from minus to plus half of it. To choose, pass
+        `bounds` that are one period apart.
     nan_policy : {"raise", "omit"}, default "raise"
         "omit" leaves out each row in which a value, the weight or the scale is missing.
 
@@ -139,11 +144,11 @@ class KDE(Stored, NumbaTyped):
     -----
     RuntimeWarning
         If "scott" or "silverman" gives a kernel wider than the middle half of the data, or
-        another rule one so narrow that new data would fall between the kernels. If one of
-        those others finds an atom: one value, such as zero rain, that is far commoner than
-        its neighbours and holds 1% of the weight or more. If a matrix given as `bandwidth`
-        misstates the density in a corner of the bounds. If a sketch's bins are too coarse for the
-        kernels.
+        another rule one so narrow that the 95% region would hold under 85% of new data. Both
+        checks need 30 observations and at most three dimensions, and advise "adaptive".
+        If one of those other rules finds an atom that holds 1% of the weight or more.
+        If a matrix given as `bandwidth` misstates the density in a corner of the bounds by 25%
+        or more. If a sketch's bins are too coarse for the kernels.
 
     See Also
     --------
@@ -158,12 +163,44 @@ class KDE(Stored, NumbaTyped):
     the standard normal density phi, it is ``pdf(x) = sum(w_i * phi((x - x_i) / h_i) / h_i)``.
 
     The rules take the sample size to be ``1 / sum(w_i**2)``, so weights are not counts:
-    for a table of counts, pass ``Sketch(values, counts=counts)``. All respect `bounds` and
-    `period`, and none goes under 0.65 of the step of rounded data. The last four also allow
-    for repeated values and for atoms, but the estimate itself always uses the data as given.
+    for a table of counts, pass ``Sketch(values, counts=counts)``. The same data always give
+    the same kernels. "sheather-jones" divides its sums over pairs by n², where R's ``bw.SJ``
+    divides by n(n - 1), so the two differ slightly for small samples however fine R's bins are.
 
-    Large sums take linear time in up to three dimensions: in one by the fast Gauss
-    transform [5]_, and in two or three by convolution on a lattice.
+    **Rounding, atoms and copies** affect only the bandwidth, and the estimate itself always
+    uses the data as given. In several dimensions each column has its own step and atoms.
+
+    - No rule goes under 0.65 of the step of rounded data, even of their logarithms or with
+      float32's noise. "scott" and "silverman" heed only a regular step. The others also find
+      readings in two units, and heaps on every fifth step.
+    - In one dimension "adaptive" also widens the kernels of heaps on round numbers, whose step
+      may grow with their size. Strong heaps at uneven intervals can still show as peaks.
+    - An atom is one value, such as zero rain, that is far commoner than its neighbours suggest.
+      The last four rules cut its count down to that prediction, except on a short scale of ratings.
+    - Those rules also count copies of a row, even with a little noise, as one weighted observation.
+
+    **Bounds.** The rules that look at pairs of values judge the reflected density, so they do
+    not mistake an edge for roughness. Beyond three dimensions, the size of the kernel of "cv"
+    ignores the bounds. A mirror reverses a kernel's tilt, so where the data press on a bound,
+    every rule limits that column's correlation in the kernel: to 0.8, or to 0 if they fill a
+    corner. A matrix of your own is used as it is.
+
+    A kernel without correlations takes any number of bounds. A correlated one raises
+    `MemoryError` past 2²³ mirror images of one place, which is about 12 columns with two near
+    bounds each, or 23 with one. A bound far from the data costs nothing.
+
+    **Periods.** No rule depends on where the circle is cut. The normal reference rules cut the
+    data where that leaves the least variance, and the others take pairs both ways round. For
+    data that are even all round, those may have no solution, and then give a kernel wide enough
+    to leave the density flat.
+
+    **Cost.** Large sums take linear time in up to three dimensions: in one by the fast Gauss
+    transform [5]_, and in two or three by convolution on a lattice. Their memory follows the
+    number of values, and not their range.
+
+    With scales, the fast method takes one sum for each distinct scale, and "adaptive" has two
+    for each doubling of the width. Scales that all differ cost up to 38 sums a doubling at the
+    default `tol`, and 16 at 1e-3. Everything works with scales but the C interface.
 
     References
     ----------
@@ -492,7 +529,7 @@ class KDE(Stored, NumbaTyped):
         tol : float, default 1e-12
             The greatest error of "fast" for any data, as a share of the density's peak.
             It sets the cost: 1e-3 serves a plot, in a small part of the time. For the
-            digits of smaller values, use `logpdf`.
+            digits of smaller values, which may come out as 0, use `logpdf`.
         workers : int, default 1
             Threads; -1 for all cores. The result does not depend on it.
 
@@ -501,6 +538,15 @@ class KDE(Stored, NumbaTyped):
         float or ndarray
             The density at each place. It has the shape of x, without the last axis for
             (n, d) data, so that a single point gives a float.
+
+        Notes
+        -----
+        `tol` is a promise for the worst data, such as many ties. The error on smooth data is
+        mostly 10 to 100 times smaller. With `scales`, the errors of the separate sums add up,
+        so a `tol` under 1e-10 may be missed.
+
+        If a bandwidth matrix has a correlation r very near ±1, the last bits of its entries
+        matter, and add a relative error of about ``1e-16 / (1 - r**2)`` to either method.
 
         Examples
         --------
@@ -547,7 +593,8 @@ class KDE(Stored, NumbaTyped):
             As in `pdf`, but "fast" sums small values directly, so far places cost more.
         tol : float, default 1e-9
             The greatest error of the logarithm, which is that of the density as a share of
-            itself. Under 1e-9 every pair is summed, whatever the method.
+            itself. Under 1e-9 every pair is summed, whatever the method, and that is right
+            to 1e-12.
         workers : int, default 1
             Threads; -1 for all cores.
 
@@ -555,6 +602,13 @@ class KDE(Stored, NumbaTyped):
         -------
         float or ndarray
             Shaped as the result of `pdf`. It is -inf outside the bounds.
+
+        Notes
+        -----
+        Far from the data, or beside a far higher peak, the density is too small for the fast
+        method. There it is summed directly over the values that matter, with tied values as one.
+        So beyond a dense edge of the data, each place costs in proportion to the values along
+        that edge. A looser `tol` helps, and `pdf` has no such cost.
         """
         tol = as_tolerance(tol)
         if tol < DEFAULT_LOG_TOL:
@@ -583,7 +637,8 @@ class KDE(Stored, NumbaTyped):
             Places, in any order and shape.
         method : {"auto", "direct", "fast"}, default "auto"
             As in `pdf`. The error of "fast" is absolute, so for the digits of a far
-            lower tail use "direct".
+            lower tail use "direct". That is right to 1e-12 of each value, except within
+            rounding of a finite bound, where its error too is absolute.
         workers : int, default 1
             Threads; -1 for all cores.
 
@@ -607,8 +662,8 @@ class KDE(Stored, NumbaTyped):
     ) -> FloatOrArray:
         """Return the mass above x. This needs data of shape (n,).
 
-        Unlike ``1 - cdf(x)``, it is right to 1e-9 of itself in the far tail, except
-        close to a finite upper bound.
+        Unlike ``1 - cdf(x)``, it is right to 1e-9 of itself in the far tail, and to 1e-12
+        by "direct". Within rounding of a finite upper bound, the error is absolute instead.
 
         Parameters
         ----------
@@ -658,6 +713,9 @@ class KDE(Stored, NumbaTyped):
     ) -> DensityGrid:
         """Return the density on a regular grid, in one to three dimensions.
 
+        It chooses its own method. If the grid has more places than the data have rows, it is
+        usually faster than `pdf` at the same places.
+
         Parameters
         ----------
         size : int or a sequence of d ints, optional
@@ -667,7 +725,8 @@ class KDE(Stored, NumbaTyped):
         extent : (low, high) or a sequence of d such pairs, optional
             The first and the last point of each axis; None leaves one to the default.
             That is the range of the data and four bandwidths more, within the bounds, or
-            else one whole period. Of long tails it leaves out up to 1% at each end.
+            else one whole period with both its ends. Of long tails it leaves out up to 1% at
+            each end, so that they do not squeeze the bulk into a few cells.
         tol : float, default 1e-12
             The greatest error, as a share of the density's peak. It sets the cost, as in `pdf`.
         workers : int, default 1
@@ -723,6 +782,12 @@ class KDE(Stored, NumbaTyped):
         float or ndarray
             The level for each mass. The places where ``pdf(x) >= level`` are the
             smallest region that holds that mass.
+
+        Warns
+        -----
+        RuntimeWarning
+            In several dimensions, if a mass is so near 0 or 1 that under 100 of the draws
+            described below lie beyond its level.
 
         See Also
         --------

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # The error of a plotted KDE, as a share of its peak: under a pixel of a default figure.
+# Low contours take less.
 PLOT_TOLERANCE = 1e-3
 # A curve has about one vertex for each pixel of a default figure.
 _CURVE_POINTS = 400

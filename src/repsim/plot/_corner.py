@@ -225,7 +225,9 @@ def corner(
     Notes
     -----
     Each panel has one kernel, which is chosen from rows that are an autocorrelation time apart.
-    Unlike a `KDE`, it is corrected for the kernel's blur, and keeps the density's slope at a bound.
+    Unlike a `KDE`, and as in getdist, it is corrected for the kernel's blur, and keeps the
+    density's slope at a bound. A panel takes about a quarter of a second.
+
     An atom, or each value of a column that has up to 8, is drawn as a spike.
     A long tail is cut short, by at most 2% of the weight.
 

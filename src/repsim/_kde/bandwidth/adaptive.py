@@ -5,6 +5,10 @@ kernel for all, 1/2 is Abramson's rule in one dimension [1], and 1 is that of Br
 The power, the size c and the share of the weight that defines a radius are all chosen by the
 likelihood of each row under the others' kernels, in `kernel_search`.
 
+So data that need one bandwidth get about that. All kernels have one shape, under which neighbours
+lie alike in every direction. Scales are powers of sqrt(2), and rows between two are shared out, so
+equal values may differ in scale. The same data give the same kernels, in any order.
+
 [1] I. S. Abramson, "On bandwidth variation in kernel estimates - a square root law", 1982.
 [2] L. Breiman, W. Meisel and E. Purcell, "Variable kernel estimates of multivariate densities",
     1977.

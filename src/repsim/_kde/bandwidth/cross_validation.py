@@ -13,9 +13,11 @@ in panel data, are not independent, so their pairs are left out with each row's 
 The risk is noisy and has false minima at narrow kernels, so the search is cautious:
 
 1. Scan the size of the kernel downward, for two shapes: that of the data's covariance, and
-   that of the columns' own bandwidths, which separated clusters and outliers do not distort.
+   that of the columns' own "isj" bandwidths, with no correlation. Separated clumps and outliers
+   do not distort the second.
 2. In two or three dimensions, descend from the better one over all matrices.
-3. Long data are thinned for those steps. Then scan the size again on all of them.
+3. Long data are thinned for those steps. Then scan the size again on all of them. Beyond three
+   dimensions that would take quadratic time, so the size is scaled by the usual power of n.
 """
 
 from __future__ import annotations

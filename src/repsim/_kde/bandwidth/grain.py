@@ -8,6 +8,11 @@ have about as much company as the places beside it, and whatever is rough at tha
 - Company that most values have, and the places beside them lack, is copies: the rejected moves of
   a Markov chain, or rows that were stored twice. Copies are not further observations.
 
+Copies are recognised if their noise is under about 0.3% of the data's spread, for 1,000 rows. A
+crowd of over 32 distinct values, or a thirtieth of the data, is taken for a narrow peak. But 12
+such peaks at even steps are taken for rounding with noise, and so are 5 that are under 1% of a step
+wide.
+
 This affects only the bandwidth. The estimate itself uses the data as given.
 """
 

@@ -8,6 +8,7 @@ direction by the factor
 
 With weights w that sum to 1, n is Kish's effective sample size, 1 / sum(w^2). A quick look at the
 data then finds whether that kernel would resolve their rounding, or is flattened by a long tail.
+That look, in `_grain.pyx`, reads a small probe of the rows, and finds only a regular step.
 
 [1] D. W. Scott, "Multivariate Density Estimation", 1992.
 [2] B. W. Silverman, "Density Estimation for Statistics and Data Analysis", 1986.

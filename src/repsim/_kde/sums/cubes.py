@@ -3,6 +3,7 @@
 Space is cut into equal cubes, of which only those that hold points are stored. The
 sources of a crowded cube become a `Patch`, and its targets come from the cubes around it.
 So an outlier or a long tail costs no more than its own points.
+A k-d tree finds the neighbours of the other points, which is several times slower for each.
 """
 
 import itertools

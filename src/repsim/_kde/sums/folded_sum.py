@@ -5,6 +5,9 @@ That is the density of a free draw after it is folded, so the mass is 1 for any 
 
 Where one lattice holds the data, its nodes are folded, by `lattice_grid.py` for a grid and by
 `folded_nodes.py` for scattered targets. Otherwise `image_search.py` finds the images that matter.
+
+A folded grid takes up to about twice as long as a free one. It takes more for a correlated kernel
+that is as wide as the range, or nearly a line.
 """
 
 from __future__ import annotations

@@ -12,6 +12,9 @@ are three ways to compute them:
 - `FastGaussSum` is the fast Gauss transform [1]. It cuts the line into boxes, replaces
   the sources in each by a few moments (a Hermite expansion), and turns the moments of
   nearby boxes into a Taylor series about each target's box.
+  A box is at most a bandwidth wide and has 4, 8 or 16 moments. The tolerance gives each
+  number of moments its boxes, and a call takes whichever is cheapest for its data. Data
+  that span very many boxes are sorted first.
 
 The first two have a small relative error, and the third a small absolute one. This
 file prepares the arrays for `direct.pxd` and `fast_gauss.pxd`.

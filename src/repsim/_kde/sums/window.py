@@ -16,6 +16,7 @@ on the kernel's own frequencies, errs about a tenth as much on the same nodes.
 A window of p nodes interpolates to the order p, so it errs by about (C r)^-p of the kernel's
 peak. That one rule gives each width the lattice that it needs for a tolerance. Narrow windows
 are cheap for each point, and wide ones need fewer nodes; `patch` takes the cheapest.
+Windows span 2 to 12 nodes, on lattices of one to four nodes a bandwidth.
 
 [1] J. A. Fessler and B. P. Sutton, "Nonuniform fast Fourier transforms using min-max
     interpolation", IEEE Transactions on Signal Processing 51(2), 560-574, 2003.
