@@ -85,6 +85,7 @@ class Sketch(Stored, NumbaTyped):
     weights : array_like, optional
         Importance or survey weights, up to 1e100. They do not add to `n`, and must be on one scale
         in all chunks. They and `counts` may be one number. For an iterator, pass iterators.
+        Printing a weighted sketch shows its effective size.
     max_bins : int, default 65536
         The most bins to keep, from 16 to 2²⁴. The default takes up to 9 MB. A sum of two sketches
         has the lesser.
@@ -114,6 +115,18 @@ class Sketch(Stored, NumbaTyped):
     bins do not depend on the order or on the chunks, and up to `max_bins` distinct values are kept
     exactly. No bin spans more than a factor of two, so a small sketch of very scattered values may
     have up to 4,094 bins.
+
+    A very common value, such as a cap or a list price, may share its bin with others. It usually
+    keeps its rank if it is an extreme or a short decimal, though `rank_error` is then its whole
+    share. But a sketch cannot tell a list price from a narrow peak, so an interval there still
+    warns. Subtracting that value helps, as bins are finest near zero.
+
+    Bins hide some ties, so for heavily tied data the rules of `KDE` other than "scott" and
+    "silverman" may choose otherwise than from the data. `resample` takes weights as chances, as in
+    a `Discrete`. The time of `bootstrap` does not grow with n.
+
+    The sketches of a Dask collection's chunks are added as a tree, which survives the loss of a
+    worker. Chunks of 10⁶ values or more hide the cost of each sketch.
 
     Threads may update the same sketch, and then take turns. One for each, added up, is faster.
 
