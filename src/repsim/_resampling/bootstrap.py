@@ -213,21 +213,25 @@ def bootstrap(
     contrast : {"difference", "ratio"}, optional
         Estimate the statistic of the first of two samples minus, or over, that of the
         second. For the three names of pairs, `data` is ``((x1, y1), (x2, y2))``. The
-        two sides are independent unless they are `paired`.
+        two sides are independent unless they are `paired`, and so share their rows.
     by : array_like, optional
         A label of any type for each row. Each group is resampled on its own, and one that is too
         small gets NaN. Several columns, as a table or a list, give labels that are tuples. For
-        this and the next three, independent samples take a tuple, with an entry for each.
+        this and the next three, independent samples take a tuple, with an entry for each. Rows
+        and columns are matched by position, with a warning if an index of pandas has them in
+        another order.
     weights : array_like, optional
         Survey weights, which travel with their rows. They are for the moments, percentiles,
         "ratio" and "pearson", and for a callable that takes ``weights``. They are not counts of
-        repeated rows: their scale matters only to "sum".
+        repeated rows: their scale matters only to "sum". A row of weight 0 is left out.
     strata : array_like, optional
         A label for each row. Rows, or clusters, are resampled within their stratum, with the full
         variance even if it has only two [3]_.
     clusters : array_like, optional
-        A label for each row. Whole clusters are then resampled. The same label in two strata
-        means two clusters.
+        A label for each row. Whole clusters are then resampled. Labels may be numbers, strings,
+        dates, tuples or the rows of a table, in any order. They are compared by value, each column
+        in its own type. The same label in two strata, or in two independent samples, means two
+        clusters. A sample that has no clusters takes None.
     block_size : int or "auto", optional
         For a series, resample runs of so many rows, which wrap round at the end. "auto"
         chooses by the rule of [2]_. Independent samples may have a length each.
@@ -273,15 +277,71 @@ def bootstrap(
 
     Notes
     -----
-    The methods are described in [1]_. BCa needs the statistic with each row, cluster or
-    block left out in turn. That takes linear time for the moments, Pearson's correlation
-    and the ratio, and a sort for percentiles. Other statistics are computed again, but at most
-    `n_resamples` times, a limit that is kept between 1,000 and 10,000: past it, random groups are
-    left out. Resamples that tie with the statistic of the data count as half below it, also where
-    rounding makes them differ. With `strata`, BCa takes Student's quantiles for the normal ones.
+    **BCa.** The methods are described in [1]_. BCa needs the statistic with each row,
+    cluster or block left out in turn. That takes linear time for the moments, "pearson"
+    and "ratio", and a sort for percentiles. Other statistics are computed again, but at
+    most `n_resamples` times, a limit that is kept between 1,000 and 10,000: past it,
+    random groups of rows are left out. This step runs on `workers` or the `executor`, and
+    has its own progress bar.
 
-    Named statistics take shortcuts that have exactly the law of plain resampling. So one
-    seed need not give two statistics the same resamples; a sequence of names does.
+    **Ties and infinities.** For BCa, resamples that tie with the estimate count as half
+    below it, also where rounding makes them differ. If every resample gives the same
+    value, the interval is that point. If the statistic is infinite for some resamples, so
+    is the standard error, and an end may be.
+
+    **Far percentiles.** The whole range of n values covers the quantile p only with the
+    chance 1 - pⁿ - (1 - p)ⁿ. There is a warning if that is under `confidence_level`. At
+    95%, "median" needs 6 values, "p95" 59 and "p99" 299. Far values that share a cluster or
+    a block count for less. A function of one sample is judged too, if a dozen trial
+    resamples show that it is a percentile.
+
+    **Few blocks or clusters.** There is a warning for fewer than ten blocks of over ten
+    rows each, and for 20 rows or more in fewer than ten clusters. Clusters of unequal sizes
+    nᵢ count by their effective number, (Σnᵢ)² / Σnᵢ²: three of 1,000 rows and forty of 5
+    count as 3.4. Rows with unequal weights are counted in the same way.
+
+    **The automatic block size.** "auto" needs at least 11 rows. For a mean it gives the
+    length that ``arch.bootstrap.optimal_block_length`` gives for a circular bootstrap,
+    rounded up. There is a warning if the series stays strongly correlated at the longest
+    lag, as with a trend or a burn-in. The rule is also applied to these series, and the
+    longest length over all series and columns is taken:
+
+    - squares and products, for a named spread, shape or correlation;
+    - ranks, for a percentile, a robust statistic or a callable;
+    - differences and the residuals of ratios, for paired samples.
+
+    **Groups.** Each group has its own random draws, and keeps its size unless it is a
+    domain, as described below. One with under two rows or clusters, or shorter than a
+    block, gets a NaN interval. It still has the estimate of a named statistic, but a
+    callable is not called for it.
+
+    **Weights.** The moments, "ratio" and "pearson" come from weighted sums. The variance of
+    n rows is their weighted mean square deviation, times n / (n - 1). A percentile is the
+    inverse of the weighted CDF, averaged over a window of width 1 / n, so equal weights
+    give NumPy's percentile. A callable gets ``weights=``, which for independent samples is
+    a tuple.
+
+    **Strata.** Units, which are rows or clusters, count as drawn with replacement. Drawing
+    n of a stratum's n units would halve the variance when n is 2. So each resample leaves
+    one out at random, and draws n from the others, which gives a total exactly the variance
+    of the textbook formula. A stratum of one unit adds no variance. BCa takes Student's
+    quantiles for the normal ones, with as many degrees of freedom as there are units less
+    strata. Under seven, the interval is too narrow, and from 20 rows there is a warning.
+
+    **Domains.** With `strata`, a group, or the set of rows that have a value, is a domain:
+    the whole survey is resampled, so the domain's size varies. With `weights`, "sum" and
+    callables are treated so even without strata.
+
+    **Shortcuts.** Named statistics take shortcuts that have exactly the law of plain
+    resampling. So one seed need not give two statistics the same resamples; a sequence of
+    names does.
+
+    - A percentile, "iqr", "min" or "max" is picked out of the sorted data by draws from a
+      Beta law, whatever their length. With clusters, strata, weights or several columns,
+      the data are sorted once, and each resample is a count of each unit.
+    - The moments, "pearson" and "ratio" depend only on a few sums. Values that recur, such
+      as zeros, are counted and not drawn one by one. Each block or cluster is summed once.
+    - For "spearman" the data are sorted once, and a resample's ranks come from counting.
 
     References
     ----------

@@ -222,7 +222,8 @@ def resample(
         runs without Python. For (n, d) points, a callable of one (size, d) sample,
         given ``axis=0`` if it takes that.
     size : int, optional
-        The size of each sample. By default the number of points; a law needs it.
+        The size of each sample. By default the number of points of the data, the
+        `Discrete` or the `KDE`; a law or a sampler needs it.
     weights : array_like, optional
         For an array of data, how likely each row is to be drawn.
     n_resamples : int, default 9999
@@ -255,7 +256,18 @@ def resample(
     The names are "mean", "sum", "var", "std", "skewness", "kurtosis", "min", "max",
     "median", "iqr", "mad", "hodges_lehmann", "qn", "sn", "shamos", and any percentile,
     such as "p95" or "p2.5", as NumPy interpolates it. The variance has divisor n - 1, the
-    kurtosis is the excess, and the robust scales have no consistency factor.
+    kurtosis is the excess, and the robust scales have no consistency factor. The skewness
+    and kurtosis of equal values are NaN.
+
+    A name is computed as the values are drawn, so the samples are never stored, and none
+    takes more than O(n log n). ``np.mean`` and ``np.median`` take that path too.
+
+    A callable that takes ``axis`` gets batches of about 8 MB. Since it sees data in their
+    own dtype, they may be row numbers, booleans, labels or dates. ``Decimal`` and the types
+    of ``ml_dtypes`` become float64 first.
+
+    A discrete law with too many values to list, such as ``geom(1e-9)`` or ``zipf(1.5)``, is
+    drawn from by inversion, as a continuous one is.
 
     Examples
     --------

@@ -106,7 +106,7 @@ class BootstrapResult(Result):
         The statistic of the data.
     n : int or ndarray, or a tuple of them
         The number of rows that were used, for each column and group. Independent samples have
-        one each.
+        one each. It has no axes for the statistic's values.
     groups : ndarray or None
         The sorted labels of `by`, along which the last axis of `estimate` runs.
 
