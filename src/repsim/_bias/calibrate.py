@@ -118,6 +118,27 @@ def calibrate(sequences: ArrayLike, laws: LawLike | Sequence[LawLike]) -> Calibr
     non-negative least squares. Four moments do not pin down other statistics, so a
     weighted mean of medians, say, is still biased.
 
+    For samples of n values from a law of mean μ and central moments μₖ, the expectations
+    are
+
+        E m₁ = μ
+        E m₂ = (n - 1) μ₂ / n
+        E m₃ = (n - 1) (n - 2) μ₃ / n²
+        E m₄ = (n - 1) [(n² - 3n + 3) μ₄ + 3 (2n - 3) μ₂²] / n³
+
+    The results differ from those of [1]_ in these ways:
+
+    - The twelve sequences do match the normal at n = 10, but that does not pin down an
+      order statistic. Fifty sets reach the claimed error of 0.005 for the standard
+      deviation, and not for the MAD.
+    - Weights that suit the normal and the exponential together rarely exist below n = 10.
+      Above it they favour the even, random and complement sequences, where the paper
+      reports the U-shaped one.
+    - The author's program has E m₄ = 2.59181 for the normal at n = 16. The exact value,
+      used here, is 2.63672.
+    - Plain Monte Carlo needs about 4,500 samples for an error of 0.005 on the MAD of ten
+      values, not 100,000.
+
     References
     ----------
     .. [1] Lee (2024), arXiv:2403.18951.

@@ -345,23 +345,43 @@ def expected_statistic(
     -----
     "qmc"
         Randomised quasi-Monte Carlo. Scrambled Sobol' points place the order statistics
-        of each sample, and independent scramblings give the standard error.
+        of each sample: the first coordinate, which is the most even, chooses its median,
+        the next two the medians of its halves, and so on. Independent scramblings give
+        the standard error. Up to 1,024 samples that error is overstated, by about 1.7
+        times for the MAD of ten values.
     "calibrated"
-        Random samples, with up to four sample moments as control variates. The slopes
-        are cross-fitted, so that fitting them adds no bias.
+        Random samples, with up to four sample moments as control variates. That amounts
+        to weighting the samples, and some weights may be negative. The slopes are
+        cross-fitted, so that fitting them adds no bias. A moment that a heavy tail makes
+        unreliable is left out.
     "mc"
         The plain average over random samples.
     "designed", "sets"
         The two estimators of [1]_, which weight sets of twelve designed or random
-        samples to match four moments. They are biased, so their error includes their
-        distance from an unbiased run of 4,096 more samples.
+        samples to match four moments. A random set is kept only if non-negative weights
+        do so. They are biased, so their error includes their distance from an unbiased
+        run of 4,096 more samples.
 
     "calibrated", "designed" and "sets" need a law with a finite fourth moment.
 
-    A standard error describes only the samples that were drawn. So the statistic is
-    also tried on samples with one value from far out in the law's tails, and what such
-    values would add to the mean is included in the error. The Hill estimator [2]_ tests
-    the statistic's own values for a heavy tail.
+    "qmc" and "designed" work with sorted values, so they refuse a callable that plainly
+    depends on the order of its sample. Any other callable gets its samples shuffled, which
+    keeps the result right if it depends on order only rarely.
+
+    A standard error describes only the samples that were drawn. So the statistic is also
+    tried on 138 samples that each hold one value from far out in the law's tails, down to
+    a probability of 1e-15. What such values would add to the mean is included in the error.
+
+    A named statistic that has no finite variance under the law raises ValueError. In the
+    following cases there is a warning, and ``converged`` is false. A short run warns sooner
+    than a long one.
+
+    - Unseen values would add more than the measured error, as for the variance of
+      ``lognorm(3)``.
+    - The statistic's own values have so heavy a tail, by the Hill estimator [2]_, that a
+      few of them make most of its variance.
+    - The law could not be inverted to 1e-10, as for ``gamma(0.005)``.
+    - The statistic never varied, or `atol` was not reached.
 
     References
     ----------

@@ -189,6 +189,13 @@ def mad(
     qn, sn, shamos : Other robust estimators of scale.
     bias_factor : The unbiasing factor under any other law.
 
+    Notes
+    -----
+    The unbiased factors of `mad`, `qn`, `sn` and `shamos` are stored for each size up to
+    100, and follow a fitted curve beyond. Their relative standard error is at most 1.4e-4.
+    They agree to 3e-4 with the tables of Park, Kim and Wang (MAD, Shamos) and of Akinshin
+    (Qn, Sn).
+
     Examples
     --------
     >>> import repsim
