@@ -327,6 +327,31 @@ def compare(
     --------
     random_points, quantile_points, mse_points, moment_points : The four kinds of points.
 
+    Notes
+    -----
+    The paper measures how far its points understate the variance, which moment points do
+    not. But a few of them hold nearly all the weight, so a resample can be n equal values.
+    If any is, their resampled skewness and kurtosis are NaN, and print as n/a. The other
+    kinds leave such resamples out, and warn.
+
+    The paper calls random, quantile and MSE points RP-MC, RP-I and RP-II. Its tables
+    compare with those of ``examples/representative_points.py`` as follows. The manual's
+    page on the 2014 study says where they disagree.
+
+    - Table 1 is the same for RP-I and RP-II. The Monte Carlo rows change with the seed.
+    - For Table 2, the squared distances of RP-I and RP-II are 0.00392036 and 0.00459927 at
+      n = 10, and 0.000475158 and 0.000531975 at n = 31.
+    - Tables 3 to 5 are the same within Monte Carlo error, given a variance with divisor
+      n - 1 and plain moment ratios for the shape. At n = 31 the mean sample kurtosis is
+      -0.406 for RP-I and -0.198 for RP-II.
+    - Table 6 has other counts for each seed. Both symmetric point sets give an unbiased
+      mean and skewness, so chance picks the winner in those rows.
+    - For Table 7, the squared distances are 4.49897e-4 and 3.11802e-5. Without the paper's
+      grid, the best bandwidths are 0.23830 and 0.13683.
+    - Table 8 has the same sizes to 1e-4. For RP-II at n = 31 and p = 0.001 the bias is
+      -0.09733.
+    - Tables 9 and 10 are the same to 1e-6, but for a misprint and an omitted weight.
+
     References
     ----------
     .. [1] K. T. Fang, M. Zhou and W. J. Wang, "Applications of the representative

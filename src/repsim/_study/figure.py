@@ -1,5 +1,7 @@
 """The picture of a study: each kind of points, its CDF and its KDE.
 
+The figure shows the bulk of the law, and a column's title counts the points that lie farther out.
+
 Importing this module needs Matplotlib, so only `repsim study --plot` does.
 """
 
