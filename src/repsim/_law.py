@@ -84,6 +84,11 @@ class Law(Stored):
     until each fit is accurate, as in [1]_. Since that happens at first use, a function
     that describes no law raises then, and not when the `Law` is made.
 
+    The fit, with the scan below, calls a smooth density about 15 times, on some 15,000 to
+    35,000 values in all. It can be as few as 7 times on a finite support, and is nearer 30 with
+    a kink or a jump. A `Law` keeps its fit, but that of one of SciPy's laws is not remembered
+    between calls.
+
     A density alone is located by a scan. Its steps are 0.23% of the distance from zero
     between 1e-3 and 1e7, and otherwise 3.5%, from 1e-30 out to 1e30. On a finite support
     they are also at most 1e-4 of its length. A second peak that is narrower than a step can
@@ -91,8 +96,39 @@ class Law(Stored):
     `cdf` too.
 
     Give a density if you have one. A `cdf` or `ppf` alone describes the upper tail only
-    until the CDF rounds to 1, and a warning says if that leaves a moment uncertain. One
-    also says if the formula is so noisy that the density would have under six digits.
+    until the CDF rounds to 1, and a warning says if that moves the highest optimal point or
+    leaves a moment uncertain. One also says if the formula is so noisy that the density would
+    have under six digits, as ``0.5 + arctan(x) / pi`` is in its lower tail.
+
+    **Heavy tails.** To decide whether a moment is finite, each tail is followed out to 10¹⁰⁰
+    times the law's scale, and the power at which it falls is measured. So ``t(2.0001)`` has a
+    variance, and ``t(2)`` none. If a formula underflows, overflows or turns to noise before
+    that, the tail is continued with the power that it had up to there, and a warning says if
+    that leaves a moment uncertain by more than 1e-6. A variance that comes from farther out
+    still, as for ``lognorm(12)``, is treated as not finite.
+
+    **SciPy's laws** are fitted in the same way, and need no `Law`. These families have compiled
+    densities, which makes their points, Gauss rules and samplers the quickest to find:
+    ``beta``, ``cauchy``, ``chi2``, ``expon``, ``gamma``, ``halfnorm``, ``laplace``,
+    ``logistic``, ``lognorm``, ``rayleigh``, ``t``, ``truncnorm``, ``uniform`` and
+    ``weibull_min``.
+
+    The following get special care. They are known by their type, also through
+    ``make_distribution``, and never by their ``name``.
+
+    - ``vonmises`` is taken on one period around ``loc``.
+    - SciPy computes the densities of ``studentized_range`` and ``levy_stable`` by quadrature,
+      so the fit takes seconds and is coarser: 1e-12 for the first, and 1e-6, with a warning,
+      for the second. At α = 1 its S1 form follows SciPy's ``cdf``, which shifts with the scale,
+      and not its ``ppf``.
+    - ``kstwo``, and your own ``rv_continuous`` with only a CDF, are fitted from the CDF,
+      because SciPy's density is a noisy difference.
+    - Your own ``rv_continuous`` with only a density gets a warning or an error if that does not
+      integrate to 1.
+    - A subclass of a family is fitted from its own density, CDF or quantiles alone, if they
+      contradict the parent's. A transform or a mixture of it gets a warning.
+    - ``tukeylambda``, ``jf_skew_t``, a wide ``poisson`` or ``geom``, and a ``beta`` with a
+      shape under 0.1 get other formulas, as SciPy's lose their digits or overflow.
 
     References
     ----------

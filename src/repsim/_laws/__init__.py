@@ -17,4 +17,17 @@ A one-dimensional law takes two steps.
 A discrete law is listed as `Atoms` (`atoms.py`) instead. `integer_law.py` lists a law on the
 integers, and falls back on panels if it is too wide for that. A law in several
 dimensions is a `MultivariateLaw` (`multivariate.py`), built of one-dimensional factors.
+
+`as_law` and `find_multivariate_law`, in `adapter.py`, make these types. A *panel* is an interval on
+which a density is one Chebyshev series. Each of these is defined in one place:
+
+    which objects are laws                  adapter.py
+    which of SciPy's families a law is      families.py
+    which moments are finite                `UnivariateLaw.has_moment`, but for Gauss rules
+    the subdivision of a law                refine.pxd, for Python, C, Gauss rules and integrals
+    the walk along a tail                   _walk.pyx
+    what counts as underflow                underflow.py
+    the forms of the compiled densities     log_densities.h
+    the mass beside a pole                  staircases.py
+    how far out a density is known          far_density.py
 """

@@ -1,7 +1,7 @@
 """The densities of SciPy's other families, without the fixed cost of its `pdf`.
 
 That method spends about 0.1 ms on checking and broadcasting its arguments, and the panel
-fitter calls it a dozen times. The shapes were checked when the law was made. So inside
+fitter calls it many times. The shapes were checked when the law was made. So inside
 the support, the formula that SciPy would reach can be called at once.
 """
 

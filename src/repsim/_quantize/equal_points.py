@@ -81,6 +81,12 @@ def quantile_points(
     --------
     mse_points : Weighted points that keep the mean and more of the variance.
 
+    Notes
+    -----
+    In several dimensions a Hammersley set, which is a fixed and even pattern in the unit cube,
+    is mapped through the law's quantiles. A column is reordered if the pattern would correlate
+    it with another.
+
     References
     ----------
     .. [1] K. T. Fang, M. Zhou and W. J. Wang, "Applications of the representative
@@ -205,6 +211,11 @@ def support_points(
     --------
     thin : Pick rows of the data by the same distance.
     mse_points : Weighted points of least squared error.
+
+    Notes
+    -----
+    The search starts from rows such as `thin` picks, and moves them freely to lower the same
+    distance.
 
     References
     ----------

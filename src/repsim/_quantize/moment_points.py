@@ -128,6 +128,37 @@ def moment_points(
     The outer points of a Gauss rule lie far out, with tiny weights. So it is very accurate
     for the mean of a smooth function, and a poor picture of the law.
 
+    **Gauss rules.** With as many points as distinct values, the points are those values. Given
+    only a density, the points and the weights agree with SciPy's Hermite, Laguerre, Legendre
+    and Jacobi rules to a relative 1e-9. That is tested at n = 40, and at 128 on a bounded
+    range. Each point is rounded to a float, which limits the moments of a narrow law far from
+    zero.
+
+    There is no rule in these cases:
+
+    - The moment of order 2n - 1 is not finite, as for ``t(30)`` past n = 15. A heavy tail that
+      is truncated has a rule of every size, as in ``Law(pdf=cauchy.pdf, support=(-100, 100))``.
+    - A weight is below 2e-308: past n = 369 for ``norm``, 185 for ``expon`` and 19 for
+      ``lognorm(1)``.
+    - The tail is not known far enough out, so that a moment may be off by 1e-6, as for
+      ``Law(cdf=norm.cdf)`` past n = 4. Give its ``logpdf``.
+    - Rounding could move a point by 0.1% of the gap to the next, as for normal data with a
+      value of 1e20 past n = 2.
+    - There are too few distinct values, as for ``binom(10, 0.3)`` past n = 11.
+
+    **With a degree** k, the columns' units do not matter. A vector of data counts as one
+    column, and gives at most k + 1 of its values. A one-dimensional law gives ⌊k/2⌋ + 1 points.
+    In several dimensions the set is one of many: another order of the rows, or another build of
+    LAPACK, can give another.
+
+    For M = C(d + k, k), the time is N M for the rows and M³ for each halving of them: a
+    millisecond or two at M = 56, a second at 1,000 and a minute at 3,900. SciPy's LAPACK does
+    that work, on as many threads as it is set to use.
+
+    **With a budget** of no more rows than columns, data only come near their mean, and a law
+    gives its mean alone. A budget of hundreds takes from seconds to a minute, and the search
+    may end before it is spent. One column gets its Gauss rule.
+
     References
     ----------
     .. [1] W. Gautschi, "Orthogonal Polynomials: Computation and Approximation", Oxford

@@ -154,11 +154,43 @@ def mse_points(
     between two points [1]_ [2]_. So the points keep the source's mean, and
     their variance is lower than the source's by exactly ``mse``.
 
-    For a density these equations are solved by guarded Newton steps, from the
-    quantiles of its cube root. Data in one dimension are solved by dynamic programming
-    [3]_, and several dimensions by k-means, with greedy seeding and moves of the
-    centres that do least good. Medoids are found by eager swaps [4]_, in time N² d and with no
-    table of distances.
+    With `fixed` points the mean is not kept, and ``mse`` is not the variance that is lost. A
+    fixed point need not be among the data, and has the weight of the values nearest to it,
+    which may be 0. Equal ones count as one.
+
+    **Data in one dimension**, also of shape (N, 1), are solved exactly by dynamic programming
+    [3]_, with or without weights and fixed points. Ties are merged, and neither a large offset
+    nor a far outlier costs accuracy. Long data are mostly binned and not sorted, which gives
+    the same result in less memory.
+
+    **A discrete law** is listed and solved as data. If it has too many values for that,
+    neighbouring ones are grouped, and the error is within about 1e-6 of the least.
+
+    **A density** is fitted as `Law` describes, except the normal, whose cells have formulas.
+    The equations are solved by guarded Newton steps, from the quantiles of its cube root. They
+    have one solution if the density is log-concave, or if that of the logarithm of the distance
+    from an end is, as for the lognormal and every gamma. For Student's law one solution is
+    found numerically. Other laws can have several, so if n is at most 10⁵ they get a second
+    start, from the exact optimum on a fine grid, and the better result is kept.
+
+    **Several dimensions** are solved by k-means, with greedy seeding, moves of the centres that
+    do least good, and mini-batches. Data finish with steps on all the rows, so ``mse`` and the
+    weights are exact, and no cell is empty. They have ``converged`` once a further step would
+    lower ``mse`` by under 0.3% at low effort, 0.01% at medium or 0.0001% at high. Small data
+    sets mostly go on to 1e-8, as their steps are cheap.
+
+    **A law in several dimensions** takes a time that grows as n² d. Its ``mse`` is estimated on
+    scrambled Sobol' points, to about 0.1%, and a typical weight to 0.2% at n = 20 and 1% at n =
+    256. Heavy tails and rare values make both far worse. A warning says if ``mse`` is uncertain
+    by over 2%, or if the law has no third moment.
+
+    For such a law, low effort is meant to replace k-means on some 30,000 Sobol' points. Its
+    weights are two or three times as rough as the default's, and for 100 points of a normal law
+    in 2 to 10 dimensions its error is about 0.6% higher. It makes only one start, so with long
+    tails the error varies by a percent or two from seed to seed.
+
+    **Medoids** are found by eager swaps [4]_, in time N² d and with no table of distances.
+    Swaps that come from a subsample are still judged on all the rows.
 
     References
     ----------

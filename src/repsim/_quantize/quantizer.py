@@ -95,6 +95,13 @@ class Quantizer(Discrete):
     mse_points : Make a `Quantizer` for a law or for data.
     Discrete : The moments, draws and storage that it inherits.
 
+    Notes
+    -----
+    To the keys of `Discrete.to_dict`, a codebook adds ``mse``, ``converged`` and
+    ``iterations``, and ``columns`` if it was fitted to a data frame. A standardised one adds
+    ``scales``, and one from `from_points` has only its points. Those two carry format version
+    3.
+
     Examples
     --------
     >>> from scipy import stats
@@ -289,6 +296,13 @@ class Quantizer(Discrete):
         -------
         ndarray
             Codes of the smallest unsigned type that holds them all.
+
+        Notes
+        -----
+        In several dimensions, rows are converted a block at a time and searched in float32, and
+        again in float64 wherever rounding could have changed the answer. So the result is
+        always the nearest point, but the search slows down if the points form groups that are
+        over about a thousand times their own size apart.
 
         Examples
         --------

@@ -110,7 +110,13 @@ class Discrete(Stored, NumbaTyped):
     def to_dict(self) -> dict[str, Any]:
         """Return a versioned dict that `json.dump` can write and `from_dict` reads.
 
-        JSON has no infinity, so an `mse` that has overflowed is the string "inf".
+        The keys are ``type``, ``version``, ``points`` and ``weights``, and ``indices`` if there
+        are any. `Quantizer` lists those that it adds. JSON has no infinity, so an `mse` that
+        has overflowed is the string "inf".
+
+        The dict, the JSON of the command line and pickles carry format version 1, which every
+        later release reads. A pickle also keeps any attributes that you or your subclass have
+        set, and the dict does not.
 
         Examples
         --------

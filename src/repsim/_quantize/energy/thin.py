@@ -139,14 +139,14 @@ def thin(
     chain : array_like, shape (draws,), (draws, d) or (chains, draws, d)
         The states, with the warm-up removed and rejected moves left in as repeats.
     n : int
-        The number of rows, at most 10⁴.
+        The number of rows, at most 10⁴, and without `weights` no more than the chain has.
     weights : array_like, shape (draws,) or (chains, draws), optional
         The weight of each draw, as from importance or nested sampling. The rows that are
         picked have equal weights.
     effort : {"low", "medium", "high"}, default "medium"
-        How many rows to choose among: for n = 128, about 1,000, 4,000 or 16,000. Each level
-        takes about seven times as long as the last. Low effort leaves about 20% more energy
-        distance than medium, and high about 5% less.
+        How many rows to choose among: 1,024, 4,096 or 16,384 for n = 128. Each level takes
+        seven to nine times as long as the last. For 128 of 2¹⁴ rows in three dimensions, they
+        leave energy distances of 0.0024, 0.0020 and 0.0019, as means over ten chains.
     rng : int or numpy.random.Generator, optional
         Seeds the stratified sample.
     workers : int, default 1
@@ -174,6 +174,14 @@ def thin(
     -----
     The greedy choice is kernel herding [1]_. The rows that it keeps are not independent
     draws, so do not compute Monte Carlo errors or convergence diagnostics from them.
+
+    A state is picked twice only if the chain stayed there for more than about 1 / n of its
+    length.
+
+    Because of the stratified sample, the time is linear in the chain's length and in d. At n =
+    10⁴ it is about half a minute. The sample is fair in any order of the rows, so walkers may
+    be interleaved. A chain that is no longer than the default's sample is used whole, and high
+    effort then changes nothing unless it has weights.
 
     References
     ----------

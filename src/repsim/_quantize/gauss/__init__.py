@@ -8,4 +8,7 @@ rule beside a far outlier.
 
 In several dimensions `recombination.py` keeps a few rows of data, or of the product of
 Gauss rules that `multivariate.py` forms for a law. `budget.py` spends a given number of rows.
+
+`power_tail.py` decides which of a law's moments are finite, since a Gauss rule's orders are too
+high for the panels.
 """

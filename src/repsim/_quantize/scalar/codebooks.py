@@ -64,13 +64,14 @@ class Codebooks(Stored):
 
     `codebooks` and `Codebooks.from_points` make these. Below, ``...`` is the array's shape without
     the axes along which its slices run. ``books[i]`` is the codebook of one slice, as a
-    `Quantizer`.
+    `Quantizer`. It takes one integer for each of those other axes.
 
     Attributes
     ----------
     points : ndarray, shape (..., n)
         Each slice's points, ascending. One with fewer than n distinct values repeats its
-        last point, and those repeats are never given as codes.
+        last point with weight 0. Those repeats are never given as codes, and ``books[i]``
+        leaves them out.
     weights : ndarray, shape (..., n)
         The share of the slice's weight in each point's cell.
     boundaries : ndarray, shape (..., n - 1)
@@ -202,7 +203,10 @@ class Codebooks(Stored):
     def to_dict(self) -> dict[str, Any]:
         """Return a versioned dict that `json.dump` can write and `from_dict` reads.
 
-        JSON has no infinity, so an `mse` that has overflowed is the string "inf".
+        The keys are ``type``, ``version``, ``axes``, ``points``, ``weights``, ``mse``,
+        ``iterations`` and any ``columns``, in format version 1. Codebooks from `from_points`
+        have no weights, errors or iterations, and carry version 3. JSON has no infinity, so an
+        `mse` that has overflowed is the string "inf".
 
         Examples
         --------
@@ -498,9 +502,12 @@ def codebooks(
         The axis or axes along which a slice runs. The default gives one codebook for each
         row of a matrix, and 0 one for each column.
     weights : array_like, optional
-        In the shape of one slice, or in any that broadcasts to that of `data`.
+        In any shape that broadcasts to that of `data`. In the shape of one slice they lie along
+        the slices, as in `numpy.average`. Values of weight 0 are left out.
     fixed : array_like, shape (m,) or (..., m), optional
-        Points that every codebook must have, or that each must. They count among the n.
+        Points that every codebook must have, or that each must. They count among the n. For the
+        ends of each row, pass ``np.stack([data.min(axis=1), data.max(axis=1)], axis=-1)``, and
+        for one point each, ``data.min(axis=1)[:, None]``.
     nan_policy : {"raise", "omit"}, default "raise"
         "omit" leaves out of its slice each value that is missing, or whose weight is. Data with
         gaps are then copied.
@@ -517,12 +524,17 @@ def codebooks(
     Raises
     ------
     ValueError
-        If a slice holds infinity, or NaN that is not omitted, or has no value of positive weight.
-        The message names it.
+        If a slice holds infinity, a negative weight or no positive one, or NaN that is not
+        omitted, even at weight 0. The message names the slice.
 
     See Also
     --------
     mse_points : One codebook, for data, a law or vectors.
+
+    Notes
+    -----
+    Long slices of float16 or bfloat16 are fastest in their own type, as equal values are then
+    counted and not sorted.
 
     Examples
     --------

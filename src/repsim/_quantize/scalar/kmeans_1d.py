@@ -2,6 +2,15 @@
 
 This file sorts the rows, and words the errors. kmeans_1d.pxd solves them. A long row is first
 made short, by `binned.py` or by counting its values.
+
+The method sets the memory. These are the bytes allocated for each of 10⁶ float64 values, at n =
+16. Other types take a copy of 8 bytes a value.
+
+- More than 32,768 values, and more than 64 n², are binned: about 3 bytes, or 10 with heavy
+  tails or outliers, and 12 to 27 with weights.
+- As many values without weights are counted if nearly all are ties: about 10 bytes.
+- Fewer values, or those of a narrow law far from zero such as N(10⁹, 1), are sorted, in a time
+  that hardly depends on n: about 80 bytes, or 100 with weights.
 """
 
 from __future__ import annotations

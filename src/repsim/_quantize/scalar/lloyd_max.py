@@ -9,6 +9,10 @@ The first start is the companded one: quantiles of pdf^(1/3), which is how optim
 are spread as n grows, drawn in a little from the tails. Many laws have only one solution
 (`one_optimum.py`). The rest also get the exact optimum on a fine grid as a second start. With
 fixed points that is the only start, as it also settles how many points go between them.
+
+`make sweep` solves SciPy's own list of continuous laws at n = 2, 10 and 100, and confirms each
+cell's mass, and its mean to 1e-8 of the law's sd, by independent quadrature. It checks
+`studentized_range` by its masses and its overall mean.
 """
 
 import math

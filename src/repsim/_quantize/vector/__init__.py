@@ -3,4 +3,6 @@
 `codebook.py` prepares a source for k-means, whose phases `kmeans.py` describes, or for
 `medoids.py`. `nearest.py` has the search for the nearest centre, which a `Quantizer` also uses to
 encode.
+
+`kmeans_effort.py` says what each `effort` spends.
 """

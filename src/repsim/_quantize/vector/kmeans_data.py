@@ -1,4 +1,7 @@
-"""The phases of k-means, which `kmeans.py` describes, for data."""
+"""The phases of k-means, which `kmeans.py` describes, for data.
+
+The sample on which centres are moved is drawn so that outliers and small clusters are in it.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""The phases of k-means, which `kmeans.py` describes, for a law."""
+"""The phases of k-means, which `kmeans.py` describes, for a law.
+
+A batch is a set of scrambled Sobol' points, which cover the law more evenly than random draws.
+The masses and the error are estimated from at least 2¹⁸ further points. Low effort first tries
+as few as a quarter of them, and stops there if the error's standard error is within 0.2%.
+"""
 
 from __future__ import annotations
 
