@@ -3,8 +3,13 @@
 Numba imports this module by an entry point, and calls `register`. An object enters
 compiled code as a struct with its `NativeTables`, which are the addresses of its tables
 and of the C functions that read them, and a counted reference that keeps those alive.
-Its methods, in `numba_methods.py`, are then plain calls of those functions. A `ConditionalSampler`,
-an `InverseSampler`, a `SumTree` and a `Sketch` have theirs in other files, and call C by name.
+Its methods, in `numba_methods.py`, are then plain calls of those functions, and a single draw
+allocates no memory. A `ConditionalSampler`, an `InverseSampler`, a `SumTree` and a `Sketch` have
+theirs in other files, and call C by name.
+
+Compiled code cannot create these objects, but it can return them and keep them: in a generator, a
+typed list, or a `jitclass` field of type `numba.typeof(codebook)`. It holds a reference for as long
+as it does. A function that reads one as a global is not cached, and Numba warns of that.
 
 This file defines the types, and how objects cross between Python and compiled code.
 Numba's on-disk caches pickle the type classes by name, so neither they nor this module

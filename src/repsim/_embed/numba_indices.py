@@ -1,7 +1,10 @@
 """`repsim.sample_indices` inside `@njit` code, where it gives the same draws as outside.
 
 The C functions are those at the end of _sampling/_indices.pyx. A single draw from a vector has its
-own, so that it allocates no array.
+own, so that it allocates no array, unless its weights are integers, which are first converted.
+
+`weights` must be a vector, or with `axis` a matrix. `size=()`, or a number as `u`, gives a number.
+For a draw from every row, one call with `axis` is several times as fast as a loop of them.
 """
 
 from typing import Any

@@ -1,4 +1,7 @@
-"""The operations of a `Sketch` inside `@njit` code, which `numba.py` registers."""
+"""The operations of a `Sketch` inside `@njit` code, which `numba.py` registers.
+
+`update` refuses NaN under either `nan_policy`.
+"""
 
 from typing import Any
 

@@ -123,7 +123,8 @@ def to_source(
     ----------
     obj : InverseSampler, ConditionalSampler, Discrete, Quantizer or keyed_uniforms
         What to write. The last is the function itself. A table may hold up to 10⁶ numbers,
-        or a matrix as many positive weights.
+        or a matrix as many positive weights. A sampler must have no array parameters, and a
+        discrete law few enough values to be listed.
     language : {"c", "fortran"}
         A header that is valid C99 and C++, or a free-form Fortran 2008 module.
     name : str
@@ -131,7 +132,8 @@ def to_source(
         Fortran module, and may then have up to 52 characters.
     truncated : bool, default False
         For an `InverseSampler`, whether to add ``NAME_between(u, low, high)``, which is
-        ``obj.ppf(u, low=low, high=high)``. Its tables take a few MB of text for most laws.
+        ``obj.ppf(u, low=low, high=high)``. The bounds may be infinite. Its tables take a few
+        MB of text for most laws.
 
     Returns
     -------
@@ -145,9 +147,14 @@ def to_source(
           `Quantizer.from_points` has only that, its size and its points.
 
         Points of several dimensions have ``NAME_dimension`` in place of ``NAME_ppf``.
-        A `ConditionalSampler` has ``NAME_ppf(u, given)``. With that go ``NAME_n_laws`` and any
-        ``NAME_at``, or for a matrix ``NAME_n_rows`` and ``NAME_n_columns``.
-        `keyed_uniforms` has only ``NAME_uniform(id, step, seed)``, of 64-bit integers.
+
+        A `ConditionalSampler` has ``NAME_ppf(u, given)``. For laws, ``given`` is a real number,
+        or without ``at`` a law's number, and there are ``NAME_n_laws`` and any ``NAME_at``. For
+        a matrix it is a row, the result is a column, and there are ``NAME_n_rows`` and
+        ``NAME_n_columns``.
+
+        `keyed_uniforms` has only ``NAME_uniform(id, step, seed)``, whose arguments are
+        ``uint64_t`` or ``integer(int64)``.
 
     See Also
     --------
@@ -155,9 +162,21 @@ def to_source(
 
     Notes
     -----
-    Positions and arrays count from 0, in Fortran too. For an argument that Python would
-    refuse, a function gives NaN or the position -1. At u = 0 and u = 1, a law gives
-    the ends of its support, which may be infinite.
+    Positions and arrays count from 0, in Fortran too, so ``NAME_points(NAME_encode(x))``
+    decodes. The points keep their given order. Reals are ``double`` or ``real64``, and
+    positions ``int32_t`` or the default ``integer``. Fortran's functions of numbers are
+    elemental.
+
+    For an argument that Python would refuse, a function gives NaN or the position -1. At
+    u = 0 and u = 1, a law gives the ends of its support, which may be infinite.
+
+    In d dimensions, a point is ``NAME_points[i]`` or ``NAME_points(:, i)``, and ``NAME_encode``
+    takes an array of d values. It gives -1 unless a squared distance is finite, and may differ
+    from Python where two distances are equal but for rounding.
+
+    The results are otherwise Python's to the bit, if the compiler does not fuse arithmetic. GCC
+    and Clang may on ARM, or with ``-march=native``; ``-ffp-contract=off`` stops that. Avoid
+    ``-ffast-math``. Tables of a density and bounds take a square root, so link C with ``-lm``.
 
     Examples
     --------

@@ -6,7 +6,8 @@
  * or program. None of them needs the GIL.
  *
  * repsim itself is never linked, but Python must be running. A program of your own has to
- * link to Python and start it. For code that runs without Python, see repsim.to_source.
+ * link to Python and start it. That takes about as long as python -c "import repsim", and no
+ * Python runs afterwards. For code that runs without Python, see repsim.to_source.
  *
  * A function that returns int returns one of the status codes below. A *_create or
  * *_from_object function writes a handle to *out only if it returns REPSIM_OK. Release the
@@ -15,7 +16,11 @@
  * A handle copies what it is made from, and threads may share it. They must not share a bit
  * generator, whose lock is not taken here, nor a sum tree that one of them updates.
  *
- * Later releases only append to the table, so a compiled module keeps working with them.
+ * The *_fill and sample_* functions give the draws that Python gives for the same generator. For
+ * many draws, they are several times as fast as one call for each.
+ *
+ * Later releases only append to the table, so a compiled module keeps working with them. One that
+ * was built against a newer table than the installed one gets an ImportError that says so.
  */
 #ifndef REPSIM_H
 #define REPSIM_H
@@ -45,7 +50,8 @@ enum {
     REPSIM_INFINITE = 7,
     REPSIM_NEGATIVE = 8,       /* a weight or a density is */
     REPSIM_ALL_ZERO = 9,       /* the weights are, or the density */
-    REPSIM_OUT_OF_RANGE = 10,  /* a uniform, an index, a bandwidth, a range, a mass or an option is */
+    REPSIM_OUT_OF_RANGE = 10,  /* a uniform, an index, a parameter, a given value, a bandwidth,
+                                * a range, a density's mass or an option is */
     REPSIM_NOT_ASCENDING = 11, /* a codebook's points are not, or a sparse matrix's indices */
     REPSIM_WRONG_TYPE = 12,    /* a Python object is of another class */
     REPSIM_UNSUPPORTED = 13,   /* it is of a kind that this handle cannot hold */
@@ -84,7 +90,8 @@ typedef struct {
 
 /* A source of random bits. Each `bitgen` argument points to one of these, which may hold a
  * generator of your own, or to NumPy's bitgen_t, which begins with the same two fields.
- * All 64 bits must be random, so a generator of 32 has to join two of its outputs. */
+ * All 64 bits must be random, so a generator of 32 has to join two of its outputs.
+ * With one alone, every draw would come from the far lower tail. */
 typedef uint64_t (*repsim_next_uint64)(void *state);
 typedef struct {
     void *state;
@@ -106,7 +113,8 @@ typedef struct {
     /* One draw, which takes 64 bits from the generator. NaN if an argument is NULL. */
     double (*sampler_draw)(const repsim_sampler *sampler, void *bitgen);
     /* The draw for a uniform of your own, by inverting the weights in the points' given order.
-     * NaN unless 0 <= u <= 1. */
+     * Discrete.ppf and to_source sort the points, so they give the same law, but the same draw for
+     * one u only if the points ascend. NaN unless 0 <= u <= 1. */
     double (*sampler_draw_uniform)(const repsim_sampler *sampler, double u);
     /* Writes n draws, those of Discrete.sample. It takes 128 bits from the generator. */
     int (*sampler_fill)(const repsim_sampler *sampler, void *bitgen, double *out, int64_t n);
