@@ -1,4 +1,15 @@
-"""The versioned state in which objects are pickled and exported."""
+"""The versioned state in which objects are pickled and exported.
+
+A stored object holds only what defines it, with a format version. A class lists its
+`_own_attributes`, and any others are a caller's and are stored too. tests/test_storage.py opens a
+file from each version. Result classes are pickled by their fields' names, with no version, so
+never rename a field.
+
+Public names present as `repsim.X`, so a pickle names no private module, and modules can move. The
+price is that `inspect.getsource` cannot find a public class; it does find its methods. The first
+release's pickles did name private modules, and cloudpickle names the helpers of a class method.
+`_old_paths.py` keeps both working, and a test fails when such a helper moves.
+"""
 
 from collections.abc import Mapping
 from typing import Any, ClassVar, TypeVar

@@ -2,7 +2,8 @@
 
 A fit starts in `likelihood.py`, which turns the caller's `logpdf` into a cost, -ln L.
 Every search works in the coordinates of `frame.py`, which also defines the terms used
-here. `minimise.py` then directs these steps:
+here. The likelihood is round in those, so unlike iminuit's, a fit does not depend on the
+parameters' units and mixing. `minimise.py` then directs these steps:
 
 1. Newton's method (`newton.py`) descends on finite differences (`quadratic_model.py`),
    and keeps within the caller's bounds (`bounds.py`).

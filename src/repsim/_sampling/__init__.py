@@ -13,4 +13,14 @@ of many laws, or the `row_table.py` of a matrix.
 `indices.py` draws from bare weights, for which no table is worth building, and `slices.py` from
 each slice of an array of them. Their kernels are the files `*_draws.pxd`, and `vector_draws.pxd`
 chooses among those. `sum_tree.py` has weights that change. `keyed.py` makes uniforms for all.
+
+`inverters.py` decides which `Inverter` a law gets. `inverter_of` returns that of an
+`InverseSampler`, and `table_of` the `RowTable` or `LawStack` of a `ConditionalSampler`. `philox.h`
+defines the mapping of keyed uniforms. These words have one meaning here:
+
+- A *piece* is a range of levels on which a quantile function is one quintic, one step, or one
+  *ramp*: a stretch of linear density.
+- A *segment* is an interval on which a density is one quintic, for draws between bounds. Its *part*
+  is what it has between those.
+- A *run* is the 256 weights that `sample_indices` reads at a time.
 """

@@ -12,5 +12,6 @@ summarises them. `point_cloud.py` lays out points of several dimensions for the 
 This is the path of a codebook's `encode(x)`. It builds a `StepFunction` from the boundaries, and
 `map_array` hands it x in blocks. `encode_cells`, in `locator.pxd`, cuts each block into chunks for
 `rs_locate`. That is the loop of `locator.c`, as built for this CPU, and with AVX-512 it finds the
-cells of eight values at a time. Up to 4,096 values skip the blocks, by `evaluate_if_small`.
+cells of eight values at a time. Up to `SMALL_CALL_LIMIT` values skip the blocks, by the shortcut
+`evaluate_if_small`.
 """
