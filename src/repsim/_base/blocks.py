@@ -1,7 +1,8 @@
 """The one place where work is cut into blocks and handed to threads or executors.
 
 Blocks have a fixed size and their results come back in order, so no result depends
-on who computed it. Python runs between blocks, which lets Ctrl-C through.
+on who computed it. A block has its own random stream, so it may also be run twice after a
+failure. Python runs between blocks, which lets Ctrl-C through.
 
 A *job* is a function of a block's number, start and stop. A *task* is a run of
 consecutive blocks that one thread or process takes at a time. A `Team` runs the tasks, and
@@ -32,7 +33,7 @@ Job = Callable[[int, int, int], T]
 CHEAP_VALUES_PER_BLOCK = 2**20
 
 # More threads than this is a mistake, such as a size passed in the wrong place. With an executor,
-# `workers` starts no threads, and may be as large as any cluster.
+# `workers` starts no threads, and may be as large as any executor.
 _MAX_THREADS = 4096
 _MAX_EXECUTOR_WORKERS = 2**24
 # Tasks are submitted ahead so that no worker waits, but only so many, because each

@@ -1,4 +1,10 @@
-"""The types of arguments and results."""
+"""The types of arguments and results.
+
+A checker cannot see an array's shape. So a result that is one number for data of shape (n,) and an
+array for (n, d) is typed as either. A number in gives a float64 out, and an array an array. Results
+that are always one number, such as `.mse`, are typed as float. Options are `Literal`s, but a
+statistic's name is any str, since there is one for every percentile.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, Protocol, SupportsFloat, TypeAlias
