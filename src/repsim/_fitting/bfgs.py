@@ -12,12 +12,18 @@ See Nocedal and Wright, "Numerical Optimization", 2nd edition (2006).
 import numpy as np
 
 from repsim._base.types import Array
-from repsim._fitting.frame import Cost, Point, SearchResult, cost_tolerance, rises_along
+from repsim._fitting.frame import (
+    Cost,
+    Point,
+    SearchResult,
+    cost_tolerance,
+    rises_along_axes,
+)
 from repsim._fitting.quadratic_model import (
-    CURVATURE_RANGE,
     NOISE_IN_TOLERANCES,
     central_differences,
     difference_step,
+    fits_frame,
 )
 
 _MAX_ITERATIONS = 8  # a refit that needs more is left to Newton's method
@@ -44,10 +50,8 @@ def bfgs(cost: Cost, point: Point) -> SearchResult:
     previous_gradient = np.empty(0)
     move = np.empty(0)
     for iteration in range(_MAX_ITERATIONS):
-        rises = np.array([rises_along(cost, point, h * axis) for axis in point.axes.T])
-        gradient, curvatures = central_differences(rises, h)
-        fits_frame = (curvatures > 1 / CURVATURE_RANGE) & (curvatures < CURVATURE_RANGE)
-        if not fits_frame.all():
+        gradient, curvatures = central_differences(rises_along_axes(cost, point, h), h)
+        if not fits_frame(curvatures):
             break
 
         if iteration == 0:

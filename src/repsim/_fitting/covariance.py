@@ -12,7 +12,7 @@ import numpy as np
 from repsim._base.types import Array
 from repsim._base.validation import warn
 from repsim._fitting.bounds import Bounds
-from repsim._fitting.frame import Cost, Point, conditional_axes
+from repsim._fitting.frame import Cost, Point, split_frame
 from repsim._fitting.quadratic_model import difference_step, measure_model
 
 # The steps of the differences, in standard errors. The first round makes the frame round, the
@@ -49,7 +49,7 @@ def covariance_at(
     is_free = (bounds.low < point.x) & (point.x < bounds.high)
     axes = point.axes
     for k in np.flatnonzero(~is_free):
-        axes = conditional_axes(axes, axes[k])
+        axes = split_frame(axes, k).across
         warn(
             f"{names[k]} is on its bound, so it has no covariance, and is held there for the "
             "others; use interval"

@@ -62,6 +62,13 @@ class SearchResult(NamedTuple):
     converged: bool
 
 
+class SplitFrame(NamedTuple):
+    """A frame, as one parameter's profile sees it."""
+
+    along: Array  # the axis that raises it by a standard error, with the others at their best
+    across: Array  # the other axes, which hold it fixed
+
+
 def with_one_fixed(cost: Cost, index: int, fixed_value: float) -> Cost:
     """Return the cost as a function of all parameters but the one at `index`."""
     fixed = np.array([fixed_value])
@@ -69,10 +76,10 @@ def with_one_fixed(cost: Cost, index: int, fixed_value: float) -> Cost:
     return lambda others: cost(np.concatenate([others[:index], fixed, others[index:]]))
 
 
-def initial_point(cost: Cost, x: Array) -> Point:
-    """Return a start, whose frame guesses each standard error as a tenth of the value."""
+def initial_point(cost: Cost, x: Array, value: float) -> Point:
+    """Return a start, whose frame guesses each standard error as a tenth of the parameter."""
     sizes = np.where(x == 0, 1, abs(x))
-    point = Point(x, cost(x), np.diag(sizes / _VALUE_OVER_GUESSED_ERROR))
+    point = Point(x, value, np.diag(sizes / _VALUE_OVER_GUESSED_ERROR))
     # If a tenth of a tiny value leaves the cost unchanged, treat the value as zero.
     for k in np.flatnonzero((x != 0) & (abs(x) < _POSSIBLY_ZERO)):
         if not rises_along(cost, point, point.axes[:, k]).any():
@@ -98,6 +105,13 @@ def has_collapsed(axes: Array) -> bool:
 def rises_along(cost: Cost, point: Point, step: Array) -> Array:
     """Return the changes in cost from x to x - step, and from x to x + step."""
     return np.array([cost(point.x - step), cost(point.x + step)]) - point.value
+
+
+def rises_along_axes(cost: Cost, point: Point, step: float) -> Array:
+    """Return a row of `rises_along` for `step` times each axis."""
+    steps = step * point.axes.T
+    values = [list(map(cost, point.x - steps)), list(map(cost, point.x + steps))]
+    return np.array(values).T - point.value
 
 
 def _gentler_change(cost: Cost, point: Point, step: Array) -> float:
@@ -148,8 +162,13 @@ def rescale_axis(cost: Cost, point: Point, axis: Array) -> Array:
     return _shorten_axis(cost, point, axis, change)
 
 
-def conditional_axes(axes: Array, direction: Array) -> Array:
-    """Return the axes of the subspace orthogonal to `direction`, a vector in the frame."""
-    # The first column of Q is along the direction, and the rest complete the basis.
-    basis, _ = np.linalg.qr(direction[:, None], mode="complete")
-    return axes @ basis[:, 1:]
+def split_frame(axes: Array, index: int) -> SplitFrame:
+    """Turn a frame so that only one of its axes moves the parameter at `index`."""
+    # The covariance is axes @ axes.T, so this row's norm is the standard error.
+    direction = axes[index] / math.hypot(*axes[index])
+    # Householder's reflection takes the first axis to the direction, or to its opposite.
+    normal = direction.copy()
+    normal[0] += math.copysign(1, direction[0])
+    across = axes[:, 1:] - (axes @ normal)[:, None] * (normal[1:] / abs(normal[0]))
+    across[index] = 0
+    return SplitFrame(along=axes @ direction, across=across)

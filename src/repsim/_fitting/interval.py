@@ -6,7 +6,8 @@ root is then linear in d, so each end is found by the secant method on
     √rise(d) = √delta.
 
 The search first steps outward until it has a bracket. It then narrows that, and falls back
-on bisection where the secant fails, as it does at a wall.
+on bisection where the secant fails, as it does at a wall. A profile that is nearly quadratic
+needs none of this, and is left to `ridge.py`.
 """
 
 import math
@@ -180,6 +181,10 @@ class _EndSearch:
 
 def find_interval_end(profile: Profile, delta: float, sign: int) -> IntervalEnd:
     """Return where the profile passes delta: the lower end for `sign` -1, the upper for 1."""
+    on_ridge = profile.end_on_ridge(sign * math.sqrt(2 * delta))
+    if on_ridge is not None:
+        return IntervalEnd(on_ridge, at_limit=False)
+
     search = _EndSearch(profile, delta, sign)
     limit = float(search.limit)
     inner = _Trial(distance=0.0, root=0.0)

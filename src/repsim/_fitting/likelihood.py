@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass, fields
 from typing import Any, overload
 
 import numpy as np
 
-from repsim._base.elementwise import ARRAY_ERRORS, call_on_scalars, is_math_error
 from repsim._base.results import Result, as_result
 from repsim._base.types import Array, ArrayLike, FloatOrArray, Interval, Number
 from repsim._base.validation import (
@@ -22,7 +20,7 @@ from repsim._base.validation import (
     scalar_or_array,
     warn,
 )
-from repsim._fitting.bounds import Bounds
+from repsim._fitting.cost import NegativeLogLikelihood, try_at_start
 from repsim._fitting.covariance import covariance_at
 from repsim._fitting.frame import Point
 from repsim._fitting.interval import find_interval_end
@@ -85,78 +83,6 @@ def _as_delta(delta: Number | None, confidence_level: Number | None) -> float:
     return float(erfinv(as_confidence_level(confidence_level)) ** 2)
 
 
-@dataclass(frozen=True, eq=False)
-class _NegativeLogLikelihood:
-    """The cost of a fit, which is infinite where the parameters are not valid.
-
-    The names of the fields are keys in a pickled fit, so they must not change.
-    """
-
-    logpdf: Callable[..., ArrayLike]
-    data: Array
-    names: tuple[str, ...]  # of the parameters, in the order in which arrays hold them
-    bounds: Array  # a row (low, high) for each parameter
-    is_for_scalars: bool = False  # whether logpdf takes one observation at a time
-
-    def search_bounds(self) -> Bounds:
-        """Return the bounds as the searches take them."""
-        low, high = self.bounds.T
-        return Bounds(low, high)
-
-    def log_densities(self, x: Array) -> Array:
-        """Return the log density of each observation, or one NaN if the formula fails."""
-        # The parameters stay NumPy's scalars, which give NaN or infinity where Python's
-        # floats raise or turn complex.
-        params = dict(zip(self.names, x, strict=True))
-        logpdf = partial(self.logpdf, **params)
-        logs: ArrayLike
-        with np.errstate(all="ignore"):
-            try:
-                if self.is_for_scalars:
-                    logs = call_on_scalars(logpdf, self.data)
-                else:
-                    logs = logpdf(self.data)
-            except (ArithmeticError, ValueError) as error:
-                # math.log(-1) marks invalid parameters. Other errors are the caller's bugs.
-                if not is_math_error(error):
-                    raise
-                logs = math.nan
-        return as_array(logs, "the result of logpdf", allow="nan")
-
-    def __call__(self, x: Array) -> float:
-        low, high = self.bounds.T
-        if not ((low <= x) & (x <= high) & np.isfinite(x)).all():
-            return math.inf
-        with np.errstate(all="ignore"):
-            total = -float(self.log_densities(x).sum())
-        # An infinite likelihood is invalid too, so that a search stops beside a pole.
-        return total if math.isfinite(total) else math.inf
-
-
-def _adapt_to_scalar_logpdf(
-    cost: _NegativeLogLikelihood, start: Array
-) -> _NegativeLogLikelihood:
-    """Return the cost, set to go through the data one by one if logpdf needs that."""
-    # np.vectorize takes its output type from the first value, so it may truncate the rest.
-    if isinstance(cost.logpdf, np.vectorize) and cost.data.ndim == 1:
-        return replace(cost, logpdf=cost.logpdf.pyfunc, is_for_scalars=True)
-    try:
-        cost.log_densities(start)
-    except ARRAY_ERRORS:
-        return replace(cost, is_for_scalars=True)
-    return cost
-
-
-def _warn_if_broadcast(cost: _NegativeLogLikelihood, start: Array) -> None:
-    """Warn if logpdf has set a column of shape (n, 1) against a vector, which is a usual slip."""
-    n = len(cost.data)
-    if cost.data.size < n * n and cost.log_densities(start).shape == (n, n):
-        warn(
-            f"logpdf returns shape ({n}, {n}) for {n} observations, and all of that is summed; "
-            f"flatten any column of shape ({n}, 1) in it"
-        )
-
-
 @dataclass(frozen=True, repr=False, eq=False)
 class LikelihoodFit(Result):
     """A maximum-likelihood fit, as `fit_likelihood` returns it.
@@ -186,28 +112,32 @@ class LikelihoodFit(Result):
     params: dict[str, float]
     log_likelihood: float
     converged: bool
-    _cost: _NegativeLogLikelihood
+    _cost: NegativeLogLikelihood
     _best: Array  # the values of `params`, which the caller is free to alter
     _axes: Array | None  # the frame there; pickles of the first release have none
     _is_smooth: bool
 
     def __getstate__(self) -> dict[str, Any]:
         # The cost goes as a plain dict, so that the pickle names no private class.
-        return vars(self) | {"_cost": vars(self._cost)}
+        cost = {
+            each.name: getattr(self._cost, each.name) for each in fields(self._cost)
+        }
+        return vars(self) | {"_cost": cost}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # The first release stored the cost as an object, and lacked the last two fields.
         cost_fields = state["_cost"]
         if not isinstance(cost_fields, dict):
             cost_fields = vars(cost_fields)
-        cost = _NegativeLogLikelihood(**cost_fields)
+        cost = NegativeLogLikelihood(**cost_fields)
         defaults = {"_axes": None, "_is_smooth": False}
         super().__setstate__(defaults | state | {"_cost": cost})
 
     def _minimum(self) -> Minimum:
+        value = -float(self.log_likelihood)
         if self._axes is None:  # a search from the optimum measures the frame
-            return minimise(self._cost, self._best, self._cost.search_bounds())
-        point = Point(self._best, -float(self.log_likelihood), self._axes)
+            return minimise(self._cost, self._best, value, self._cost.search_bounds())
+        point = Point(self._best, value, self._axes)
         return Minimum(point, Outcome.MINIMUM, self._is_smooth)
 
     def cov(self) -> Array:
@@ -385,11 +315,21 @@ def fit_likelihood(
 
     Notes
     -----
-    A smooth likelihood is maximised by Newton's method [1]_ on finite differences. One
-    with kinks, or with a support that moves with the parameters, needs a search without
-    derivatives: golden sections for one parameter, and CMA-ES [2]_ for more, which takes
-    thousands of calls. Each search measures the parameters' scales and correlations as it
-    goes, so they need no rescaling or centring.
+    A smooth likelihood is maximised by Newton's method [1]_ on finite differences, also where the
+    maximum is on a bound. One with kinks, or with a support that moves with the parameters, needs
+    a search without derivatives: golden sections for one parameter, and the random search of
+    CMA-ES [2]_ for more. With all the intervals, that takes thousands of calls for two parameters,
+    and tens of thousands for three.
+
+    Each search measures the parameters' scales and correlations as it goes. Shifting, scaling or
+    mixing them linearly does not change the result, so a line through Julian dates needs no
+    centring. A curve such as ``a * exp(b * year)`` still does.
+
+    There is a pole where a Weibull shape below 1 meets the least value, or where a mixture's width
+    shrinks onto one observation. A true maximum beside it is looked for first. The likelihood is
+    flat or still rising if the data do not fix every parameter, as with separated classes in a
+    logistic regression, or if the start is too far off. For a parameter that takes only whole
+    values, such as a binomial's n, fit once for each value.
 
     References
     ----------
@@ -417,7 +357,7 @@ def fit_likelihood(
     # The fit keeps these for its profiles, so neither the caller nor logpdf may alter them.
     observations = as_array(data, "data", ndim=(1, 2), copy=True)
     observations.setflags(write=False)
-    cost = _NegativeLogLikelihood(
+    cost = NegativeLogLikelihood(
         logpdf=logpdf, data=observations, names=names, bounds=bounds_array
     )
 
@@ -425,12 +365,9 @@ def fit_likelihood(
     search_bounds = cost.search_bounds()
     if (x != search_bounds.clip(x)).any():
         raise ValueError("start must lie within bounds")
-    cost = _adapt_to_scalar_logpdf(cost, x)
-    if cost(x) == math.inf:
-        raise ValueError("the log-likelihood is not finite at start; choose another")
-    _warn_if_broadcast(cost, x)
+    cost, value = try_at_start(cost, x)
 
-    minimum = minimise(cost, x, search_bounds)
+    minimum = minimise(cost, x, value, search_bounds)
     converged = minimum.outcome is Outcome.MINIMUM
     if not converged:
         warn(f"the fit did not converge: {minimum.outcome.value}")

@@ -210,22 +210,25 @@ def _descend_and_verify(cost: Cost, point: Point, bounds: Bounds) -> Minimum:
 def _fit_in_two_stages(cost: Cost, start: Array, bounds: Bounds, index: int) -> Minimum:
     """Fit with the parameter at `index` fixed at its start, and then with all free."""
     partial_cost = with_one_fixed(cost, index, start[index])
-    partial_start = initial_point(partial_cost, np.delete(start, index))
+    others = np.delete(start, index)
+    partial_start = initial_point(partial_cost, others, partial_cost(others))
     partial_fit = newton(partial_cost, partial_start, bounds.without(index))
     x = np.insert(partial_fit.point.x, index, start[index])
-    return _find_smooth_minimum(cost, initial_point(cost, x), bounds)
+    point = initial_point(cost, x, partial_fit.point.value)
+    return _find_smooth_minimum(cost, point, bounds)
 
 
-def minimise(cost: Cost, start: Array, bounds: Bounds) -> Minimum:
+def minimise(cost: Cost, start: Array, value: float, bounds: Bounds) -> Minimum:
     """Return a local minimum, or else where the first search ended, and why.
 
-    A path from the start can fall into a pole that lies beside a true minimum. So after
-    a failure the search starts again, with each parameter in turn held fixed at first.
+    `value` is the cost at the start. A path from there can fall into a pole that lies beside a
+    true minimum. So after a failure the search starts again, with each parameter in turn held
+    fixed at first.
     """
     # Infinite costs are routine, and so are the NaNs that their differences give.
     with np.errstate(all="ignore"):
-        first = _descend_and_verify(cost, initial_point(cost, start), bounds)
-        if has_integer_parameter(cost, start):
+        first = _descend_and_verify(cost, initial_point(cost, start, value), bounds)
+        if not first.is_smooth and has_integer_parameter(cost, start):
             return Minimum(first.point, Outcome.INTEGER_PARAMETER)
         if first.outcome is Outcome.MINIMUM or len(start) == 1:
             return first

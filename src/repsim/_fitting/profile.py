@@ -19,11 +19,12 @@ from repsim._fitting.bounds import Bounds
 from repsim._fitting.frame import (
     Cost,
     Point,
-    conditional_axes,
     initial_point,
+    split_frame,
     with_one_fixed,
 )
 from repsim._fitting.minimise import Minimum, Outcome, descend
+from repsim._fitting.ridge import follow_ridge
 
 # Of the cost, in a refit without derivatives. Where a quadratic profile has risen by 1/2,
 # it is also the error of an interval's end, in standard errors.
@@ -73,17 +74,20 @@ class Profile:
         self.last_refit_converged = True
 
         if not abs(axes).max() < _MAX_AXIS_LENGTH:  # the frame of a fit that ran away
-            axes = initial_point(cost, x).axes.clip(max=_MAX_AXIS_LENGTH)
-        # The covariance is axes @ axes.T, so this row's norm is the standard error.
-        self.standard_error = float(np.linalg.norm(axes[index]))
-        direction = axes[index] / self.standard_error
+            with np.errstate(all="ignore"):
+                axes = initial_point(cost, x, least_cost).axes.clip(
+                    max=_MAX_AXIS_LENGTH
+                )
+        self._fit = fit.point
+        self._frame = split_frame(axes, index)
+        along, across = self._frame
+        self.standard_error = float(along[index])
         # For a quadratic cost, each refitted parameter is linear in θ, with the slope
         # cov(other, θ) / var(θ).
-        slopes = axes @ direction / self.standard_error
-        self._initial_slopes = np.delete(slopes, index)
+        self._initial_slopes = np.delete(along / self.standard_error, index)
 
         # The refits so far, by their value of θ. Their points hold only the others.
-        other_axes = np.delete(conditional_axes(axes, direction), index, axis=0)
+        other_axes = np.delete(across, index, axis=0)
         self._refits = {
             self.estimate: Point(np.delete(x, index), least_cost, other_axes)
         }
@@ -99,6 +103,16 @@ class Profile:
                 "the profile found a higher likelihood; fit again from another start"
             )
         return rise
+
+    def end_on_ridge(self, z: float) -> float | None:
+        """Return where a nearly quadratic profile has risen by z² / 2, on the side of z."""
+        if not self.is_smooth:
+            return None
+        with np.errstate(all="ignore"):
+            end = follow_ridge(self._cost, self._fit, self._frame, z)
+        if end is None or not self.low < end[self._index] < self.high:
+            return None
+        return float(end[self._index])
 
     def forget_beyond(self, theta: float, sign: int) -> None:
         """Drop the refits above theta if `sign` is 1, or those below it if that is -1."""

@@ -82,6 +82,13 @@ def central_differences(rises: Array, step: float) -> Derivatives:
     )
 
 
+def fits_frame(curvatures: Array) -> bool:
+    """Whether all axes have a usable length."""
+    return all(
+        1 / CURVATURE_RANGE < each < CURVATURE_RANGE for each in curvatures.tolist()
+    )
+
+
 def _hessian(cost: Cost, centre: Point, step: float, curvatures: Array) -> Array:
     """Return the Hessian with this diagonal. Entries that meet a wall are not finite."""
     hessian = np.diag(curvatures)
