@@ -1,4 +1,4 @@
-"""Draw every race's ratios to the fastest package, NumPy version and Numba loop."""
+"""Draw the ratios at equal error to the strongest package, NumPy version and Numba loop."""
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
@@ -6,7 +6,7 @@ from matplotlib.ticker import FuncFormatter
 from .tables import error_text
 
 STYLES = {
-    "package": {"label": "the fastest package", "marker": "o", "color": "#0072b2"},
+    "package": {"label": "a package", "marker": "o", "color": "#0072b2"},
     "NumPy": {"label": "pure NumPy", "marker": "s", "color": "#e69f00"},
     "Numba": {"label": "a Numba loop", "marker": "^", "color": "#009e73"},
 }
@@ -23,15 +23,17 @@ def draw(results, path):
     ax = figure.subplots()
     at_row = ax.get_yaxis_transform()
     for kind, style in STYLES.items():
-        rows = [k for k, result in enumerate(results) if result.fastest(kind)]
-        ratios = [results[k].ratio(results[k].fastest(kind)) for k in rows]
+        rows = [k for k, result in enumerate(results) if result.strongest(kind)]
+        ratios = [
+            results[k].equal_error_ratio(results[k].strongest(kind)) for k in rows
+        ]
         ax.scatter(ratios, rows, s=24, zorder=3, alpha=0.85, **style)
 
     for kind, x in ERROR_COLUMNS.items():
         colour = STYLES.get(kind, {}).get("color", "black")
         ax.text(x, -1.2, f"{kind}'s\nerror", transform=at_row, size=8, color=colour)
         for k, result in enumerate(results):
-            entry = result.ours if kind == "repsim" else result.fastest(kind)
+            entry = result.ours if kind == "repsim" else result.strongest(kind)
             text = error_text(entry) if entry else ""
             ax.text(x, k, text, transform=at_row, size=8, va="center")
 
@@ -45,6 +47,9 @@ def draw(results, path):
     ax.set_ylim(len(results) - 0.4, -0.6)
     ax.tick_params(axis="x", which="both", top=True, labeltop=True)
     ax.grid(color="0.92")
-    ax.set_title("Their time over repsim's: right of 1×, repsim is faster", size=11)
+    ax.set_title(
+        "Their time over repsim's, at equal error: right of 1×, repsim is faster",
+        size=11,
+    )
     figure.legend(loc="outside upper left", frameon=False)
     figure.savefig(path, dpi=100, bbox_inches="tight")  # which takes in the errors

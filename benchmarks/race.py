@@ -1,11 +1,17 @@
 """A race: one job done by repsim, by its peers and by pure NumPy."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
 RACES = {}
 CHUNK = 2**14  # NumPy works on so many values at a time, so that they stay in the cache
+
+# repsim's cheaper settings.
+LOW_EFFORT = ({"effort": "low"},)
+LOOSER_TOLERANCES = tuple(
+    {"tol": tol} for tol in (0.1, 0.03, 0.01, 3e-3, 1e-3, 3e-4, 1e-4, 1e-5, 1e-6, 1e-8)
+)
 
 
 @dataclass
@@ -16,18 +22,25 @@ class Race:
     here, one that begins with "repsim" is the library at other settings, and any other is a
     package. A peer that raises ImportError is skipped, so it imports its package when it is
     called, or is `optional`.
+
+    `ours` is repsim at its default. With the keywords of a `cheaper` setting it gives up accuracy
+    for speed, and each peer also races the first of those that errs no more than it does.
     """
 
     ours: Callable
     peers: dict[str, Callable]
-    targets: dict[str, float] = field(default_factory=dict)  # least ratios, by peer
+    # The least ratios that are wanted of the default, by peer.
+    targets: dict[str, float] = field(default_factory=dict)
     error: Callable | None = None  # of a result, against a value from outside repsim
     floor: Callable | None = None  # the least work that the job could take
     # Peers that are far from the fastest of their kind. The headline does not wait for them.
     slow_peers: dict[str, Callable] = field(default_factory=dict)
-    setting: str = (
-        ""  # an option of repsim's that was chosen when the race was prepared
-    )
+    cheaper: Sequence[dict] = ()  # from the cheapest up
+    # The least ratios that are wanted at equal error, where they are not 1.
+    equal_error_targets: dict[str, float] = field(default_factory=dict)
+    # Whether all sides draw from the same law, so that their errors differ only by chance.
+    error_is_noise: bool = False
+    remark: str = ""  # something else that was measured when the race was prepared
 
 
 def race(name, *arguments):

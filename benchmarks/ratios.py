@@ -2,7 +2,9 @@
 
 import argparse
 import importlib
+import json
 import sys
+from functools import partial
 
 from . import tables
 from .numpy_sort import is_avx512_sort_slow, without_avx512
@@ -11,7 +13,7 @@ from .races import HEADLINE, SORTING
 from .results import PUBLISHED, Entry, Result, Run, software_of, this_machine
 from .timing import best_times, peak_megabytes, timed
 
-# The other tables of the manual. Each is a function that yields lines of Markdown.
+# The tables that are not of races. Each is a function that yields lines of Markdown.
 STUDIES = {
     "quality": "quality.table",
     "growth": "clouds.growth_table",
@@ -34,6 +36,30 @@ def run_race(name, with_slow_peers=True):
     return run_in_this_process(name, with_slow_peers)
 
 
+def first_call(name, function, race):
+    """Return an entry with a contestant's error, and the time of a call that may be cold."""
+    seconds, answer = timed(function)
+    error = float(race.error(answer)) if race.error else None
+    return Entry(name, seconds, error)
+
+
+def cheapest_matches(race, peers):
+    """Yield each cheaper setting that is the first to be as accurate as some peer.
+
+    It comes as its entry, and a contestant.
+    """
+    for options in race.cheaper:
+        if not peers:
+            return
+        name = ", ".join(f"{key}={json.dumps(value)}" for key, value in options.items())
+        contestant = partial(race.ours, **options)
+        entry = first_call(name, contestant, race)
+        unmatched = [peer for peer in peers if not entry.errs_no_more_than(peer)]
+        if len(unmatched) < len(peers):
+            yield entry, contestant
+        peers = unmatched
+
+
 def run_in_this_process(name, with_slow_peers):
     result = Result(name, table_of(name))
     try:
@@ -41,35 +67,34 @@ def run_in_this_process(name, with_slow_peers):
     except NotImplementedError as reason:
         result.skipped.append(str(reason))
         return result
+    result.remark = race.remark
+    result.error_is_noise = race.error_is_noise
 
-    result.setting = race.setting
-    contestants = {"repsim": race.ours, **race.peers}
-    if with_slow_peers:
-        contestants |= race.slow_peers
-    entries = {}
-    for contestant, function in list(contestants.items()):
+    result.ours = first_call("repsim", race.ours, race)
+    contestants = {"repsim": race.ours}
+    peers = race.peers | race.slow_peers if with_slow_peers else race.peers
+    for peer, contestant in peers.items():
         try:
-            seconds, answer = timed(function)
+            entry = first_call(peer, contestant, race)
         except ImportError as error:
-            if contestant == "repsim":
-                raise
-            result.skipped.append(f"{contestant}, as {why_missing(error)}")
-            del contestants[contestant]
+            result.skipped.append(f"{peer}, as {why_missing(error)}")
             continue
-        error = float(race.error(answer)) if race.error else None
-        entries[contestant] = Entry(
-            contestant, seconds, error, race.targets.get(contestant)
-        )
+        entry.target = race.targets.get(peer)
+        entry.equal_error_target = race.equal_error_targets.get(peer, 1)
+        result.peers.append(entry)
+        contestants[peer] = contestant
+    for entry, contestant in cheapest_matches(race, result.peers):
+        result.cheaper.append(entry)
+        contestants[entry.name] = contestant
 
-    first_times = {contestant: entry.seconds for contestant, entry in entries.items()}
+    entries = [result.ours, *result.peers, *result.cheaper]
+    first_times = {entry.name: entry.seconds for entry in entries}
     if race.floor:
         contestants["floor"] = race.floor
         first_times["floor"] = timed(race.floor)[0]
     best = best_times(contestants, first_times)
-    for contestant, entry in entries.items():
-        entry.seconds = best[contestant]
-    result.ours = entries.pop("repsim")
-    result.peers = list(entries.values())
+    for entry in entries:
+        entry.seconds = best[entry.name]
     result.floor_seconds = best.get("floor")
     result.megabytes = peak_megabytes(race.ours)
     return result

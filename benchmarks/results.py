@@ -18,12 +18,15 @@ PACKAGES = (
         "komm",
         "mkl_random",
         "pyrecombine",
+        "randompack",
         "scikit-learn",
         "statsmodels",
         "superkmeans",
         "tsbootstrap",
     ),
 )
+# Errors that differ by less are equal: that much is the rounding of the judge's own sums.
+ROUNDING = 1e-12
 
 
 @dataclass
@@ -33,7 +36,13 @@ class Entry:
     name: str
     seconds: float
     error: float | None = None
-    target: float | None = None  # the least ratio of this time to repsim's
+    target: float | None = (
+        None  # the least ratio of this time to that of repsim's default
+    )
+    equal_error_target: float = 1
+
+    def errs_no_more_than(self, other):
+        return self.error is None or self.error <= other.error + ROUNDING
 
     @property
     def kind(self):
@@ -50,20 +59,38 @@ class Result:
     name: str
     table: str
     ours: Entry | None = None
+    cheaper: list[Entry] = field(
+        default_factory=list
+    )  # repsim's, named by their settings
     peers: list[Entry] = field(default_factory=list)
     megabytes: float | None = None
     floor_seconds: float | None = None
     skipped: list[str] = field(default_factory=list)
-    setting: str = ""
+    error_is_noise: bool = False
+    remark: str = ""
     is_from_second_processor: bool = False
 
     def ratio(self, peer):
         return peer.seconds / self.ours.seconds
 
-    def fastest(self, *kinds):
-        """Return the fastest "package", "NumPy" or "Numba" version, or None."""
+    def at_error_of(self, peer):
+        """Return repsim's cheapest entry that errs no more than a peer, or else its default."""
+        matches = [entry for entry in self.cheaper if entry.errs_no_more_than(peer)]
+        return matches[0] if matches else self.ours
+
+    def equal_error_ratio(self, peer):
+        return peer.seconds / self.at_error_of(peer).seconds
+
+    def is_less_accurate_than(self, peer):
+        """Whether no setting of repsim's has as small an error as a peer."""
+        return not (
+            self.error_is_noise or self.at_error_of(peer).errs_no_more_than(peer)
+        )
+
+    def strongest(self, *kinds):
+        """Return the "package", "NumPy" or "Numba" version that is fastest at equal error."""
         entries = [peer for peer in self.peers if peer.kind in kinds]
-        return min(entries, key=lambda peer: peer.seconds, default=None)
+        return min(entries, key=self.equal_error_ratio, default=None)
 
 
 @dataclass
@@ -85,6 +112,7 @@ class Run:
         for name, fields in run.races.items():
             result = Result(**fields)
             result.ours = result.ours and Entry(**result.ours)
+            result.cheaper = [Entry(**entry) for entry in result.cheaper]
             result.peers = [Entry(**peer) for peer in result.peers]
             run.races[name] = result
         return run

@@ -2,12 +2,12 @@
 
 FULL_COLUMNS = (
     *("work", "repsim", "error", "MB", "times the floor"),
-    *("against", "time", "error", "ratio", "target"),
+    *("against", "time", "error", "ratio", "at equal error"),
 )
 HEADLINE_COLUMNS = (
-    *("work", "repsim's error"),
-    *("fastest package", "its error", "ratio"),
-    *("fastest by hand", "its error", "ratio"),
+    *("work", "default's error"),
+    *("package, its error", "ratio"),
+    *("by hand, its error", "ratio"),
 )
 SECOND_PROCESSOR_MARK = "†"
 
@@ -41,23 +41,59 @@ def error_text(entry):
     return f"{entry.error:.0e}".replace("e-0", "e-")
 
 
-def target_text(result, peer):
-    if peer.target is None:
+def times(ratio):
+    return f"{rounded(ratio, 2)}×"
+
+
+def against_target(ratio, target):
+    """Return the words that follow a ratio which has a target."""
+    if target is None:
         return ""
-    text = f"{peer.target:.3g}×" if peer.target < 100 else f"{peer.target:,.0f}×"
-    return f"{text} missed" if result.ratio(peer) < peer.target else text
+    verdict = "missed" if ratio < target else "met"
+    return f" ({rounded(target, 3)}× {verdict})"
 
 
-def with_setting(work, result):
-    if result.setting:
-        work += f" ({result.setting})"
-    return (
-        f"{work} {SECOND_PROCESSOR_MARK}" if result.is_from_second_processor else work
-    )
+def equal_error_text(result, peer):
+    """Return the ratio at a peer's error, with the setting that it takes."""
+    ratio = result.equal_error_ratio(peer)
+    text = f"**{times(ratio)}**"
+    entry = result.at_error_of(peer)
+    if entry is not result.ours:
+        text += f" at `{entry.name}`"
+    if result.is_less_accurate_than(peer):
+        text += ", with more error"
+    return text
+
+
+def title(work, result):
+    if result.remark:
+        work += f" ({result.remark})"
+    if result.is_from_second_processor:
+        work += f" {SECOND_PROCESSOR_MARK}"
+    return work
+
+
+def peer_cells(result, peer):
+    ratio = result.ratio(peer)
+    at_equal_error = equal_error_text(result, peer)
+    if peer.equal_error_target != 1:
+        at_equal_error += against_target(
+            result.equal_error_ratio(peer), peer.equal_error_target
+        )
+    # Another setting of repsim's does other work, so no error of theirs is made equal.
+    if peer.kind == "repsim":
+        at_equal_error = ""
+    return [
+        peer.name,
+        duration(peer.seconds),
+        error_text(peer),
+        times(ratio) + against_target(ratio, peer.target),
+        at_equal_error,
+    ]
 
 
 def full_rows(result):
-    """Return a row for each peer. The ratio to the fastest of them is in bold."""
+    """Return a row for each peer, from the fastest down."""
     if result.ours is None:
         return [
             row([result.name, *[""] * 4, f"skipped: {result.skipped[0]}", *[""] * 4])
@@ -67,18 +103,14 @@ def full_rows(result):
         rounded(ours.seconds / result.floor_seconds, 2) if result.floor_seconds else ""
     )
     first = [
-        with_setting(result.name, result),
+        title(result.name, result),
         duration(ours.seconds),
         error_text(ours),
         f"{result.megabytes:.0f}",
+        floor,
     ]
-    first.append(floor)
-    rows = []
-    for place, peer in enumerate(sorted(result.peers, key=lambda peer: peer.seconds)):
-        ratio = f"{rounded(result.ratio(peer), 2)}×"
-        cells = [peer.name, duration(peer.seconds), error_text(peer)]
-        cells += [f"**{ratio}**" if place == 0 else ratio, target_text(result, peer)]
-        rows.append(cells)
+    peers = sorted(result.peers, key=lambda peer: peer.seconds)
+    rows = [peer_cells(result, peer) for peer in peers]
     rows += [[f"skipped: {reason}", *[""] * 4] for reason in result.skipped]
     blank = [""] * len(first)
     return [
@@ -87,21 +119,25 @@ def full_rows(result):
 
 
 def headline_row(work, result):
-    """Return one row, with the fastest package and the fastest hand-written version."""
+    """Return one row, with the package and the version by hand that are hardest to beat."""
     if result.ours is None:
-        return row([work, "", "skipped", *[""] * 5])
+        return row([work, "", "skipped", *[""] * 3])
 
     def cells_of(peer):
         if peer is None:
-            return ["skipped", "", ""]
-        name = peer.name if peer.kind == "package" else peer.kind
-        return [name, error_text(peer), f"**{rounded(result.ratio(peer), 2)}×**"]
+            return ["none", ""]
+        rival = peer.name if peer.kind == "package" else peer.kind
+        if not result.error_is_noise:
+            rival += f", {error_text(peer)}"
+        ratio = equal_error_text(result, peer)
+        if result.at_error_of(peer) is not result.ours:
+            ratio += f"; default {times(result.ratio(peer))}"
+        return [rival, ratio]
 
-    package = cells_of(result.fastest("package"))
-    by_hand = cells_of(result.fastest("NumPy", "Numba"))
-    return row(
-        [with_setting(work, result), error_text(result.ours), *package, *by_hand]
-    )
+    error = "noise" if result.error_is_noise else error_text(result.ours)
+    package = cells_of(result.strongest("package"))
+    by_hand = cells_of(result.strongest("NumPy", "Numba"))
+    return row([title(work, result), error, *package, *by_hand])
 
 
 def second_processor_lines(processor, results):

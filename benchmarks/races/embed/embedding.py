@@ -38,4 +38,5 @@ def host():
         lambda: walk.price(*option),
         {"NumPy's normals": lambda: walk.price(*option, quantized=False)},
         error=lambda result: abs(result[0] - 7.128065),
+        error_is_noise=True,
     )

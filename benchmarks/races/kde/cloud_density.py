@@ -7,8 +7,7 @@ from scipy import stats
 
 import repsim
 
-from ...race import CHUNK, Race, compiled, race
-from .tolerance import at_error_of
+from ...race import CHUNK, LOOSER_TOLERANCES, Race, compiled, race
 
 REACH = 6  # of the grids, in standard deviations
 
@@ -138,17 +137,9 @@ def kdepy_on_grid(x, rows, h):
     return FFTKDE(bw=h).fit(x).evaluate(rows)
 
 
-BLURRED = "fast-histogram"
-CUBE = (10**5, 3, 0.2, 64)
-SQUARE = (10**6, 2, 0.1, 256)
-
-
-@race("KDE, d = 3, 1e5 on a grid of 64³, at Numba's error", *CUBE, "Numba")
-@race("KDE, d = 3, 1e5 on a grid of 64³", *CUBE, None)
-@race("KDE, d = 2, 1e6 on a grid of 256², at fast-histogram's error", *SQUARE, BLURRED)
-@race("KDE, d = 2, 1e6 on a grid of 256², at Numba's error", *SQUARE, "Numba")
-@race("KDE, d = 2, 1e6 on a grid of 256²", *SQUARE, None)
-def on_a_grid(n, d, h, size, rival):
+@race("KDE, d = 3, 1e5 on a grid of 64³", 10**5, 3, 0.2, 64)
+@race("KDE, d = 2, 1e6 on a grid of 256²", 10**6, 2, 0.1, 256)
+def on_a_grid(n, d, h, size):
     x = normal_cloud(n, d)
     axis = np.linspace(-REACH, REACH, size)
     rows = grid_rows(axis, d)
@@ -157,19 +148,19 @@ def on_a_grid(n, d, h, size, rival):
     def ours(tol=1e-12):
         return repsim.KDE(x, bandwidth=h).grid(size, extent=extent, tol=tol).pdf
 
-    contest = Race(
+    return Race(
         ours,
         {
             "KDEpy": lambda: kdepy_on_grid(x, rows, h),
             "NumPy": lambda: binned_kde(x, axis, h, numpy_counts),
             "Numba": lambda: binned_kde(x, axis, h, numba_counts),
-            BLURRED: lambda: binned_kde(x, axis, h, histogram_counts),
+            "fast-histogram": lambda: binned_kde(x, axis, h, histogram_counts),
         },
         {"KDEpy": 1},
         error=share_of_peak(x, rows, h),
         floor=x.copy,
+        cheaper=LOOSER_TOLERANCES,
     )
-    return at_error_of(rival, contest)
 
 
 def read_grid(pdf, axis, at):
@@ -193,31 +184,29 @@ def scattered(x, at, h, size, ours):
             "Numba": lambda: read_in_a_loop(
                 binned_kde(x, axis, h, numba_counts), axis, at
             ),
-            f"{BLURRED} + Numba": lambda: read_in_a_loop(
+            "fast-histogram + Numba": lambda: read_in_a_loop(
                 binned_kde(x, axis, h, histogram_counts), axis, at
             ),
         },
         error=share_of_peak(x, at, h),
         floor=x.copy,
+        cheaper=LOOSER_TOLERANCES,
     )
 
 
-@race("KDE, d = 2, 1e6 at the samples, at fast-histogram's error", f"{BLURRED} + Numba")
-@race("KDE, d = 2, 1e6 at the samples, at Numba's error", "Numba")
-@race("KDE, d = 2, 1e6 at the samples", None)
-def at_the_samples(rival):
+@race("KDE, d = 2, 1e6 at the samples")
+def at_the_samples():
     x = normal_cloud(10**6, 2)
     h = 0.1
     contest = scattered(
         x, x, h, 256, lambda tol=1e-12: repsim.KDE(x, bandwidth=h).pdf(x, tol=tol)
     )
     contest.targets["KDEpy + interp"] = 1
-    return at_error_of(rival, contest)
+    return contest
 
 
-@race("KDE, d = 3, 1e4 x 1e4, at Numba's error", "Numba")
-@race("KDE, d = 3, 1e4 x 1e4", None)
-def three_dimensions(rival):
+@race("KDE, d = 3, 1e4 x 1e4")
+def three_dimensions():
     x, at = np.random.default_rng(0).normal(size=(2, 10**4, 3))
     # For whitened data, Scott's rule gives a round kernel, which is all that KDEpy has.
     x = x @ np.linalg.inv(np.linalg.cholesky(np.cov(x.T))).T
@@ -232,4 +221,4 @@ def three_dimensions(rival):
     contest.slow_peers["gaussian_kde"] = lambda: stats.gaussian_kde(x.T)(at.T)
     contest.slow_peers["scikit-learn"] = with_sklearn
     contest.targets["gaussian_kde"] = 8
-    return at_error_of(rival, contest)
+    return contest

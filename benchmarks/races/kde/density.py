@@ -5,8 +5,7 @@ from scipy import stats
 
 import repsim
 
-from ...race import CHUNK, Race, compiled, race
-from .tolerance import at_error_of
+from ...race import CHUNK, LOOSER_TOLERANCES, Race, compiled, race
 
 
 def scott(x):
@@ -112,13 +111,12 @@ def binned_kde(x, grid, count):
     return np.convolve(counts, kernel, "same") / (len(x) * h * np.sqrt(2 * np.pi))
 
 
-@race("KDE, 1e7 sources on a grid of 1,024", 10**7, None, None)
-@race("KDE, 1e6 sources on a grid of 1,024", 10**6, 3, None)
-@race("KDE, 1e5 sources on a grid of 1,024, at Numba's error", 10**5, None, "Numba")
-@race("KDE, 1e5 sources on a grid of 1,024", 10**5, None, None)
-def on_a_grid(n, target, rival):
+@race("KDE, 1e7 sources on a grid of 1,024", 10**7, None)
+@race("KDE, 1e6 sources on a grid of 1,024", 10**6, 3)
+@race("KDE, 1e5 sources on a grid of 1,024", 10**5, None)
+def on_a_grid(n, target):
     x, grid = np.random.default_rng(0).normal(size=n), np.linspace(-6, 6, 1024)
-    contest = Race(
+    return Race(
         lambda tol=1e-12: repsim.KDE(x).pdf(grid, tol=tol),
         {
             "KDEpy": lambda: fft_kde(x, grid),
@@ -129,8 +127,8 @@ def on_a_grid(n, target, rival):
         {"KDEpy": target},
         error=share_of_peak(x, grid, scott(x)),
         floor=x.copy,
+        cheaper=LOOSER_TOLERANCES,
     )
-    return at_error_of(rival, contest)
 
 
 def read_grid(values, grid, at):
@@ -158,15 +156,13 @@ def read_in_a_loop(values, grid, at):
     return out
 
 
-@race("KDE, 1e6 x 1e6 scattered, at Numba's error", 10**6, {}, "Numba")
-@race("KDE, 1e6 x 1e6 scattered", 10**6, {"KDEpy + interp": 1}, None)
-@race("KDE, 1e4 x 1e4 scattered, at Numba's error", 10**4, {}, "Numba")
-@race("KDE, 1e4 x 1e4 scattered", 10**4, {"gaussian_kde": 500}, None)
-def scattered(n, targets, rival):
+@race("KDE, 1e6 x 1e6 scattered", 10**6, {"KDEpy + interp": 1})
+@race("KDE, 1e4 x 1e4 scattered", 10**4, {"gaussian_kde": 500})
+def scattered(n, targets):
     x, at = np.random.default_rng(0).normal(size=(2, n))
     grid = np.linspace(-6, 6, 1024)
     slow_peers = {"gaussian_kde": lambda: stats.gaussian_kde(x)(at)}
-    contest = Race(
+    return Race(
         lambda tol=1e-12: repsim.KDE(x).pdf(at, tol=tol),
         {
             "KDEpy + interp": lambda: read_grid(fft_kde(x, grid), grid, at),
@@ -179,5 +175,5 @@ def scattered(n, targets, rival):
         error=share_of_peak(x, at, scott(x)),
         floor=lambda: (x.copy(), at.copy()),
         slow_peers=slow_peers if "gaussian_kde" in targets else {},
+        cheaper=LOOSER_TOLERANCES,
     )
-    return at_error_of(rival, contest)

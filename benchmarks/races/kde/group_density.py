@@ -5,9 +5,8 @@ from scipy import fft
 
 import repsim
 
-from ...race import Race, compiled, race
+from ...race import LOOSER_TOLERANCES, Race, compiled, race
 from .density import numpy_kde
-from .tolerance import at_error_of
 
 SIZE = 256
 MARGIN = 4  # of the grids, in bandwidths
@@ -66,10 +65,8 @@ def in_loops(data):
     return x, pdf, h
 
 
-@race("KDE, 2,000 groups of 500, at Numba's error", "Numba", None)
-@race("KDE, 2,000 groups of 500, at arviz-stats's error", "arviz-stats", 10)
-@race("KDE, 2,000 groups of 500", None, None)
-def many_groups(rival, target):
+@race("KDE, 2,000 groups of 500")
+def many_groups():
     data = np.random.default_rng(0).normal(size=(2000, 500))
     loops = compiled(in_loops, fastmath=True)
 
@@ -105,6 +102,11 @@ def many_groups(rival, target):
         "NumPy": lambda: with_numpy(data),
         "Numba": lambda: loops(data),
     }
-    if rival == "Numba":
-        del peers["arviz-stats"]  # which has more error
-    return at_error_of(rival, Race(ours, peers, error=error, floor=data.copy), target)
+    return Race(
+        ours,
+        peers,
+        error=error,
+        floor=data.copy,
+        cheaper=LOOSER_TOLERANCES,
+        equal_error_targets={"arviz-stats": 10},
+    )

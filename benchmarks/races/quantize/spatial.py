@@ -7,7 +7,7 @@ from scipy import signal, special, stats
 
 import repsim
 
-from ...race import Race, race
+from ...race import LOW_EFFORT, Race, race
 from .vectors import numpy_codes, numpy_lloyd, one_thread_faiss
 
 LLOYD_STEPS = 100  # for faiss and NumPy, which have no test of convergence
@@ -31,12 +31,7 @@ def mse_on(z, points):
     return ((z - points[numpy_codes(z, points)]) ** 2).sum(axis=1).mean()
 
 
-def targets_at(effort, peers):
-    """Only low effort has a target, since the default has far less error than the peers."""
-    return dict.fromkeys(peers, 1) if effort == "low" else {}
-
-
-def normal_grid(d, n, effort):
+def normal_grid(d, n):
     law = stats.multivariate_normal(np.zeros(d))
     judged = sobol_normals(d, 22, seed=1)
 
@@ -67,18 +62,16 @@ def normal_grid(d, n, effort):
     group = peers if d > 3 else slow_peers
     group["faiss, 2¹⁵ points"] = with_faiss
     return Race(
-        lambda: repsim.mse_points(law, n, effort=effort, rng=0).points,
+        lambda effort="medium": repsim.mse_points(law, n, effort=effort, rng=0).points,
         peers,
-        targets_at(effort, peers),
         error=lambda points: mse_on(judged, points) / PUBLISHED[d, n] - 1,
+        cheaper=LOW_EFFORT,
         slow_peers=slow_peers,
     )
 
 
 for d, n in PUBLISHED:
-    name = f"N(0, I) points, d = {d}, n = {n}"
-    race(name, d, n, "medium")(normal_grid)
-    race(f"{name}, low", d, n, "low")(normal_grid)
+    race(f"N(0, I) points, d = {d}, n = {n}", d, n)(normal_grid)
 
 
 def chain(size):
@@ -128,11 +121,9 @@ def numpy_herding(rows, n, size):
 
 
 # goodpoints keeps the square root of a power of four.
-@race("thin 2²⁰ rows to 1,024, low", 2**20, [], "low")
-@race("thin 2²⁰ rows to 1,024", 2**20, [1], "medium")
-@race("thin 2¹⁴ rows to 128, low", 2**14, [], "low")
-@race("thin 2¹⁴ rows to 128", 2**14, [2, 4], "medium")
-def thinning(size, oversamplings, effort):
+@race("thin 2²⁰ rows to 1,024", 2**20, [1])
+@race("thin 2¹⁴ rows to 128", 2**14, [2, 4])
+def thinning(size, oversamplings):
     rows = chain(size)
     n = round(size**0.5)
 
@@ -148,10 +139,10 @@ def thinning(size, oversamplings, effort):
         "NumPy, 8 candidates a row": lambda: numpy_herding(rows, n, 8 * n),
     }
     return Race(
-        lambda: rows[repsim.thin(rows, n, effort=effort, rng=0)],
+        lambda effort="medium": rows[repsim.thin(rows, n, effort=effort, rng=0)],
         peers,
-        targets_at(effort, peers),
         error=lambda kept: sliced_energy_distance(kept, rows),
+        cheaper=LOW_EFFORT,
         slow_peers={
             **{
                 f"goodpoints, g = {g}": partial(with_goodpoints, g)

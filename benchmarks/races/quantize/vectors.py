@@ -5,7 +5,7 @@ from scipy.sparse import csc_array
 
 import repsim
 
-from ...race import Race, optional, race
+from ...race import LOW_EFFORT, Race, optional, race
 
 # These are faiss's settings in the race, and the NumPy version follows them.
 N_STEPS = 25
@@ -88,11 +88,11 @@ def super_kmeans(x, n):
     return centres, kmeans.assign(x, centres)
 
 
-def training(name, effort, target):
+def training(name):
     make, n = DATA[name]
     x = make()
 
-    def with_repsim():
+    def with_repsim(effort="medium"):
         codebook = repsim.mse_points(x, n, effort=effort, rng=0)
         return codebook.points, codebook.encode(x)
 
@@ -105,20 +105,22 @@ def training(name, effort, target):
         "faiss": lambda: faiss_kmeans(x, n, niter=N_STEPS),
         "NumPy": lambda: numpy_kmeans(x, n),
     }
-    if (
-        x.shape[1] >= 64
-    ):  # it is made for long vectors, and loses to faiss on short ones
+    # superkmeans is made for long vectors, and loses to faiss on short ones.
+    if x.shape[1] >= 64:
         peers["superkmeans"] = lambda: super_kmeans(x, n)
-    if effort == "medium":
-        # This is how faiss's user would buy a lower error.
-        peers["faiss, 100 steps on all rows"] = lambda: faiss_kmeans(
+    # This is how faiss's user would buy a lower error.
+    slow_peers = {
+        "faiss, 100 steps on all rows": lambda: faiss_kmeans(
             x, n, niter=100, max_points_per_centroid=len(x)
         )
+    }
     return Race(
         with_repsim,
         peers,
-        {"faiss": target},
+        {"faiss": 1 / 4},
         error=lambda result: mse(result) / numpy_mse - 1,
+        slow_peers=slow_peers,
+        cheaper=LOW_EFFORT,
     )
 
 
@@ -146,6 +148,5 @@ def encoding(name):
 
 
 for name in DATA:
-    for effort, target in (("low", 1), ("medium", 1 / 4)):
-        race(f"vectors, {name}, {effort}", name, effort, target)(training)
+    race(f"vectors, {name}", name)(training)
     race(f"vectors, {name}, encode", name)(encoding)

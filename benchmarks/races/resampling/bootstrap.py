@@ -57,6 +57,7 @@ def against_foostrap(ours, arguments, options, by_hand, target=None, exact=None)
         {"foostrap": lambda: with_foostrap(arguments, options), **peers},
         {"foostrap": target},
         error=ends_error(exact),
+        error_is_noise=True,
     )
 
 
@@ -95,6 +96,7 @@ def groups():
         },
         {"SciPy": 5, "SciPy, batch=5": 5},
         error=ends_error([x.mean(axis=0) - margin, x.mean(axis=0) + margin]),
+        error_is_noise=True,
     )
 
 
@@ -247,6 +249,7 @@ def with_avx2(make_race):
         {name: contest.peers[name] for name in ("Numba", "NumPy")},
         {"Numba": 1.2},
         error=contest.error,
+        error_is_noise=True,
     )
 
 
@@ -294,4 +297,5 @@ def blocks():
         peers | from_sums(interval),
         dict.fromkeys(peers, 3),
         error=ends_error([x.mean() - margin, x.mean() + margin]),
+        error_is_noise=True,
     )

@@ -49,6 +49,7 @@ def clustered_percentile():
         },
         {"NumPy, sorting once and counting": 3},
         error=ends_error(by_counting(n // 50, 20 * count)),
+        error_is_noise=True,
     )
 
 
@@ -80,6 +81,7 @@ def survey():
         ),
         {"NumPy": by_half_samples},
         error=ends_error(by_half_samples(20 * RESAMPLES)),
+        error_is_noise=True,
     )
 
 
@@ -145,4 +147,5 @@ def unequal_groups():
         },
         {"SciPy, in a loop": 30, "Numba": 1},
         error=ends_error([centres - margins, centres + margins]),
+        error_is_noise=True,
     )

@@ -66,6 +66,7 @@ def variances():
         },
         {"NumPy, choice": 40},
         error=lambda values: abs(values.mean() - exact),
+        error_is_noise=True,
         floor=lambda: [buffer.fill(1) for _ in range(SIZE * RESAMPLES // len(buffer))],
         slow_peers={"NumPy, choice": with_choice},
     )

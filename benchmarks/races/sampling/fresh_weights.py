@@ -116,6 +116,7 @@ def systematic():
         },
         {"NumPy, searchsorted": 4, "Numba, plain loop": 1},
         error=error_of_mean(weights),
+        error_is_noise=True,
     )
 
 
@@ -140,6 +141,7 @@ def stratified_from_logs():
             "Numba, branch-free": lambda: with_counts(branch_free_stratified),
         },
         error=error_of_mean(np.exp(logs + 1000)),
+        error_is_noise=True,
     )
 
 
@@ -159,4 +161,5 @@ def random():
         },
         {"NumPy, choice": 8},
         error=error_of_mean(weights),
+        error_is_noise=True,
     )

@@ -46,6 +46,7 @@ def discrete_draws(n, target):
         },
         {"DiscreteAliasUrn": target},
         error=lambda x: abs(x.mean() - mean) / sd,
+        error_is_noise=True,
         floor=lambda: np.empty(DRAWS).fill(1),
         slow_peers={"NumPy, choice": lambda: fast_rng.choice(points, DRAWS, p=weights)},
     )
@@ -80,6 +81,13 @@ def mkl_draws(law, *parameters, **options):
     return lambda: draw(*parameters, size=DRAWS, **options)
 
 
+def randompack_draws(law, engine, **parameters):
+    import randompack
+
+    draw = getattr(randompack.Rng(engine), law)
+    return lambda: draw(size=DRAWS, **parameters)
+
+
 @race("1e7 draws of gamma(2.5)")
 def continuous_draws():
     rng = fastest_generator()
@@ -94,6 +102,7 @@ def continuous_draws():
         },
         {"NumericalInversePolynomial": 4},
         error=lambda x: abs(x.mean() - 2.5) / 2.5**0.5,
+        error_is_noise=True,
         floor=lambda: np.empty(DRAWS).fill(1),
     )
 
@@ -106,10 +115,12 @@ def normal_draws():
         lambda: ours.sample(DRAWS, rng=rng),
         {
             "mkl_random": optional(lambda: mkl_draws("standard_normal", method="ICDF")),
+            "randompack": optional(randompack_draws, "normal", "x256++simd"),
             "NumPy": lambda: rng.standard_normal(DRAWS),
         },
         {"mkl_random": 1},
         error=lambda x: abs(x.mean()),
+        error_is_noise=True,
         floor=lambda: np.empty(DRAWS).fill(1),
     )
 
@@ -190,4 +201,5 @@ def rejection(from_scipy):
         {"TransformedDensityRejection": lambda: theirs.rvs(size), "NumPy": with_numpy},
         {"NumPy": 1},
         error=lambda x: abs(x.var() - 1),
+        error_is_noise=True,
     )

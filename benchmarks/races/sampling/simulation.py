@@ -84,6 +84,7 @@ def short_rows(n_rows, n, target):
             "NumPy, cumsum": 7,
         },
         error=error_of_draws(weights),
+        error_is_noise=True,
     )
 
 
@@ -137,6 +138,7 @@ def long_rows():
         },
         {"NumPy, softmax": 5, "NumPy, Gumbel": 5},
         error=error_of_draws(np.exp(logits)),
+        error_is_noise=True,
     )
 
 
@@ -184,6 +186,7 @@ def transitions():
         },
         dict.fromkeys(guides, 1.5),
         error=error_of_draws(matrix, states),
+        error_is_noise=True,
     )
 
 
@@ -196,6 +199,7 @@ def keyed():
         {"NumPy's Philox, in bulk": lambda: philox.random(AGENTS)},
         {"NumPy's Philox, in bulk": 2},
         error=lambda u: abs(u.mean() - 0.5) * np.sqrt(12 * AGENTS),
+        error_is_noise=True,
     )
 
 

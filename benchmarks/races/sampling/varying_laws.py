@@ -60,6 +60,7 @@ def poisson(least, most):
         peers,
         {"NumPy, Generator": 1},
         error=error_of_sum(stats.poisson(mean)),
+        error_is_noise=True,
     )
 
 
@@ -74,6 +75,7 @@ def binomial(most):
         {"NumPy, Generator": lambda: rng.binomial(n, p)},
         {"NumPy, Generator": 1},
         error=error_of_sum(stats.binom(n, p)),
+        error_is_noise=True,
     )
 
 

@@ -69,7 +69,7 @@ def long_data(law):
         return lambda q: [digest.quantile(level) for level in q]
 
     return Race(
-        lambda: repsim.Sketch(x).ppf,
+        lambda **options: repsim.Sketch(x, **options).ppf,
         {
             "NumPy, histogram": with_numpy,
             "Numba": with_numba,
@@ -88,6 +88,7 @@ def long_data(law):
             ascending.searchsorted(ppf(LEVELS)) / len(x) - LEVELS
         ).max(),
         floor=x.sum,
+        cheaper=[{"max_bins": 2**k} for k in (6, 8, 10, 12, 13, 14, 15)],
     )
 
 
@@ -120,5 +121,5 @@ def on_dask():
         ours,
         {peer: lambda: values().sum().compute()},
         {peer: 0.667},
-        setting=f"{megabytes:.0f} MB a worker",
+        remark=f"{megabytes:.0f} MB a worker",
     )
