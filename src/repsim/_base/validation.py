@@ -110,7 +110,11 @@ def as_array(
     if allow == "finite" and not np.isfinite(array).all():
         raise nan_error(name) if np.isnan(array).any() else _infinity_error(name)
     # The least is NaN if any is, and finding it makes no temporary array.
-    if allow == "infinite" and array.size and math.isnan(array.min()):
+    if (
+        allow == "infinite"
+        and array.size
+        and math.isnan(np.minimum.reduce(array, None))
+    ):
         raise nan_error(name)
     return array
 

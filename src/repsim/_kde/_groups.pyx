@@ -99,6 +99,22 @@ def summarise_samples(values, weights, const int64_t[::1] offsets):
     return extents.base, variances.base, sizes.base
 
 
+def fill_grids(const double[:, ::1] ends, double[:, ::1] out):
+    """Fill each row with evenly spaced places from one of its two ends to the other."""
+    cdef int64_t size = out.shape[1]
+    cdef double* row
+    cdef double low, step
+    cdef int64_t i, j
+    with nogil:
+        for i in range(out.shape[0]):
+            row = &out[i, 0]
+            low = ends[i, 0]
+            step = (ends[i, 1] - low) / (size - 1)
+            for j in range(size):
+                row[j] = j * step + low
+            row[size - 1] = ends[i, 1]
+
+
 def trimmed_ranges(
     const double[:] values,
     weights,

@@ -134,11 +134,7 @@ def _fill_places(
             ends = np.where(np.isinf(ends), defaults, ends)
         widths = ends[:, 1] - ends[:, 0]
     ends[~((widths > 0) & (widths < np.inf))] = np.nan
-    low, high = ends.T
-    steps = (high - low) / (x.shape[1] - 1)
-    np.multiply(np.arange(float(x.shape[1])), steps[:, None], out=x)
-    x += low[:, None]
-    x[:, -1] = high
+    _groups.fill_grids(ends, x)
 
 
 def _fill_densities(

@@ -98,15 +98,17 @@ cdef inline int64_t bin_dense(
         rs_bin_moments(
             n_terms, x + done, chunk_weights, count, width, boxes.first_key, box_of, partial
         )
+        done += count
+        if done == n:
+            break
 
         # Rounding errors build up when many tied values are added to one large sum, so
         # sums are made in two levels. Flushing every box would cost more than the chunk
         # did. The boxes of a few sources picked by a hash are likely to be the busy ones.
         for i in range(FLUSHES_PER_CHUNK):
-            source = index_from_bits(<uint32_t>rs_splitmix_hash(done + i), count)
+            source = index_from_bits(<uint32_t>rs_splitmix_hash(done - count + i), count)
             box = box_of[source]
             flush_moments(partial + n_terms * box, moments + n_terms * box, n_terms)
-        done += count
 
     cdef int64_t n_occupied = 0
     for box in range(boxes.n):

@@ -63,17 +63,13 @@ INLINE void add_source(const int n_terms, const offset_squares *squares, int64_t
     /* Binary exponentiation: t^k is the product of those of t, t^2 and t^4 that the bits of k
      * select. These are the lanes whose number k has each bit. */
     enum { HAS_BIT_0 = 0xaa, HAS_BIT_1 = 0xcc, HAS_BIT_2 = 0xf0 };
-    if (n_terms < VEC_LANES) {
-        const vec_quad odd = {0, 1, 0, 1};
-        const vec_quad upper = {0, 0, 1, 1};
-        vec_quad terms = (1 - odd) + odd * squares->of[0][i];
-        terms *= (1 - upper) + upper * squares->of[1][i];
-        *(vec_quad *)moments += weight * terms;
-        return;
-    }
     vec_f64 terms = vec_scale_lanes(vec_splat(weight), HAS_BIT_0, squares->of[0][i]);
     if (VEC_LANES > 2) {
         terms = vec_scale_lanes(terms, HAS_BIT_1, squares->of[1][i]);
+    }
+    if (n_terms < VEC_LANES) { /* the four terms are the lower half of a vector */
+        *(vec_quad *)moments += (vec_quad){terms[0], terms[1], terms[2], terms[3]};
+        return;
     }
     if (VEC_LANES > 4) {
         terms = vec_scale_lanes(terms, HAS_BIT_2, squares->of[2][i]);
@@ -151,18 +147,24 @@ void RS_LOOP(rs_bin_moments)(int n_terms, const double *x, const double *weights
     WITH_TERMS(bin_moments, x, weights, count, width, first_key, box, moments);
 }
 
-/* Translate the moments of boxes into the derivatives of their sum at a target's centre, which
- * are the coefficients of its Taylor series but for the factorials:
+static const double INVERSE_FACTORIALS[RS_MOST_TERMS] = {
+    1.0,             1.0,              1.0 / 2,           1.0 / 6,
+    1.0 / 24,        1.0 / 120,        1.0 / 720,         1.0 / 5040,
+    1.0 / 40320,     1.0 / 362880,     1.0 / 3628800,     1.0 / 39916800,
+    1.0 / 479001600, 1.0 / 6227020800, 1.0 / 87178291200, 1.0 / 1307674368000,
+};
+
+/* Translate the moments of boxes into the Taylor series of their sum about a target's centre:
  *
  *     for (b = 0; b < n_boxes; b++)
  *         for (k = 0; k < n_terms; k++)
  *             for (l = 0; l < n_terms; l++)
- *                 sums[l] += moments[b][k] * derivatives[target_key - keys[b]][k + l];
+ *                 series[l] += moments[b][k] * derivatives[target_key - keys[b]][k + l] / l!;
  *
- * The sums start at 0, and the lanes run over l. */
+ * The series starts at 0, and the lanes run over l. */
 INLINE void moments_to_taylor(const int n_terms, const double *moments, const double *keys,
                               int64_t n_boxes, double target_key, const double *derivatives,
-                              double *sums)
+                              double *series)
 {
     const int n_vectors = (n_terms + VEC_LANES - 1) / VEC_LANES;
     /* The orders k go to several sums in turn, so that the additions overlap. */
@@ -185,15 +187,17 @@ INLINE void moments_to_taylor(const int n_terms, const double *moments, const do
     }
     UNROLL(MOST_TERM_VECTORS)
     for (int part = 0; part < n_vectors; part++) {
-        vec_store(sums + VEC_LANES * part, batch_sum(partial[part]));
+        const int first = VEC_LANES * part;
+        const vec_f64 terms = batch_sum(partial[part]) * vec_load(INVERSE_FACTORIALS + first);
+        vec_store_up_to(series + first, n_terms - first, terms);
     }
 }
 
 void RS_LOOP(rs_moments_to_taylor)(int n_terms, const double *moments, const double *keys,
                                    int64_t n_boxes, double target_key, const double *derivatives,
-                                   double *sums)
+                                   double *series)
 {
-    WITH_TERMS(moments_to_taylor, moments, keys, n_boxes, target_key, derivatives, sums);
+    WITH_TERMS(moments_to_taylor, moments, keys, n_boxes, target_key, derivatives, series);
 }
 
 /* Return the series whose coefficients start at series + start[lane], at the offsets t. */

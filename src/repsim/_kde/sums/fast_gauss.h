@@ -36,14 +36,14 @@ RS_DECLARE_LOOP(void, rs_bin_moments,
                 (int n_terms, const double *x, const double *weights, int64_t count, double width,
                  double first_key, uint32_t *box, double *moments));
 
-/* sums[l] = the sum over boxes b and orders k of
- * moments[b][k] derivatives[target_key - keys[b]][k + l], for k and l below n_terms.
+/* series[l] = the sum over boxes b and orders k of
+ * moments[b][k] derivatives[target_key - keys[b]][k + l] / l!, for k and l below n_terms.
  * derivatives has rows of 2 n_terms values and points at row 0; the rows of negative
  * differences lie before it. Every difference must have a row, and the last must be followed by
- * RS_MAX_VECTOR_LANES values. sums must hold RS_MOST_TERMS. */
+ * RS_MAX_VECTOR_LANES values. */
 RS_DECLARE_LOOP(void, rs_moments_to_taylor,
                 (int n_terms, const double *moments, const double *keys, int64_t n_boxes,
-                 double target_key, const double *derivatives, double *sums));
+                 double target_key, const double *derivatives, double *series));
 
 /* out[i] = scale * max(0, the series of x[i]'s box at its offset). series has a row of n_terms
  * coefficients for each key from first_key to last_key. Values past those take their centres. */

@@ -59,7 +59,7 @@ cdef extern from "_kde/sums/fast_gauss.h" nogil:
         int64_t n_boxes,
         double target_key,
         const double* derivatives,
-        double* sums,
+        double* series,
     )
     void rs_evaluate_series "RS_DISPATCH(rs_evaluate_series)" (
         int n_terms,
@@ -103,6 +103,11 @@ ctypedef struct SeriesCache:
     double* coefficients  # n_slots x n_terms
     double* keys
     int64_t n_slots  # a power of two
+
+# Consecutive source boxes.
+ctypedef struct BoxRange:
+    int64_t start
+    int64_t stop
 
 
 cdef inline int64_t reach_in_boxes(double radius, double step, int order) noexcept nogil:
@@ -154,16 +159,25 @@ cdef inline void tabulate_derivatives(
         table[2 * n_terms * (2 * reach + 1) + k] = 0
 
 
-cdef inline void expand_about_box(
-    const GaussTransform* transform, double key, double* series
+cdef inline BoxRange slide_to(
+    const GaussTransform* transform, double key, BoxRange near
 ) noexcept nogil:
-    """Write the coefficients of the sum's Taylor series about the centre of a box."""
+    """Return the source boxes in reach of a key, from those of one that is no greater."""
+    cdef const SourceBoxes* boxes = transform.boxes
+    while near.start < boxes.n and key - boxes.keys[near.start] > transform.reach:
+        near.start += 1
+    while near.stop < boxes.n and boxes.keys[near.stop] - key <= transform.reach:
+        near.stop += 1
+    return near
+
+
+cdef inline BoxRange boxes_in_reach(const GaussTransform* transform, double key) noexcept nogil:
+    """Return the source boxes that add to the series of a box."""
     cdef const SourceBoxes* boxes = transform.boxes
     cdef int64_t reach = transform.reach
-
-    # Find the source boxes within reach. Past 2^53, key - reach and key + reach are rounded,
-    # and a box too many would be read from outside the table. The difference of two nearby
-    # keys is always exact, so the loops correct each search.
+    # Past 2^53, key - reach and key + reach are rounded, and a box too many would be read from
+    # outside the table. The difference of two nearby keys is always exact, so the loops correct
+    # each search.
     cdef int64_t start = count_below(boxes.keys, 0, boxes.n, key - reach)
     while start < boxes.n and key - boxes.keys[start] > reach:
         start += 1
@@ -171,23 +185,34 @@ cdef inline void expand_about_box(
     cdef int64_t stop = count_below(boxes.keys, start, latest_stop, key + reach)
     while stop > start and boxes.keys[stop - 1] - key > reach:
         stop -= 1
-    while stop < boxes.n and boxes.keys[stop] - key <= reach:
-        stop += 1
+    return slide_to(transform, key, BoxRange(start=start, stop=stop))
 
+
+cdef inline void expand_from(
+    const GaussTransform* transform, BoxRange near, double key, double* series
+) noexcept nogil:
+    """Do the work of `expand_about_box`, given the boxes in reach."""
+    cdef const SourceBoxes* boxes = transform.boxes
     cdef int n_terms = boxes.n_terms
-    cdef const double* moments = boxes.moments + n_terms * start
-    cdef const double* middle_row = transform.derivatives + 2 * n_terms * reach
-    cdef double sums[RS_MOST_TERMS]
-    rs_moments_to_taylor(n_terms, moments, boxes.keys + start, stop - start, key, middle_row, sums)
-    cdef double factorial = 1
-    cdef int power
-    for power in range(n_terms):
-        series[power] = sums[power] / factorial
-        factorial *= power + 1
-
+    rs_moments_to_taylor(
+        n_terms,
+        boxes.moments + n_terms * near.start,
+        boxes.keys + near.start,
+        near.stop - near.start,
+        key,
+        transform.derivatives + 2 * n_terms * transform.reach,
+        series,
+    )
     # In a tail, the boxes out of reach on one side count with their whole weight.
     if transform.mass_outside:
-        series[0] += transform.mass_outside[stop if transform.upper else start]
+        series[0] += transform.mass_outside[near.stop if transform.upper else near.start]
+
+
+cdef inline void expand_about_box(
+    const GaussTransform* transform, double key, double* series
+) noexcept nogil:
+    """Write the coefficients of the sum's Taylor series about the centre of a box."""
+    expand_from(transform, boxes_in_reach(transform, key), key, series)
 
 
 cdef inline double series_at(const double* c, int n_terms, double t) noexcept nogil:
@@ -236,9 +261,11 @@ cdef inline bint evaluate_by_table(
         return False
     if not 0 <= last - first < min(n, cache.n_slots):
         return False
+    cdef BoxRange near = boxes_in_reach(transform, first)
     cdef int64_t row
     for row in range(<int64_t>(last - first) + 1):
-        expand_about_box(transform, first + row, cache.coefficients + boxes.n_terms * row)
+        near = slide_to(transform, first + row, near)
+        expand_from(transform, near, first + row, cache.coefficients + boxes.n_terms * row)
     rs_evaluate_series(
         boxes.n_terms, cache.coefficients, first, last, boxes.width, scale, targets, n, out
     )

@@ -30,6 +30,10 @@ INLINE void locate_rows(const int d, const bool notes_excess, const rs_lattice *
         vec_f64 u[RS_MAX_AXES];
         vec_f64 position = {0};
         vec_f64 excess = {0};
+        UNROLL(RS_MAX_AXES)
+        for (int axis = 0; axis < d; axis++) {
+            prefetch(x, d * i + axis * VEC_LANES + PREFETCH_DISTANCE);
+        }
         map_lanes(d, map, x + d * i, start, u);
         UNROLL(RS_MAX_AXES)
         for (int axis = 0; axis < d; axis++) {
@@ -232,6 +236,7 @@ INLINE void interpolate_rows_of(const int d, const int width, const rs_lattice *
             }
             /* An excess is a whole number or NaN. */
             total = vec_select_less(vec_load(rows.excess + i), vec_splat(1), total, zero);
+            prefetch(out, done + i + PREFETCH_DISTANCE);
             vec_store_up_to(out + done + i, run - i, vec_max(total, zero));
         }
     }
