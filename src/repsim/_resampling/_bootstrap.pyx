@@ -21,6 +21,7 @@ from repsim._simd.stream cimport (
     StreamKey,
     fill_draws,
     fill_uniform,
+    rs_exponentials,
     rs_normals,
     rs_stream,
     rs_uniforms,
@@ -126,15 +127,13 @@ def add_counted_rows(
 
 
 cdef void fill_exponential(rs_stream* stream, double* out, int64_t count) noexcept nogil:
-    """Write half the sum of two squared normals, which needs no scalar logarithm."""
-    cdef double normals[2][PROPOSALS_AT_A_TIME]
+    cdef double draws[PROPOSALS_AT_A_TIME]
     cdef int64_t done = 0
     cdef int i
     while done < count:
-        rs_normals(stream, normals[0], PROPOSALS_AT_A_TIME)
-        rs_normals(stream, normals[1], PROPOSALS_AT_A_TIME)
+        rs_exponentials(stream, draws, PROPOSALS_AT_A_TIME)
         for i in range(min(count - done, <int64_t>PROPOSALS_AT_A_TIME)):
-            out[done + i] = (normals[0][i] * normals[0][i] + normals[1][i] * normals[1][i]) / 2
+            out[done + i] = draws[i]
         done += PROPOSALS_AT_A_TIME
 
 

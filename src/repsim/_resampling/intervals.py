@@ -58,13 +58,18 @@ class _Rows(NamedTuple):
     values: Array
     filled: Array
     counts: Indices
+    least: Array
 
     @classmethod
     def of(cls, values: Array) -> "_Rows":
-        if not np.isnan(values.min()):
-            return cls(values, values, np.full(len(values), values.shape[1]))
+        least = np.minimum.reduce(values, axis=1)
+        if not np.isnan(least).any():
+            return cls(values, values, np.full(len(values), values.shape[1]), least)
         is_nan = np.isnan(values)
-        return cls(values, np.where(is_nan, np.inf, values), (~is_nan).sum(axis=1))
+        filled = np.where(is_nan, np.inf, values)
+        return cls(
+            values, filled, (~is_nan).sum(axis=1), np.fmin.reduce(values, axis=1)
+        )
 
     def quantiles(self, levels: Array) -> Array:
         """Return NumPy's linear quantiles, but infinite ones next to an infinite value."""
@@ -176,7 +181,7 @@ def _ends_of_rows(
 ) -> Ends:
     """Return one end for each level. The estimates are columns."""
     rows = _Rows.of(values)
-    least = np.fmin.reduce(values, axis=1)
+    least = rows.least
     greatest = np.fmax.reduce(values, axis=1)
     if method == "bca":
         adjusted = _bca_levels(rows, estimates, levels)

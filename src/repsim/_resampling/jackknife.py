@@ -41,18 +41,21 @@ def _changes_from_sums(sample_set: SampleSet, name: StatisticName) -> Array:
     )
 
 
-def _changes_from_ranks(sample_set: SampleSet, name: StatisticName) -> Changes:
+def _changes_from_ranks(
+    sample_set: SampleSet, name: StatisticName, estimate: Array
+) -> Changes:
     """Return the few distinct changes in a percentile or the IQR of plain rows."""
     n = sample_set.scheme.n
     ascending = sample_set.ascending
     # Leaving out a value of some rank or below moves the next one down to that rank. So all the
     # rows up to each of these ranks, and past the one before, have the same effect.
     left_out = np.array([*ranks_needed((name,), n - 1), n - 1])
-    estimate = from_order_statistics(name, n, lambda k: ascending[..., k, None])
     values = from_order_statistics(
         name, n - 1, lambda k: ascending[..., k + (left_out <= k)]
     )
-    return Changes(values - estimate, repeats=left_out - [-1, *left_out[:-1]])
+    return Changes(
+        values - estimate[..., None], repeats=left_out - [-1, *left_out[:-1]]
+    )
 
 
 def _changes_from_counts(sample_set: SampleSet, name: StatisticName) -> Array:
@@ -77,7 +80,7 @@ def _changes_in_name(
     if scheme.n - largest_unit < traits.least_size:
         return Changes(np.full((*estimate.shape, 1), np.nan))
     if traits.percents and sample_set.is_plain and not shares_rows:
-        return _changes_from_ranks(sample_set, name)
+        return _changes_from_ranks(sample_set, name, estimate)
     if traits.order:
         values = _changes_from_sums(sample_set, name)
     elif traits.percents:

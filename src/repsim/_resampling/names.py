@@ -1,6 +1,7 @@
 """The names of the compiled statistics, and what the Python side must know of each."""
 
 import re
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from repsim._base.memory import check_memory
@@ -80,6 +81,15 @@ def _unknown_name_error(name: object) -> ValueError:
     )
 
 
+# One interval asks for its statistic's traits a dozen times.
+@lru_cache
+def _parse_percentile(name: str) -> StatisticTraits:
+    match = _PERCENTILE_NAME.fullmatch(name)
+    if match is None or float(match[1]) > 100:
+        raise _unknown_name_error(name)
+    return _percentiles(float(match[1]))
+
+
 def traits_of(name: object) -> StatisticTraits:
     """Return the traits of a name, or raise ValueError if it is none."""
     if not isinstance(name, str):
@@ -88,10 +98,7 @@ def traits_of(name: object) -> StatisticTraits:
         return STATISTICS[name]
     if name in PAIR_STATISTICS:
         return PAIR_STATISTICS[name]
-    match = _PERCENTILE_NAME.fullmatch(name)
-    if match is None or float(match[1]) > 100:
-        raise _unknown_name_error(name)
-    return _percentiles(float(match[1]))
+    return _parse_percentile(name)
 
 
 def as_name(given: object, size: int) -> StatisticName:

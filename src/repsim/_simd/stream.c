@@ -1,4 +1,4 @@
-/* Random words, uniform draws and normal draws from a stream. */
+/* Random words, and uniform, exponential and normal draws from a stream. */
 #include "stream.h"
 #include "vec_math.h"
 #include "xoshiro.h"
@@ -17,6 +17,18 @@ void RS_LOOP(rs_uniforms)(rs_stream *stream, double *out, int64_t count)
     random_words(stream, buffer, count);
     for (int64_t i = 0; i < count; i += VEC_LANES) {
         vec_store(out + i, open_uniform(vec_load_u64(buffer + i)));
+    }
+}
+
+/* for (i = 0; i < count; i++)
+ *     out[i] = -log(open_uniform(word i of the stream));
+ */
+void RS_LOOP(rs_exponentials)(rs_stream *stream, double *out, int64_t count)
+{
+    _Alignas(RS_CACHE_LINE) uint64_t buffer[RS_CHUNK];
+    random_words(stream, buffer, count);
+    for (int64_t i = 0; i < count; i += VEC_LANES) {
+        vec_store(out + i, -vec_log(open_uniform(vec_load_u64(buffer + i))));
     }
 }
 

@@ -43,6 +43,9 @@ RS_DECLARE_LOOP(void, rs_random_words, (rs_stream *stream, uint64_t *out, int64_
  * RS_CHUNK, up to a multiple of RS_GENERATORS. */
 RS_DECLARE_LOOP(void, rs_uniforms, (rs_stream *stream, double *out, int64_t count));
 
+/* Write standard exponential draws, for a count as in rs_uniforms. */
+RS_DECLARE_LOOP(void, rs_exponentials, (rs_stream *stream, double *out, int64_t count));
+
 /* Write standard normal draws. Rounds count, which is at most RS_CHUNK, up to a
  * multiple of RS_TILE. */
 RS_DECLARE_LOOP(void, rs_normals, (rs_stream *stream, double *out, int64_t count));

@@ -28,6 +28,9 @@ cdef extern from "_simd/stream.h" nogil:
         rs_stream* stream, uint64_t* out, int64_t count
     )
     void rs_uniforms "RS_DISPATCH(rs_uniforms)" (rs_stream* stream, double* out, int64_t count)
+    void rs_exponentials "RS_DISPATCH(rs_exponentials)" (
+        rs_stream* stream, double* out, int64_t count
+    )
     void rs_normals "RS_DISPATCH(rs_normals)" (rs_stream* stream, double* out, int64_t count)
 
 
