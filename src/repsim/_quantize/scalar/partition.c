@@ -67,6 +67,13 @@ INLINE void best_cuts_of(const int n_vectors, const rs_segment *left, int64_t lo
 void RS_LOOP(rs_best_cuts)(const rs_segment *left, int64_t lowest_cut, int64_t highest_cut,
                            rs_ends *ends)
 {
+#ifdef __AVX512F__
+    /* The loop is bound by its division, which takes half as long for half a vector. */
+    if (ends->count <= RS_ENDS / 2) {
+        rs_best_cuts_avx2(left, lowest_cut, highest_cut, ends);
+        return;
+    }
+#endif
     if (END_VECTORS > 1 && ends->count <= RS_ENDS / 2) {
         best_cuts_of(END_VECTORS / 2, left, lowest_cut, highest_cut, ends);
     } else {
