@@ -1,6 +1,6 @@
 project(
   'repsim', 'c', 'cython',
-  version: '0.1.0',
+  version: '0.2.0',
   license: 'BSD-3-Clause',
   meson_version: '>=1.2',
   default_options: ['c_std=gnu11', 'buildtype=release'],
@@ -83,6 +83,8 @@ cython_flags = [
   '-X', 'boundscheck=' + get_option('boundscheck').to_string('True', 'False'),
   # The kernels assume C's rules: no negative indices, and no check for division by zero.
   '-X', 'wraparound=False,cdivision=True,initializedcheck=False,auto_pickle=False',
+  # Shared objects are read-only after set-up, but for sketches and sum trees, which take locks.
+  '-X', 'freethreading_compatible=True',
   # The code behind memoryviews is compiled once, and not into every extension.
   '--shared', 'repsim._cyutility',
 ]
@@ -189,7 +191,10 @@ py.extension_module(
   '_cyutility',
   custom_target(
     output: '_cyutility.c',
-    command: [meson.get_compiler('cython').cmd_array(), '-3', '--generate-shared', '@OUTPUT@'],
+    command: [
+      meson.get_compiler('cython').cmd_array(), '-3', '-X', 'freethreading_compatible=True',
+      '--generate-shared', '@OUTPUT@',
+    ],
   ),
   link_args: link_flags,
   install: true,

@@ -1,9 +1,10 @@
 #!/usr/bin/env bash
-# Install the committed tree by every route, and test each installation.
+# Install the committed tree by every route, and test each installation. Arguments go to pytest.
 #
-# Needs clang. PYTHONS lists four interpreters, oldest first.
+# Needs clang. PYTHONS lists five interpreters, oldest first and the free-threaded one last.
 set -euo pipefail
-read -ra pythons <<<"${PYTHONS:-python3.11 python3.12 python3.13 python3.14}"
+read -ra pythons <<<"${PYTHONS:-python3.11 python3.12 python3.13 python3.14 python3.14t}"
+pytest_arguments=("$@")
 root=$(cd "$(dirname "$0")/.." && pwd)
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
@@ -26,10 +27,16 @@ install() {
   echo "ok: $environment, $versions"
 }
 
-# Usage: run_tests NAME
+# Usage: run_tests NAME PYTEST-ARGUMENTS...
 run_tests() {
   local environment=$1
-  (cd tree && "../$environment/bin/python" -m pytest -q -n auto -m "toolchain or not sweep" | tail -n 30)
+  shift
+  echo "tests: $environment"
+  (
+    cd tree
+    "../$environment/bin/python" -m pytest -q -n auto -m "toolchain or not sweep" \
+      "${pytest_arguments[@]}" "$@" | tail -n 30
+  )
 }
 
 # Build the source distribution, and a wheel from that.
@@ -48,11 +55,17 @@ install wheel-oldest "${pythons[0]}" "${wheel}[test]" "${oldest[@]}" "pyarrow<22
 CC=clang install sdist-clang "${pythons[1]}" --no-cache-dir "${sdist}[test]"
 install git-url "${pythons[2]}" "repsim-stats[test] @ git+file://$root"
 install sdist-newest "${pythons[3]}" --no-cache-dir "${sdist}[test]"
+# These peers of the tests have no free-threaded wheels.
+left_out='arch|ckwrap|kmedoids|polars'
+tools/bin/python tree/scripts/requirements.py test | grep -vxE "$left_out" >peers.txt
+install free-threaded "${pythons[4]}" --no-cache-dir "$sdist" -r peers.txt
 
 # A failure does not stop the others, as each takes minutes to reach.
 status=0
 for environment in wheel-oldest sdist-clang git-url sdist-newest; do
-  echo "tests: $environment"
   run_tests "$environment" || status=1
 done
+# The GIL stays off even if one of the tests' other packages asks for it.
+mapfile -t need_peers < <(cd tree && grep -rlE "^(import|from) ($left_out)" tests)
+PYTHON_GIL=0 run_tests free-threaded "${need_peers[@]/#/--ignore=}" || status=1
 exit "$status"

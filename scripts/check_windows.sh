@@ -33,6 +33,13 @@ export WINEPATH=$work/python/Library/bin
 # Wine reports on setting up a new prefix, which Meson would take for part of Python's answer.
 wineboot --init >/dev/null 2>&1
 
+# Packages in Rust, such as Polars, need this function of Windows 10, which Wine 8 lacks.
+x86_64-w64-mingw32-gcc -shared -o python/bcryptprimitives.dll -x c - <<'END'
+#include <windows.h>
+#include <ntsecapi.h>
+BOOL WINAPI ProcessPrng(BYTE *bytes, SIZE_T count) { return RtlGenRandom(bytes, count); }
+END
+
 # Meson asks this script where things are, and gets the paths as Linux writes them. Only on
 # Windows can it find Python's DLL, so it is told to link none, and cross.ini names the DLL.
 cat >python.sh <<'END'

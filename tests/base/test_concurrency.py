@@ -6,6 +6,7 @@ import pickle
 import signal
 import subprocess
 import sys
+import sysconfig
 import threading
 import time
 import tracemalloc
@@ -51,6 +52,18 @@ def check_every_job(on_several_threads):
     return check
 
 
+def on_threads(work, n_threads=4):
+    """Return `work(k)` of several threads, which start together."""
+    barrier = threading.Barrier(n_threads, timeout=30)
+
+    def start(k):
+        barrier.wait()
+        return work(k)
+
+    with ThreadPoolExecutor(n_threads) as pool:
+        return list(pool.map(start, range(n_threads)))
+
+
 def test_fresh_objects_can_be_shared_between_threads():
     def make():
         return (
@@ -71,16 +84,113 @@ def test_fresh_objects_can_be_shared_between_threads():
             kde.sample(len(x), rng=0),
         )
 
-    barrier = threading.Barrier(8, timeout=30)
-
-    def use_together(objects):
-        barrier.wait()
-        return use(objects)
-
     expected = use(make())
-    with ThreadPoolExecutor(8) as pool:
-        for result in pool.map(use_together, [make()] * 8):
-            assert_array_equal(result, expected)
+    shared = make()
+    for result in on_threads(lambda _: use(shared), 8):
+        assert_array_equal(result, expected)
+
+
+ROWS = np.random.default_rng(0).normal(size=(3000, 2))
+LEVELS = np.linspace(0.01, 0.99, 5000)
+# Each is how to make an object, and a use of it that builds tables at its first call.
+SHARED = {
+    "a cloud's density": (
+        lambda: repsim.KDE(ROWS),
+        lambda kde: np.append(kde.pdf(ROWS), kde.grid(32).pdf),
+    ),
+    "an adaptive density": (
+        lambda: repsim.KDE(DATA, bandwidth="adaptive"),
+        lambda kde: np.append(kde.pdf(LEVELS), kde.ppf(LEVELS[::100])),
+    ),
+    "a vector codebook": (
+        lambda: repsim.mse_points(ROWS, 20, effort="low", rng=0),
+        lambda codebook: codebook.decode(codebook.encode(ROWS)),
+    ),
+    "a law": (
+        lambda: repsim.Law(pdf=lambda x: np.exp(-x * x)),
+        lambda law: np.append(law.ppf(LEVELS), repsim.mse_points(law, 9).points),
+    ),
+    "a sampler between bounds": (
+        lambda: repsim.InverseSampler(stats.norm),
+        lambda sampler: sampler.ppf(LEVELS, low=8 * LEVELS),
+    ),
+    "a transition matrix": (
+        lambda: repsim.ConditionalSampler.from_weights(DATA.reshape(10, 30)),
+        lambda sampler: sampler.sample(np.arange(5000) % 10, rng=0),
+    ),
+    "a sketch": (lambda: repsim.Sketch(ROWS[:, 0]), lambda sketch: sketch.ppf(LEVELS)),
+    "a fit": (
+        lambda: repsim.fit_likelihood(stats.expon.logpdf, DATA, {"scale": 1}),
+        lambda fit: tuple(fit.interval("scale")),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", SHARED)
+def test_threads_may_race_for_an_objects_first_use(name):
+    make, use = SHARED[name]
+    expected = use(make())
+    shared = make()
+    for result in on_threads(lambda _: use(shared)):
+        assert_array_equal(result, expected)
+
+
+def test_threads_see_a_sum_tree_between_updates():
+    n = 2000
+    tree = repsim.SumTree(np.ones(n))
+
+    def work(k):
+        totals = set()
+        for _ in range(200):
+            tree[:] = k + 1
+            totals.add(tree.total)
+            assert np.ptp(tree[:]) == 0
+        return totals
+
+    assert set.union(*on_threads(work)) <= {n, 2 * n, 3 * n, 4 * n}
+
+
+def test_threads_lose_no_update_of_a_sketch():
+    sketch = repsim.Sketch(max_bins=64)
+
+    def work(k):
+        for value in DATA:
+            sketch.update([value + k] * 10)
+        return sketch.ppf(0.5)
+
+    on_threads(work)
+    assert sketch.n == 4 * 10 * len(DATA)
+    assert sketch.mean() == pytest.approx(DATA.mean() + 1.5, rel=1e-12)
+
+
+def test_threads_that_share_a_generator_get_different_draws():
+    sampler = repsim.InverseSampler(stats.uniform)
+    rng = np.random.default_rng(0)
+    draws = on_threads(lambda _: [sampler.sample(rng=rng) for _ in range(2000)])
+    assert len(np.unique(draws)) == 4 * 2000
+
+
+IMPORT_EVERY_EXTENSION = """
+import importlib, pathlib, sys, sysconfig, repsim
+root = pathlib.Path(repsim.__file__).parent
+suffix = sysconfig.get_config_var("EXT_SUFFIX")
+paths = list(root.rglob("*" + suffix))
+assert len(paths) > 30
+for path in paths:
+    parts = path.relative_to(root.parent).parts
+    importlib.import_module(".".join(parts).removesuffix(suffix))
+assert not sys._is_gil_enabled()
+"""
+
+
+@pytest.mark.skipif(
+    not sysconfig.get_config_var("Py_GIL_DISABLED"), reason="this Python has a GIL"
+)
+def test_no_extension_turns_the_gil_on(monkeypatch):
+    monkeypatch.delenv("PYTHON_GIL", raising=False)
+    assert (
+        subprocess.run([sys.executable, "-c", IMPORT_EVERY_EXTENSION]).returncode == 0
+    )
 
 
 FORK = """

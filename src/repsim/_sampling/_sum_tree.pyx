@@ -1,5 +1,6 @@
 """The tree of sum_tree.pxd for Python, Numba and C, all by way of the C table's functions."""
 
+cimport cython
 from libc.math cimport NAN
 from libc.stdint cimport int64_t
 from libc.stdlib cimport free
@@ -90,7 +91,7 @@ FUNCTIONS = {
 cdef class WeightTree:
     """A tree for a vector of weights. It may be used only if `status` is STATUS_OK.
 
-    Its methods keep the GIL, so Python's threads see each of them whole.
+    Python's threads see each method whole: it keeps the GIL, or without one the tree's own lock.
     """
 
     cdef repsim_sum_tree* handle
@@ -109,12 +110,15 @@ cdef class WeightTree:
     def handle_address(self):
         return <size_t>self.handle
 
+    @cython.critical_section
     def total(self):
         return capi_total(self.handle)
 
+    @cython.critical_section
     def get(self, int64_t i):
         return capi_get(self.handle, i)
 
+    @cython.critical_section
     def get_many(self, indices, out):
         """Write the weights at a vector of int64 positions."""
         cdef const int64_t* positions = <const int64_t*>address(indices)
@@ -123,19 +127,23 @@ cdef class WeightTree:
         for i in range(len(out)):
             weights[i] = capi_get(self.handle, positions[i])
 
+    @cython.critical_section
     def set(self, int64_t i, double weight):
         """Change one weight, and return a status code."""
         return capi_set(self.handle, i, weight)
 
+    @cython.critical_section
     def set_many(self, indices, weights):
         """Do so for vectors of int64 positions and of weights."""
         cdef const int64_t* positions = <const int64_t*>address(indices)
         return capi_set_array(self.handle, positions, doubles(weights), len(weights))
 
+    @cython.critical_section
     def invert(self, double u):
         """Return the draw for a level, or -1 if the total is 0."""
         return capi_draw_index_uniform(self.handle, u)
 
+    @cython.critical_section
     def invert_many(self, u, out):
         """Write the draws for a vector of levels. Return False if the total is 0."""
         cdef const double* levels = doubles(u)
