@@ -374,3 +374,31 @@ def test_a_failed_fit_is_flagged():
 def test_bad_arguments(start, bounds, error, words):
     with pytest.raises(error, match=words):
         fit_likelihood(stats.norm.logpdf, [1, 2], start, bounds=bounds)
+
+
+def test_a_refit_next_to_the_estimate_leads_no_other_astray():
+    """The first trial is on the bound, so the second is a tiny step, whose slope is noise."""
+    x = np.array([350.0, 1038, 538, 250, 424, 900])
+    start = {"loc": 481, "scale": 100}
+    fit = fit_likelihood(stats.cauchy.logpdf, x, start, bounds={"scale": (0, None)})
+    low = fit.interval("scale", confidence_level=0.999).low
+    locs = np.linspace(200, 1100, 90_001)[:, None]
+    fall = fit.log_likelihood - stats.cauchy.logpdf(x, locs, low).sum(axis=1).max()
+    assert_allclose(fall, stats.chi2.ppf(0.999, 1) / 2, rtol=1e-6)
+
+
+@pytest.mark.parametrize("level", [0.9999, 0.999999])
+def test_an_end_is_not_left_at_a_jump_between_valleys(level):
+    def gev(x, loc, scale, shape):
+        t = np.log1p(shape * (x - loc) / scale)
+        return -np.log(scale) - t - t / shape - np.exp(-t / shape)
+
+    nile = [1120, 1160, 963, 1210, 1160, 1160, 813, 1230, 1370, 1140, 995, 935]
+    start = {"loc": 1050, "scale": 150, "shape": -0.1}
+    fit = fit_likelihood(gev, nile, start, bounds={"shape": (-1, 1)})
+    low = fit.interval("scale", confidence_level=level).low
+    locs = np.linspace(800, 1300, 501)[:, None, None]
+    shapes = np.linspace(-0.999, 0.999, 500)[:, None]
+    with np.errstate(all="ignore"):
+        best = np.nanmax(gev(np.array(nile), locs, low, shapes).sum(axis=-1))
+    assert_allclose(fit.log_likelihood - best, stats.chi2.ppf(level, 1) / 2, rtol=1e-3)

@@ -48,7 +48,7 @@ def covariance_at(
     covariance = np.full((len(names), len(names)), math.nan)
     is_free = (bounds.low < point.x) & (point.x < bounds.high)
     axes = point.axes
-    for k in np.flatnonzero(~is_free):
+    for k in np.flatnonzero(~is_free).tolist():
         axes = split_frame(axes, k).across
         warn(
             f"{names[k]} is on its bound, so it has no covariance, and is held there for the "

@@ -34,7 +34,7 @@ _FARTHEST = 1e20
 _GAP_OVER_LAST_INCREMENT = 10
 _GAP_OVER_NOISE = 1000
 
-# A bracket that has closed, with its outer end still this share above √delta, is a jump.
+# A bracket that has closed, with its ends still this share of √delta apart, is a jump.
 _MIN_JUMP = 1e-2
 # The share of the distance by which a jump is crossed to test it.
 _JUST_PAST_JUMP = 1e-3
@@ -175,7 +175,7 @@ class _EndSearch:
             else:
                 outer = latest
 
-        is_jump = self.target * (1 + _MIN_JUMP) < outer.root < math.inf
+        is_jump = _MIN_JUMP * self.target < outer.root - inner.root < math.inf
         return _Crossing(inner, is_jump)
 
 

@@ -242,6 +242,9 @@ class LikelihoodFit(Result):
         for large samples, if the true value is not on a bound and the law's support does
         not depend on the parameters.
 
+        The refits follow the estimate's own valley. If the likelihood has other maxima of nearly
+        the same height, as for a small mixture, the values around those are not included.
+
         Examples
         --------
         >>> from scipy import stats

@@ -37,6 +37,14 @@ _MAX_AXIS_LENGTH = 1e150  # its square is still finite
 _POOR_START_RISE = 10
 # The distances, in standard errors, at which valid values of the others are looked for.
 _VALIDITY_DISTANCES = 4.0 ** np.arange(-6, 8)
+# A line through two refits is followed for at most this many times the distance between them.
+# Farther on, their own errors could lead it into another valley.
+_MAX_EXTRAPOLATION = 100
+
+
+def _has_baseline(theta: float, near: float, far: float) -> bool:
+    """Whether two refits are far enough apart to predict one at theta."""
+    return abs(theta - near) <= _MAX_EXTRAPOLATION * abs(near - far)
 
 
 class Profile:
@@ -177,7 +185,7 @@ class Profile:
             return start
 
         alternatives = [nearest.x]
-        if len(neighbours) > 2:
+        if len(neighbours) > 2 and _has_baseline(theta, *neighbours[:2]):
             alternatives.append(self._extrapolate_power_law(theta, neighbours))
         for x in alternatives:
             value = cost(x)
@@ -195,7 +203,7 @@ class Profile:
         """Predict the others at theta from the two nearest refits, or else from the frame."""
         near = neighbours[0]
         near_x = self._refits[near].x
-        if len(neighbours) > 1:
+        if len(neighbours) > 1 and _has_baseline(theta, *neighbours[:2]):
             far = neighbours[1]
             slopes = (self._refits[far].x - near_x) / (far - near)
         else:
