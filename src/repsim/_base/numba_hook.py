@@ -54,4 +54,8 @@ class NumbaTyped:
         if find_type is typeof_impl.dispatch(object):
             # An uninstalled tree has no entry point, and the fallback would ask here again.
             raise AttributeError("_numba_type_")
-        return find_type(self, None)
+        try:
+            return find_type(self, None)
+        except (TypeError, ValueError):
+            # Numba would drop the error, and Python 3.13 print it. Its next attempt raises it.
+            raise AttributeError("_numba_type_") from None

@@ -70,7 +70,7 @@ class Discrete(Stored, NumbaTyped):
     Notes
     -----
     Draws invert the cumulative weights, with a guide table that makes each cost the
-    same whatever n is. A seed gives the same draws in every release.
+    same whatever n is. Weights are resolved to 2⁻⁶⁴. A seed gives the same draws in every release.
 
     Examples
     --------
