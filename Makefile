@@ -74,6 +74,7 @@ bench-full: $(VENV)/with-bench build
 	$(BIN)/python -m benchmarks.ratios --all --save
 	$(BIN)/python -m benchmarks.publish
 
+# This target and the next three give TESTS to pytest, as in `make arm TESTS=tests/sampling`.
 # Python itself is not instrumented, so the runtime is preloaded and its leak report,
 # which is all Python's, is off; tests/embed/test_leaks.py looks for ours.
 sanitize:
@@ -85,16 +86,16 @@ sanitize:
 	LD_PRELOAD="$$(cc -print-file-name=libasan.so) $$(cc -print-file-name=libstdc++.so.6)" \
 	  ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 UBSAN_OPTIONS=halt_on_error=1 \
 	  .venv-sanitize/bin/python -m pytest -n auto --capture=sys \
-	  -m "(toolchain or not sweep) and not unsanitized"
+	  -m "(toolchain or not sweep) and not unsanitized" $(TESTS)
 
 packaging:
-	scripts/check_packaging.sh
+	scripts/check_packaging.sh $(TESTS)
 
 arm:
-	scripts/check_arm.sh
+	scripts/check_arm.sh $(TESTS)
 
 windows:
-	scripts/check_windows.sh
+	scripts/check_windows.sh $(TESTS)
 
 clean:
 	rm -rf .venv .venv-* build dist output site
