@@ -1,11 +1,11 @@
-"""Write the saved results into the manual: `python -m benchmarks.publish`.
+"""Write the saved results into the pages: `python -m benchmarks.publish`.
 
 A page asks for a table by the two lines below, and all between them is replaced.
 
     <!-- table: NAME -->
     <!-- end of table -->
 
-NAME is "headline", "machine", a file in `races`, or a study.
+NAME is "headline", "losses", "machine", a file in `races`, or a study.
 """
 
 import re
@@ -17,8 +17,8 @@ from .races import HEADLINE
 from .results import PUBLISHED, Run
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-BENCHMARKS_PAGE = ROOT / "docs" / "benchmarks.md"
+REPORT = ROOT / "benchmarks" / "README.md"
+PAGES = [ROOT / "README.md", REPORT, *sorted(ROOT.glob("docs/*.md"))]
 CHART = ROOT / "docs" / "ratios.png"
 PLACE = re.compile(r"(<!-- table: (.*?) -->\n).*?(<!-- end of table -->)", re.DOTALL)
 
@@ -40,6 +40,10 @@ def lines_of(run, table):
         results = [run.races[name] for name in HEADLINE]
         note = tables.second_processor_lines(run.second_processor, results)
         return tables.header(tables.HEADLINE_COLUMNS) + rows + note
+    if table == "losses":
+        results = against_others(run)
+        note = tables.second_processor_lines(run.second_processor, results)
+        return tables.header(tables.LOSS_COLUMNS) + tables.loss_rows(results) + note
     if table in run.studies:
         return run.studies[table]
     rows = [
@@ -58,9 +62,9 @@ def with_tables(text, run):
     return PLACE.sub(fill, text)
 
 
-def charted(run):
-    """Return the races against others than repsim, in the order of the page."""
-    places = PLACE.findall(BENCHMARKS_PAGE.read_text(encoding="utf-8"))
+def against_others(run):
+    """Return the races against others than repsim, in the order of the report."""
+    places = PLACE.findall(REPORT.read_text(encoding="utf-8"))
     results = [result for _, table, _ in places for result in results_of(run, table)]
     return [result for result in results if result.peers and result.table != "scaling"]
 
@@ -75,7 +79,7 @@ def main():
         if filled != text:
             page.write_text(filled, encoding="utf-8")
             print(f"Wrote the tables of {page.relative_to(ROOT)}")
-    draw(charted(run), CHART)
+    draw(against_others(run), CHART)
     print(f"Drew {CHART.relative_to(ROOT)}")
 
 

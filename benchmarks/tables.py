@@ -9,6 +9,7 @@ HEADLINE_COLUMNS = (
     *("package, its error", "ratio"),
     *("by hand, its error", "ratio"),
 )
+LOSS_COLUMNS = ("work", "error", "rival, its error", "ratio")
 SECOND_PROCESSOR_MARK = "†"
 
 
@@ -118,6 +119,31 @@ def full_rows(result):
     ]
 
 
+def rival_text(result, peer):
+    name = peer.name if peer.kind == "package" else peer.kind
+    if result.error_is_noise or peer.error is None:
+        return name
+    return f"{name}, {error_text(peer)}"
+
+
+def loss_rows(results):
+    """Return a row for each race in which some rival is faster at equal error, as it is printed."""
+    rows = []
+    for result in results:
+        peer = result.strongest("package", "NumPy", "Numba")
+        if float(f"{result.equal_error_ratio(peer):.2g}") >= 1:
+            continue
+        ours = result.at_error_of(peer)
+        cells = [
+            title(result.name, result),
+            "noise" if result.error_is_noise else error_text(ours),
+            rival_text(result, peer),
+            equal_error_text(result, peer),
+        ]
+        rows.append(row(cells))
+    return rows
+
+
 def headline_row(work, result):
     """Return one row, with the package and the version by hand that are hardest to beat."""
     if result.ours is None:
@@ -126,13 +152,10 @@ def headline_row(work, result):
     def cells_of(peer):
         if peer is None:
             return ["none", ""]
-        rival = peer.name if peer.kind == "package" else peer.kind
-        if not result.error_is_noise:
-            rival += f", {error_text(peer)}"
         ratio = equal_error_text(result, peer)
         if result.at_error_of(peer) is not result.ours:
             ratio += f"; default {times(result.ratio(peer))}"
-        return [rival, ratio]
+        return [rival_text(result, peer), ratio]
 
     error = "noise" if result.error_is_noise else error_text(result.ours)
     package = cells_of(result.strongest("package"))

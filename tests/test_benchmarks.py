@@ -47,7 +47,9 @@ print(json.dumps({
     assert found["stale"] == []
     assert sorted(found["names"]) == sorted([*SAVED["races"], *SAVED["studies"]])
     tables = {race["table"] for race in SAVED["races"].values()} | set(SAVED["studies"])
-    assert sorted(found["placed"]) == sorted({"headline", "machine", *tables})
+    # The README repeats the headline, and every other table stands once.
+    summaries = ["headline", "headline", "losses", "machine"]
+    assert sorted(found["placed"]) == sorted([*summaries, *tables])
 
 
 def test_every_race_against_others_has_numpy_and_skipped_no_peer():
@@ -77,25 +79,56 @@ ratios.main(["1e5 sources on a grid", "1e5 values, n = 255"])
     assert "| NumPy |" in printed
 
 
-def test_ratios_are_the_peers_time_over_ours_and_misses_are_marked():
+def test_ratios_are_the_peers_time_over_ours_at_the_default_and_at_equal_error():
     printed = run(
         """
 from benchmarks.results import Entry, Result
-from benchmarks.tables import full_rows, headline_row
+from benchmarks.tables import full_rows, headline_row, loss_rows
 peers = [
-    Entry("slow", 30, 0.5, target=20),
-    Entry("quick", 4, 2e-5),
+    Entry("slow", 30, 1e-9, target=20),
+    Entry("quick", 4, 2e-5, equal_error_target=3),
     Entry("NumPy, plain", 3, 0),
-    Entry("Numba", 1, 0.25),
+    Entry("Numba", 0.25, 0.25),
 ]
-result = Result("job", "table", Entry("repsim", 2, 1e-12), peers, 7, floor_seconds=0.5)
-print(*full_rows(result), headline_row("work", result), sep="\\n")
+cheaper = [Entry("tol=0.1", 0.5, 0.01), Entry("tol=0.001", 1, 2e-5)]
+result = Result("job", "table", Entry("repsim", 2, 1e-10), cheaper, peers, 7, floor_seconds=0.5)
+print(*full_rows(result), headline_row("work", result), *loss_rows([result]), sep="\\n")
 """
     )
     assert printed.splitlines() == [
-        "| job | 2 s | 1e-12 | 7 | 4 | Numba | 1 s | 0.25 | **0.5×** |  |",
-        "|  |  |  |  |  | NumPy, plain | 3 s | 0 | 1.5× |  |",
-        "|  |  |  |  |  | quick | 4 s | 2e-5 | 2× |  |",
-        "|  |  |  |  |  | slow | 30 s | 0.5 | 15× | 20× missed |",
-        "| work | 1e-12 | quick | 2e-5 | **2×** | Numba | 0.25 | **0.5×** |",
+        "| job | 2 s | 1e-10 | 7 | 4 | Numba | 250 ms | 0.25 | 0.12× | **0.5×** at `tol=0.1` |",
+        "|  |  |  |  |  | NumPy, plain | 3 s | 0 | 1.5× | **1.5×**, with more error |",
+        "|  |  |  |  |  | quick | 4 s | 2e-5 | 2× | **4×** at `tol=0.001` (3× met) |",
+        "|  |  |  |  |  | slow | 30 s | 1e-9 | 15× (20× missed) | **15×** |",
+        "| work | 1e-10 | quick, 2e-5 | **4×** at `tol=0.001`; default 2× "
+        "| Numba, 0.25 | **0.5×** at `tol=0.1`; default 0.12× |",
+        "| job | 0.01 | Numba, 0.25 | **0.5×** at `tol=0.1` |",
     ]
+
+
+def test_each_rival_meets_the_cheapest_setting_that_errs_no_more():
+    printed = run(
+        """
+from benchmarks.race import Race
+from benchmarks.ratios import cheapest_matches
+from benchmarks.results import Entry
+race = Race(lambda tol: tol / 10, {}, error=abs, cheaper=[{"tol": 10.0**-k} for k in range(8)])
+peers = [Entry("rough", 1, 0.02), Entry("fine", 1, 3e-5), Entry("exact", 1, 0)]
+for entry, contestant in cheapest_matches(race, peers):
+    print(entry.name, contestant() == entry.error)
+"""
+    )
+    assert printed.splitlines() == ["tol=0.1 True", "tol=0.0001 True"]
+
+
+def test_asv_tracks_the_numpy_version_beside_repsim():
+    printed = run(
+        """
+from benchmarks.suite import SideBySide
+suite = SideBySide()
+for side in suite.params[1]:
+    suite.setup("KDE, 1e4 x 1e4 scattered", side)
+    print(side, suite.track_error(None, side) < 1e-12)
+"""
+    )
+    assert printed.splitlines() == ["repsim True", "NumPy False"]
