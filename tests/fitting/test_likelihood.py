@@ -402,3 +402,23 @@ def test_an_end_is_not_left_at_a_jump_between_valleys(level):
     with np.errstate(all="ignore"):
         best = np.nanmax(gev(np.array(nile), locs, low, shapes).sum(axis=-1))
     assert_allclose(fit.log_likelihood - best, stats.chi2.ppf(level, 1) / 2, rtol=1e-3)
+
+
+def test_an_end_is_sought_again_in_a_lower_valley():
+    """As the scale shrinks, the location has a valley at each value, and a close pair is best."""
+
+    def student(x, loc, scale, df):
+        spread = np.log1p(((x - loc) / scale) ** 2 / df)
+        log_norm = special.betaln(0.5, df / 2) + np.log(scale) + np.log(df) / 2
+        return -log_norm - (df + 1) / 2 * spread
+
+    x = np.array([20.7, 31.4, 24.7, 41.8, 42.5, 59.2])
+    start = {"loc": np.median(x), "scale": x.std(), "df": 4}
+    bounds = {"df": (0.5, 100), "scale": (0, None)}
+    fit = fit_likelihood(student, x, start, bounds=bounds)
+    low = fit.interval("scale", confidence_level=0.9999).low
+    # The search is local, so it may settle on either of the pair.
+    locs = np.array([[41.8], [42.5]]) + np.linspace(-0.1, 0.1, 20_001)
+    by_valley = student(x, locs[..., None], low, 0.5).sum(axis=-1).max(axis=1)
+    misses = fit.log_likelihood - by_valley - stats.chi2.ppf(0.9999, 1) / 2
+    assert abs(misses).min() < 1e-5

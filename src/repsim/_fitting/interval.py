@@ -38,9 +38,9 @@ _GAP_OVER_NOISE = 1000
 _MIN_JUMP = 1e-2
 # The share of the distance by which a jump is crossed to test it.
 _JUST_PAST_JUMP = 1e-3
-# Of the distance, in the first step after a jump that proved false.
+# Of the distance, in the first step after a jump that proved false, or in a new valley.
 _RESUME_GROWTH = 1.5
-_MAX_JUMPS = 4
+_MAX_JUMPS = 4  # and changes of valley, on one side
 
 
 class IntervalEnd(NamedTuple):
@@ -200,6 +200,11 @@ def find_interval_end(profile: Profile, delta: float, sign: int) -> IntervalEnd:
         scale = max(profile.standard_error, inner.distance)
         if abs(end - limit) < _AT_BOUND_TOLERANCE * scale:
             return IntervalEnd(limit, at_limit=True)
+
+        lower = profile.switch_valley(end, inner.root**2)
+        if lower is not None:
+            inner = _Trial(inner.distance, math.sqrt(max(lower, 0)))
+            continue
 
         if not (is_jump and profile.has_other_parameters):
             if not profile.last_refit_converged:

@@ -122,6 +122,24 @@ class Profile:
             return None
         return float(end[self._index])
 
+    def switch_valley(self, theta: float, rise: float) -> float | None:
+        """Refit at theta straight from the estimate. If that beats `rise`, go on from there.
+
+        Return the new rise, or else None. Small steps can follow a valley that is no longer the
+        lowest, as where a scale shrinks and the location must choose among the observations.
+        """
+        if not self.has_other_parameters:
+            return None
+        followed = self._refits
+        converged = self.last_refit_converged
+        self._refits = {self.estimate: followed[self.estimate]}
+        direct = self.rise(theta)
+        if direct < rise - _SIGNIFICANT_GAIN:
+            return direct
+        self._refits = followed
+        self.last_refit_converged = converged
+        return None
+
     def forget_beyond(self, theta: float, sign: int) -> None:
         """Drop the refits above theta if `sign` is 1, or those below it if that is -1."""
         self._refits = {
