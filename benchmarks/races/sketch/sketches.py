@@ -3,9 +3,11 @@
 Each side returns its quantile function. The error is the greatest error in rank of 999 quantiles.
 """
 
+import re
 import sys
 import weakref
 from itertools import count
+from pathlib import Path
 
 import numpy as np
 
@@ -93,6 +95,10 @@ def long_data(law):
 
 
 def peak_resident_megabytes():
+    # On Linux, getrusage would count the peak of the process that started this one.
+    status = Path("/proc/self/status")
+    if status.exists():
+        return int(re.search(r"VmHWM:\s*(\d+)", status.read_text())[1]) * 1024 / 1e6
     import resource
 
     unit = 1 if sys.platform == "darwin" else 1024
