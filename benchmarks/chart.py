@@ -31,7 +31,8 @@ def draw(results, path):
 
     for kind, x in ERROR_COLUMNS.items():
         colour = STYLES.get(kind, {}).get("color", "black")
-        ax.text(x, -1.2, f"{kind}'s\nerror", transform=at_row, size=8, color=colour)
+        owner = "default" if kind == "repsim" else kind
+        ax.text(x, -1.2, f"{owner}'s\nerror", transform=at_row, size=8, color=colour)
         for k, result in enumerate(results):
             entry = result.ours if kind == "repsim" else result.strongest(kind)
             text = error_text(entry) if entry else ""
