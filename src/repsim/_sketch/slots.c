@@ -12,7 +12,7 @@ INLINE vec_u64 first_slots(vec_u64 bits, int log_size, int dropped_bits)
     const vec_u64 product =
         vec_multiply_low_halves(page ^ (page >> 32), vec_splat_u64(RS_GOLDEN_32));
     const vec_u64 side = (bits >> 63) << (log_size - 1);
-    return (key + (product >> (32 - log_size)) + side) & ((1ull << log_size) - 1);
+    return (key + (product >> (32 - log_size)) + side) & ((UINT64_C(1) << log_size) - 1);
 }
 
 /* Adding 0 turns -0 into 0. Lanes past the end repeat the first value. */
