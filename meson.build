@@ -92,6 +92,8 @@ c_flags = [
   '-DRS_VERSION="' + meson.project_version() + '"',
   # A loop's declaration in a .pxd must match its header. GCC before 14 would only warn.
   '-Werror=incompatible-pointer-types',
+  # Clang counts a lost const as such a mismatch, and Cython's own temporaries lose it.
+  cc.get_supported_arguments('-Wno-incompatible-pointer-types-discards-qualifiers'),
   # Raised by the error paths of Cython's own tuple conversions.
   cc.get_supported_arguments('-Wno-maybe-uninitialized'),
 ]
