@@ -67,7 +67,8 @@ def test_one_dimension(kind):
 
     moments = [ours.mean(), ours.var(), ours.skewness(), ours.kurtosis()]
     assert_allclose(moments, theirs.stats(moments="mvsk"), rtol=1e-9, atol=1e-12)
-    assert_allclose([[ours.std() ** 2]], ours.cov(), strict=True)
+    assert ours.cov().shape == (1, 1)
+    assert_allclose([[ours.std() ** 2]], ours.cov())
     powers = ours.expect(lambda x: np.column_stack([x, x**3]))
     assert_allclose(powers, [theirs.moment(1), theirs.moment(3)], rtol=1e-9)
     assert ours.expect(lambda x: x > 1.3) == pytest.approx(theirs.sf(1.3), rel=1e-10)

@@ -35,7 +35,7 @@ def test_the_manual_has_every_saved_table_and_every_race_is_saved():
 import json
 from benchmarks import publish, ratios
 saved = publish.Run.load(publish.PUBLISHED)
-texts = {page.name: page.read_text(encoding="utf-8") for page in publish.PAGES}
+texts = {str(page): page.read_text(encoding="utf-8") for page in publish.PAGES}
 print(json.dumps({
     "stale": [name for name, text in texts.items() if publish.with_tables(text, saved) != text],
     "placed": [table for _, table, _ in publish.PLACE.findall("".join(texts.values()))],

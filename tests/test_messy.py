@@ -454,7 +454,9 @@ def test_one_dimension(name, data, rng):
 def test_the_data_as_the_parameters_of_counts(data):
     mean = np.minimum(abs(floats(sample(data))), 1e9)
     u = np.linspace(0.01, 0.99, len(mean))
-    assert np.array_equal(repsim.poisson_ppf(u, mean), stats.poisson.ppf(u, mean))
+    k = repsim.poisson_ppf(u, mean)
+    assert (stats.poisson.cdf(k - 1, mean) < u).all()
+    assert (u <= stats.poisson.cdf(k, mean)).all()
     n = np.ceil(mean)
     assert np.array_equal(repsim.binomial_ppf(u, n, 0.31), stats.binom.ppf(u, n, 0.31))
 

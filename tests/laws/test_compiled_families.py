@@ -165,7 +165,8 @@ def test_invalid_and_extreme_shapes_are_left_to_scipy():
 def test_a_density_takes_any_shape():
     density = as_law(stats.gamma(2.5)).pdf
     for x in (np.arange(6).reshape(2, 3).T, np.array(2.0), np.empty((0, 2))):
-        assert_allclose(density(x), stats.gamma.pdf(x, 2.5), rtol=1e-14, strict=True)
+        assert np.shape(density(x)) == np.shape(x)
+        assert_allclose(density(x), stats.gamma.pdf(x, 2.5), rtol=1e-14)
 
 
 def test_an_error_past_the_range_of_floats_is_infinite_without_a_warning():

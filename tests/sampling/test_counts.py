@@ -21,7 +21,10 @@ def log_uniform(rng, low, high, size):
 def test_scipys_quantiles(simd, rng, means):
     mean = log_uniform(rng, *means, 4001)
     u = rng.random(len(mean))
-    assert_array_equal(poisson_ppf(u, mean), stats.poisson.ppf(u, mean))
+    # SciPy 1.15's quantiles of a large mean can contradict its CDF.
+    k = poisson_ppf(u, mean)
+    assert (stats.poisson.cdf(k - 1, mean) < u).all()
+    assert (u <= stats.poisson.cdf(k, mean)).all()
     p = rng.choice([1e-9, 0.5, 1 - 1e-9, *rng.random(7)], len(mean))
     n = np.ceil(np.minimum(mean / np.minimum(p, 1 - p), 1e9))
     assert_array_equal(binomial_ppf(u, n, p), stats.binom.ppf(u, n, p))
@@ -48,8 +51,10 @@ def test_both_sides_of_every_step(simd, variance, p):
     tails = np.minimum(law.cdf(k), law.sf(k))
     shifts = np.array([[0], [-1e-11], [-1e-3], [1e-7], [1e-3]])
     u = law.cdf(k) + shifts * tails
-    # On ARM, SciPy's own steps are off by a thousand floats this far out.
-    u[0] = np.where(tails < 1e-15, exact_cdf(k, n, p or variance), u[0])
+    # SciPy's own steps are off by a thousand floats far out on ARM, and in its version 1.15.
+    exact = exact_cdf(k, n, p or variance)
+    is_off = (tails < 1e-15) | (abs(u[0] / exact - 1) > 1.5e-13)
+    u[0] = np.where(is_off, exact, u[0])
     found = binomial_ppf(u, n, p) if p else poisson_ppf(u, variance)
     assert_array_equal(found, k + (shifts > 0))
 
@@ -163,12 +168,17 @@ def test_draws_of_a_sampler(rng, on_several_threads, at_each_level):
             assert_array_equal(again, draws)
 
 
-def test_the_newer_interface_and_one_wide_law():
+@pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="needs SciPy 1.16")
+def test_the_newer_interface():
     u = np.array([[0.1], [0.9]])
     assert_array_equal(
         InverseSampler(stats.Binomial(n=[5, 10**9], p=0.3)).ppf(u),
         binomial_ppf(u, [5, 10**9], 0.3),
     )
+
+
+def test_bernoulli_and_one_wide_law():
+    u = np.array([[0.1], [0.9]])
     assert InverseSampler(stats.bernoulli([0.05, 0.5])).ppf(u).tolist() == [
         [0, 0],
         [0, 1],
