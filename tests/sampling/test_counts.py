@@ -5,6 +5,7 @@ from itertools import accumulate
 import mpmath as mp
 import numpy as np
 import pytest
+import scipy
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
@@ -52,9 +53,8 @@ def test_both_sides_of_every_step(simd, variance, p):
     shifts = np.array([[0], [-1e-11], [-1e-3], [1e-7], [1e-3]])
     u = law.cdf(k) + shifts * tails
     # SciPy's own steps are off by a thousand floats far out on ARM, and in its version 1.15.
-    exact = exact_cdf(k, n, p or variance)
-    is_off = (tails < 1e-15) | (abs(u[0] / exact - 1) > 1.5e-13)
-    u[0] = np.where(is_off, exact, u[0])
+    is_off = (tails < 1e-15) | scipy.__version__.startswith("1.15.")
+    u[0] = np.where(is_off, exact_cdf(k, n, p or variance), u[0])
     found = binomial_ppf(u, n, p) if p else poisson_ppf(u, variance)
     assert_array_equal(found, k + (shifts > 0))
 
