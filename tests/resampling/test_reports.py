@@ -173,7 +173,7 @@ def test_rows_with_a_missing_label_or_weight_are_omitted(rng, argument):
 
 
 def test_a_function_gets_what_is_left_in_its_own_type():
-    days = np.append(np.datetime64("NaT"), np.arange(40).astype("datetime64[D]"))
+    days = np.append(np.datetime64("NaT", "D"), np.arange(40).astype("datetime64[D]"))
     result = bootstrap(days, lambda x: (x < days[11]).mean(), nan_policy="omit", rng=0)
     assert (result.n, result.estimate) == (40, 0.25)
     result = bootstrap(
