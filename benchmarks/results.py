@@ -36,9 +36,8 @@ class Entry:
     name: str
     seconds: float
     error: float | None = None
-    target: float | None = (
-        None  # the least ratio of this time to that of repsim's default
-    )
+    # The least ratio of this time to that of repsim's default.
+    target: float | None = None
     equal_error_target: float = 1
 
     def errs_no_more_than(self, other):
@@ -59,9 +58,8 @@ class Result:
     name: str
     table: str
     ours: Entry | None = None
-    cheaper: list[Entry] = field(
-        default_factory=list
-    )  # repsim's, named by their settings
+    # repsim's other entries, named by their settings.
+    cheaper: list[Entry] = field(default_factory=list)
     peers: list[Entry] = field(default_factory=list)
     megabytes: float | None = None
     floor_seconds: float | None = None

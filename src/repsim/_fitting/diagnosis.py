@@ -17,6 +17,7 @@ from repsim._fitting.frame import (
     has_collapsed,
     parameter_scales,
     rises_along,
+    rises_along_axes,
 )
 
 # A smaller change of the cost counts as none. It is far above the searches' own error,
@@ -97,7 +98,7 @@ def may_be_in_curved_valley(cost: Cost, point: Point) -> bool:
     if not is_narrow(point.axes):
         return False
     # A straight step leaves a curved valley, so the cost does not rise as the frame says.
-    rises = np.array([rises_along(cost, point, axis) for axis in point.axes.T])
+    rises = rises_along_axes(cost, point, step=1)
     return bool((abs(rises - 0.5) > _STRAIGHT_VALLEY_TOLERANCE).any())
 
 

@@ -69,7 +69,7 @@ class Profile:
     ) -> None:
         x, least_cost, axes = fit.point
         self._cost = cost
-        self._least_cost = least_cost
+        self._fit = fit.point
         self._index = index
         self._name = name
         self._other_bounds = bounds.without(index)
@@ -86,7 +86,6 @@ class Profile:
                 axes = initial_point(cost, x, least_cost).axes.clip(
                     max=_MAX_AXIS_LENGTH
                 )
-        self._fit = fit.point
         self._frame = split_frame(axes, index)
         along, across = self._frame
         self.standard_error = float(along[index])
@@ -105,7 +104,7 @@ class Profile:
         if not self.low <= theta <= self.high:
             return math.inf
         with np.errstate(all="ignore"):
-            rise = self._refit(theta) - self._least_cost
+            rise = self._refit(theta) - self._fit.value
         if rise < -_SIGNIFICANT_GAIN:
             self._warn_once(
                 "the profile found a higher likelihood; fit again from another start"
@@ -195,6 +194,8 @@ class Profile:
             if (known - self.estimate) * (theta - known) >= 0
         ]
         neighbours.sort(key=lambda known: abs(known - theta))
+        if len(neighbours) > 1 and not _has_baseline(theta, *neighbours[:2]):
+            neighbours = neighbours[:1]
         nearest = self._refits[neighbours[0]]
 
         predicted = self._extrapolate_linearly(theta, neighbours)
@@ -203,7 +204,7 @@ class Profile:
             return start
 
         alternatives = [nearest.x]
-        if len(neighbours) > 2 and _has_baseline(theta, *neighbours[:2]):
+        if len(neighbours) > 2:
             alternatives.append(self._extrapolate_power_law(theta, neighbours))
         for x in alternatives:
             value = cost(x)
@@ -221,7 +222,7 @@ class Profile:
         """Predict the others at theta from the two nearest refits, or else from the frame."""
         near = neighbours[0]
         near_x = self._refits[near].x
-        if len(neighbours) > 1 and _has_baseline(theta, *neighbours[:2]):
+        if len(neighbours) > 1:
             far = neighbours[1]
             slopes = (self._refits[far].x - near_x) / (far - near)
         else:
